@@ -1,0 +1,1 @@
+"""Local Kafka, the ClickHouse store and its migrations."""

@@ -1,0 +1,1 @@
+"""Events, results, prices, times and their wire formats."""

@@ -1,0 +1,1 @@
+"""The inputs, one module for each system that they come from."""

@@ -1,0 +1,43 @@
+"""Reference data: what a security is, and whether a venue is trading it."""
+
+from typing import Literal
+
+from schemas.record import Code, Event, Size
+
+VenueState = Literal["open", "halted", "non_firm", "out_of_service"]
+
+
+class Instrument(Event, frozen=True):
+    """The terms of a stock or, with an option's symbol, the multiplier of that series."""
+
+    TOPIC = "reference"
+    TABLE = "instruments"
+
+    primary_venue: Code | None = None
+    """The primary market. When absent it is chosen from `listed_on` and `traded_on`."""
+    round_lot: Size = 100
+    """The unit of trading, in shares."""
+    multiplier: Size = 100
+    """Shares for each option contract."""
+    listed: bool = True
+    """Whether it is an exchange-listed security, and so protected against trade-throughs."""
+    has_specialist: bool = False
+    """Whether a CHX specialist is assigned, which keeps it out of the electronic book."""
+    listed_on: tuple[Code, ...] = ()
+    """The markets that list it."""
+    traded_on: tuple[Code, ...] = ()
+    """The markets that trade it."""
+    inferred: bool = False
+    """Set when only `primary_venue` is known. It never replaces a stated instrument."""
+
+
+class Status(Event, frozen=True):
+    """A change in a venue's state. On a stock it covers that venue's options on the stock too."""
+
+    TOPIC = "reference"
+    TABLE = "statuses"
+
+    venue: Code
+    """The market concerned."""
+    state: VenueState
+    """In any state but `open`, its quotes add nothing to the NBBO."""

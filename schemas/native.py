@@ -1,0 +1,135 @@
+"""The native JSON form of events and results: decimal prices and ISO 8601 times."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+import msgspec
+
+from schemas.catalog import EVENT_TYPES
+from schemas.prices import format_price, parse_price
+from schemas.record import Event, Field, Record, fields_of, type_name
+from schemas.symbols import resolve
+from schemas.times import EARLIEST, LATEST, format_time, parse_time
+
+_INT64 = 2**63
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """The end of an error message: the likeliest right spelling, or else all of them."""
+    choices = sorted(known)
+    if close := difflib.get_close_matches(word.lower(), choices, n=1):
+        return f"did you mean {close[0]!r}?"
+    return "expected one of " + ", ".join(choices)
+
+
+def to_native(record: Record) -> dict[str, Any]:
+    """A result's figures become fields of their own; absent values are left out."""
+    native: dict[str, Any] = {"type": type_name(type(record))}
+    figures: dict[str, Any] = {}
+    for field in fields_of(type(record)):
+        value = getattr(record, field.name)
+        if value is None or (field.name == "seq" and isinstance(record, Event)):
+            continue
+        if field.kind == "json":
+            figures = value
+        elif field.kind == "price":
+            native[field.name] = format_price(value)
+        elif field.kind == "time" and EARLIEST <= value < LATEST:
+            native[field.name] = format_time(value)
+        else:
+            native[field.name] = list(value) if field.repeated else value
+    return native | {name: value for name, value in figures.items() if name not in native}
+
+
+def to_json(record: Record) -> bytes:
+    return msgspec.json.encode(to_native(record))
+
+
+def event_from_native(native: Mapping[str, Any]) -> Event:
+    """Build an event from parsed JSON, whose fractions must be `Decimal`, or from CSV text.
+
+    Raises ValueError, naming the field. Ranges are checked later, by `schemas.checks`.
+    """
+    name = native.get("type")
+    if name is None:
+        raise ValueError("the event has no type")
+    event_type = EVENT_TYPES.get(str(name).strip().lower())
+    if event_type is None:
+        raise ValueError(f"unknown type {name!r}: {nearest(str(name), EVENT_TYPES)}")
+    fields = _fields_by_name(event_type)
+    values: dict[str, Any] = {"underlying": ""}
+    for key, value in native.items():
+        if key == "type" or value is None or value == "":
+            continue
+        if key not in fields:
+            _refuse_misspelling(key, event_type)
+            continue
+        try:
+            values[key] = _read(fields[key], value)
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from None
+    if missing := [key for key, field in fields.items() if field.required and key not in values]:
+        raise ValueError(f"the {type_name(event_type)} has no {' or '.join(missing)}")
+    values["symbol"], values["underlying"] = resolve(values["symbol"], values["underlying"])
+    return event_type(**values)
+
+
+@cache
+def _fields_by_name(event_type: type[Event]) -> dict[str, Field]:
+    return {field.name: field for field in fields_of(event_type) if field.name != "seq"}
+
+
+def _refuse_misspelling(key: str, event_type: type[Event]) -> None:
+    # A user's own extra fields are ignored, but `limt` must not turn into a market order.
+    if close := difflib.get_close_matches(key.lower(), _fields_by_name(event_type), 1, 0.8):
+        raise ValueError(f"unknown field {key!r}: did you mean {close[0]!r}?")
+
+
+def _read(field: Field, value: Any) -> Any:
+    if not field.repeated:
+        return _read_one(field, value)
+    if isinstance(value, str):
+        value = value.translate(str.maketrans("[]\"',;|", "       ")).split()
+    if not isinstance(value, list | tuple):
+        raise ValueError(f"{value!r} is not a list")
+    return tuple(_read_one(field, item) for item in value)
+
+
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def _read_one(field: Field, value: Any) -> Any:
+    if not isinstance(value, str | int | Decimal):
+        raise ValueError(f"expected a single value, not {value!r}")
+    text = str(value).strip()
+    match field.kind:
+        case "time":
+            return parse_time(text)
+        case "price":
+            return parse_price(text)
+        case "size" | "int":
+            return _whole_number(text)
+        case "bool":
+            if text.lower() not in _TRUTH:
+                raise ValueError(f"{value!r} is neither true nor false")
+            return _TRUTH[text.lower()]
+        case "choice":
+            if text.lower() not in field.choices:
+                raise ValueError(f"unknown value {value!r}: {nearest(text, field.choices)}")
+            return text.lower()
+        case _:
+            text.encode()  # JSON can spell a lone surrogate, which no table can hold
+            return text
+
+
+def _whole_number(text: str) -> int:
+    whole, _, fraction = text.partition(".")
+    digits = whole.removeprefix("-")
+    if fraction.strip("0") or not (digits.isascii() and digits.isdigit()):
+        raise ValueError(f"{text!r} is not a whole number")
+    if len(digits) > 19 or int(digits) >= _INT64:
+        raise ValueError(f"{text} is too large")
+    return int(whole)

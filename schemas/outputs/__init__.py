@@ -1,0 +1,1 @@
+"""What the rules produce: results, the measures kept beside them, and dead letters."""

@@ -1,0 +1,45 @@
+"""Prices and dollar amounts: integers in millionths of a dollar. No float decides a rule."""
+
+from decimal import Decimal, InvalidOperation
+from typing import Annotated
+
+Price = Annotated[int, "price"]
+
+PLACES = 6
+DOLLAR = 1_000_000
+CENT = 10_000
+MAX_PRICE = 10_000_000 * DOLLAR
+
+
+def parse_price(value: str | int | Decimal) -> Price:
+    """Read an exact decimal. Raises ValueError rather than round."""
+    try:
+        number = Decimal(value)
+    except InvalidOperation:
+        raise ValueError(f"{value!r} is not a price") from None
+    if not number.is_finite() or "_" in str(value):
+        raise ValueError(f"{value!r} is not a price")
+    if number.copy_abs() > MAX_PRICE // DOLLAR:
+        raise ValueError(f"{value} is beyond the limit of {MAX_PRICE // DOLLAR:,} dollars")
+    rounded = round(number, PLACES)
+    if rounded != number:
+        raise ValueError(f"{value} has more than {PLACES} decimal places")
+    return int(rounded.scaleb(PLACES))
+
+
+def format_price(price: Price) -> str:
+    """Decimal text with two to six places: `9.30`, `0.8494`."""
+    dollars, fraction = divmod(abs(price), DOLLAR)
+    return f"{'-' * (price < 0)}{dollars}.{f'{fraction:06d}'.rstrip('0'):0<2}"
+
+
+def dollars(amount: Price) -> str:
+    """An amount as a sentence shows it: `$80,000.00`."""
+    whole, _, fraction = format_price(abs(amount)).partition(".")
+    return f"{'-' * (amount < 0)}${int(whole):,}.{fraction}"
+
+
+def average(total: int, count: int) -> int:
+    """A mean rounded half-even, for display only: compare with thresholds by multiplying out."""
+    quotient, remainder = divmod(total, count)
+    return quotient + (2 * remainder + quotient % 2 > count)

@@ -1,0 +1,1 @@
+"""Topics, Faust agents, event-time ordering, checkpoints and the ClickHouse sink."""

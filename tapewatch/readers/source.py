@@ -1,0 +1,39 @@
+"""What every reader offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from schemas.checks import Refusal
+from schemas.columns import Batch
+
+
+class UnreadableFile(Exception):
+    """The file cannot be read, or not without a guess. The message names it, the cause and the fix."""
+
+
+class Chunk(NamedTuple):
+    """Some rows of a file. Origins are line numbers from 1, or record numbers in a binary file.
+
+    The batch has passed `schemas.checks.check`. Its events may be in any order of time; those of
+    one instant and topic take effect in the order of their origins.
+    """
+
+    batch: Batch
+    refusals: list[Refusal]
+    progress: float
+    """How much of the file has been read, from 0 to 1."""
+
+
+class Source(ABC):
+    """A file whose format has been recognised."""
+
+    name: str
+    """As messages and dead letters show it."""
+    paths: tuple[Path, ...]
+    """The files on disk that it reads."""
+
+    @abstractmethod
+    def read(self) -> Iterator[Chunk]:
+        """Every row, in bounded memory. A bad row is a refusal; a bad file raises UnreadableFile."""
