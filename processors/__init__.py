@@ -1,0 +1,1 @@
+"""The rules, as state machines: events in, results out. No I/O, clock, Kafka or Faust."""

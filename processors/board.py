@@ -1,0 +1,71 @@
+"""Each venue's latest quote in a stock and its options, and the NBBO over them."""
+
+from typing import NamedTuple
+
+import msgspec
+
+from schemas.events.reference import Status, VenueState
+from schemas.events.tape import Quote
+from schemas.prices import Price
+
+
+class Nbbo(NamedTuple):
+    """0 means that no venue quotes that side."""
+
+    bid: Price
+    ask: Price
+
+    @property
+    def crossed(self) -> bool:
+        return 0 < self.ask < self.bid
+
+
+class Board(msgspec.Struct):
+    """A quote costs one store. The NBBO is worked out when a rule asks, over a dozen venues."""
+
+    underlying: str
+    quotes: dict[str, dict[str, Quote]] = msgspec.field(default_factory=dict)
+    """By symbol and venue, for today only."""
+    suspended: dict[str, dict[str, VenueState]] = msgspec.field(default_factory=dict)
+    """By symbol and venue, the states other than `open`. They last until the next status."""
+
+    def set_status(self, status: Status) -> None:
+        if status.state != "open":
+            self.suspended.setdefault(status.symbol, {})[status.venue] = status.state
+        elif (venues := self.suspended.get(status.symbol)) is not None:
+            venues.pop(status.venue, None)
+            if not venues:
+                del self.suspended[status.symbol]
+
+    def state(self, symbol: str, venue: str) -> VenueState:
+        """An option is suspended wherever its underlying is."""
+        if self.suspended:
+            for name in (symbol, self.underlying):
+                if state := self.suspended.get(name, {}).get(venue):
+                    return state
+        return "open"
+
+    def firm_quote(self, symbol: str, venue: str | None) -> Quote | None:
+        """The venue's quote, if it counts towards the NBBO. Either side may be 0."""
+        venues = self.quotes.get(symbol)
+        quote = venues.get(venue) if venues and venue else None
+        return quote if quote and quote.firm and self.state(symbol, quote.venue) == "open" else None
+
+    def firm_quotes(self, symbol: str) -> list[Quote]:
+        venues = self.quotes.get(symbol)
+        if not venues:
+            return []
+        if self.suspended:
+            return [q for q in venues.values() if q.firm and self.state(symbol, q.venue) == "open"]
+        return [quote for quote in venues.values() if quote.firm]
+
+    def nbbo(self, symbol: str, without: str | None = None) -> Nbbo:
+        """The best firm bid and offer, over all venues or over all but one."""
+        bid = ask = 0
+        for quote in self.firm_quotes(symbol):
+            if quote.venue != without:
+                if quote.bid > bid:
+                    bid = quote.bid
+                if quote.ask and (quote.ask < ask or not ask):
+                    ask = quote.ask
+        return Nbbo(bid, ask)
