@@ -1,0 +1,114 @@
+"""The flags that settle what a file leaves open, for every command that reads files."""
+
+import codecs
+import dataclasses
+import datetime
+import functools
+import zoneinfo
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tapewatch.readers.options import ReadOptions
+
+
+def _date(_context: Any, _flag: Any, text: str | None) -> datetime.date | None:
+    try:
+        return None if text is None else datetime.date.fromisoformat(text)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a date such as 2025-07-01") from None
+
+
+def _time_zone(_context: Any, _flag: Any, name: str | None) -> str | None:
+    try:
+        return None if name is None else zoneinfo.ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        raise click.BadParameter(f"{name!r} is not a zone such as America/Chicago or UTC") from None
+
+
+def _encoding(_context: Any, _flag: Any, name: str | None) -> str | None:
+    try:
+        if name is None:
+            return None
+        "".encode(name)  # turns away codecs that are not for text, such as base64
+        return codecs.lookup(name).name
+    except (LookupError, ValueError):
+        raise click.BadParameter(f"{name!r} is not an encoding such as cp1252") from None
+
+
+_FLAGS = [
+    click.option(
+        "--date",
+        metavar="YYYY-MM-DD",
+        callback=_date,
+        help="The trading day of files that give it neither in their rows nor in their name.",
+    ),
+    click.option(
+        "--date-order",
+        type=click.Choice(["mdy", "dmy"]),
+        help="Whether 01/02/2024 has the month or the day first.",
+    ),
+    click.option(
+        "--time-zone",
+        metavar="ZONE",
+        callback=_time_zone,
+        help="The zone of times with no offset.  [default: New York; UTC for Databento]",
+    ),
+    click.option(
+        "--encoding",
+        metavar="NAME",
+        callback=_encoding,
+        help="The code page of text that is not UTF-8 or UTF-16.  [default: cp1252]",
+    ),
+    click.option(
+        "--decimal",
+        type=click.Choice(["point", "comma"]),
+        help="The decimal mark, where a file's numbers do not show it.",
+    ),
+    click.option(
+        "--quote-sizes",
+        type=click.Choice(["lots", "shares"]),
+        help="The unit of TAQ quote sizes.  [default: lots before 2025-11-03, then shares]",
+    ),
+    click.option(
+        "--ticker",
+        metavar="SYMBOL",
+        help="The symbol of files that give it neither in their rows nor in their name.",
+    ),
+    click.option(
+        "--column-map",
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+        help="A TOML file that says how to read CSV files of any other layout.",
+    ),
+    click.option(
+        "--lobster-orders",
+        type=click.Choice(["odd-lots", "all", "none"]),
+        default=ReadOptions.lobster_orders,
+        show_default=True,
+        help="Which LOBSTER orders to play; 'all' also sends round lots to the book.",
+    ),
+    click.option(
+        "--max-expansion",
+        metavar="TIMES",
+        type=click.IntRange(min=1),
+        default=ReadOptions.max_expansion,
+        show_default=True,
+        help="Refuse a compressed file that unpacks to more than this many times its size.",
+    ),
+]
+
+
+def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags, and pass them to the command as one keyword, `read_options`."""
+
+    @functools.wraps(command)
+    def gathered(*args: Any, **flags: Any) -> Any:
+        chosen = {field.name: flags.pop(field.name) for field in dataclasses.fields(ReadOptions)}
+        return command(*args, read_options=ReadOptions(**chosen), **flags)
+
+    decorated: Callable[..., Any] = gathered
+    for flag in reversed(_FLAGS):
+        decorated = flag(decorated)
+    return decorated
