@@ -1,15 +1,59 @@
-"""Parameters of trade-throughs and Satisfaction Orders."""
+"""Parameters of trade-throughs, Satisfaction Orders and clearly erroneous stock trades."""
 
-from processors.rulebook.values import Section
+from processors.rulebook.values import Duration, Factor, Section, Tiers
+from schemas.events.tape import Condition
+from schemas.outputs.results import Severity
+from schemas.prices import Price
 
 
 class TradeThroughRules(Section, frozen=True):
     enabled: bool
+    options: bool
+    stocks: bool
+    option_rule: str
+    stock_rule: str
+    exempt_conditions: tuple[Condition, ...]
+    exempt_when_crossed: bool
+    flicker_window: Duration
+    severity: Severity
+    claim_severity: Severity
+    odd_lot_severity: Severity
+    off_exchange_severity: Severity
+    off_exchange_venues: tuple[str, ...]
+    remembered_alerts: int
+
+
+class ViolationSeverities(Section, frozen=True):
+    unfounded: Severity
+    late: Severity
+    oversize: Severity
+    wrong_price: Severity
+    underfilled: Severity
+    overfilled: Severity
+    not_cancelled: Severity
+    reject_late: Severity
+    reject_without_change: Severity
+    reject_after_own_fill: Severity
 
 
 class SatisfactionRules(Section, frozen=True):
     enabled: bool
+    late_day_window: Duration
+    late_day_contracts: int
+    block_contracts: int
+    block_premium: Price
+    order_window: Duration
+    fill_window: Duration
+    cancel_window: Duration
+    reject_window: Duration
+    severity: ViolationSeverities
 
 
 class ClearlyErroneousRules(Section, frozen=True):
     enabled: bool
+    percent: Tiers
+    outside_hours_factor: Factor
+    ignored_conditions: tuple[Condition, ...]
+    regular_hours_severity: Severity
+    outside_hours_severity: Severity
+    remembered_alerts: int
