@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated
 from zoneinfo import ZoneInfo
@@ -19,6 +20,9 @@ DAY = 24 * HOUR
 EARLIEST = 157_766_400 * SECOND
 LATEST = 4_102_444_800 * SECOND
 END_OF_TIME = 2**62
+
+_UNITS = {"d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND, "ms": MILLISECOND, "us": 1_000, "ns": 1}
+_LONGEST = 366 * DAY
 
 _ISO = re.compile(
     r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?)(?:(?<=:\d\d:\d\d)[.,](\d{1,9}))?"
@@ -82,3 +86,13 @@ def date_of(time: Time) -> dt.date:
 def at(day: dt.date, clock: dt.time) -> Time:
     """The instant at which New York clocks show `clock` on `day`."""
     return int(dt.datetime.combine(day, clock, NEW_YORK).timestamp()) * SECOND
+
+
+def parse_duration(value: object) -> int:
+    match = re.fullmatch(r"(\d{1,18}(?:\.\d{1,9})?) *([a-z]+)", str(value).strip())
+    if match is None or match[2] not in _UNITS:
+        raise ValueError(f'{value} is not a length of time with a unit, such as "30s" or "5m"')
+    duration = int(Decimal(match[1]) * _UNITS[match[2]])
+    if duration > _LONGEST:
+        raise ValueError(f"{value} is longer than a year")
+    return duration

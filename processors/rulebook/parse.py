@@ -1,7 +1,6 @@
 """Rulebooks from TOML text, with errors that name the key and the cause."""
 
 import datetime as dt
-import re
 import tomllib
 import types
 import typing
@@ -18,11 +17,9 @@ from processors.rulebook import Rulebook
 from processors.rulebook.values import Section, Tier, Tiers
 from schemas.native import nearest
 from schemas.prices import parse_price
-from schemas.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND
+from schemas.times import parse_duration
 
 BUILT_IN = ("classic", "modern")
-DURATION_UNITS = {"h": HOUR, "m": MINUTE, "s": SECOND, "ms": MILLISECOND, "us": 1_000, "ns": 1}
-_LONGEST = 366 * DAY
 
 
 class RulebookError(ValueError):
@@ -51,16 +48,6 @@ def parse_rulebook(text: str, name: str = "custom") -> Rulebook:
         return rules
     digest = blake2b(msgspec.json.encode(rules), digest_size=4).hexdigest()
     return msgspec.structs.replace(rules, name=f"{name}-{digest}")
-
-
-def parse_duration(value: Any) -> int:
-    match = re.fullmatch(r"(\d{1,18}(?:\.\d{1,9})?) *([a-z]+)", str(value).strip())
-    if match is None or match[2] not in DURATION_UNITS:
-        raise ValueError(f'{value} is not a length of time with a unit, such as "30s" or "5m"')
-    duration = int(Decimal(match[1]) * DURATION_UNITS[match[2]])
-    if duration > _LONGEST:
-        raise ValueError(f"{value} is longer than a year")
-    return duration
 
 
 def _toml(text: str) -> dict[str, Any]:

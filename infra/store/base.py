@@ -1,0 +1,83 @@
+"""What callers see of ClickHouse, wherever it runs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import TracebackType
+from typing import Any, Self
+
+import pyarrow as pa
+
+from infra.errors import Fatal
+from schemas.columns import arrow_schema
+from schemas.record import Record, fields_of
+
+Values = Mapping[str, Any] | None
+
+_PRICE = pa.decimal64(18, 6)
+_TIME = pa.timestamp("ns", "UTC")
+
+
+class StoreError(Fatal):
+    """ClickHouse refused the statement, or the store cannot be used. Trying again will not help."""
+
+
+class StoreUnavailable(StoreError):
+    """ClickHouse could not be reached. Writes are idempotent, so try again."""
+
+
+class Store(ABC):
+    """Safe to share between threads. Values go in as parameters: `{symbol:String}`."""
+
+    @abstractmethod
+    def raw(
+        self, sql: str, parameters: Values = None, fmt: str | None = None, settings: Values = None
+    ) -> bytes:
+        """Run one statement and return its output in a ClickHouse format."""
+
+    @abstractmethod
+    def insert(self, table: str, rows: pa.Table) -> None:
+        """Returns once the rows are on disk. Columns are matched by name."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def query(self, sql: str, parameters: Values = None, settings: Values = None) -> pa.Table:
+        """Arrow keeps prices exact and times in nanoseconds."""
+        output = self.raw(sql, parameters, "Arrow", settings)
+        return pa.ipc.open_file(output).read_all() if output else pa.table({})
+
+    def write(self, record_type: type[Record], table: pa.Table) -> None:
+        """Store records. Writing the same ones again changes nothing that a query sees."""
+        columns = {}
+        for field in fields_of(record_type):
+            column = table[field.name]
+            if view := {"price": _PRICE, "time": _TIME}.get(field.kind):
+                column = column.combine_chunks().view(view)
+            columns[field.name] = column
+        self.insert(f"raw_{record_type.TABLE}", pa.table(columns))
+
+    def read(
+        self, record_type: type[Record], where: str = "1", parameters: Values = None
+    ) -> pa.Table:
+        """Stored records in their Arrow form. `where` is SQL, and may end in ORDER BY or LIMIT."""
+        as_stored = {
+            "price": "toInt64(toDecimal128(`{}`, 6) * 1000000)",
+            "time": "toUnixTimestamp64Nano(`{}`)",
+        }
+        columns = ", ".join(
+            as_stored.get(field.kind, "`{}`").format(field.name) + f" AS _{field.name}"
+            for field in fields_of(record_type)
+        )
+        schema = arrow_schema(record_type)
+        table = self.query(f"SELECT {columns} FROM {record_type.TABLE} WHERE {where}", parameters)
+        if not len(table):
+            return schema.empty_table()
+        return table.rename_columns(schema.names).cast(schema)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        self.close()

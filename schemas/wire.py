@@ -1,0 +1,254 @@
+"""Kafka message values: Avro's single-object encoding, or Confluent's wire format.
+
+A value is a header that names the writer's schema, then one record or one batch. pyruhvro turns
+many values into Arrow columns at once. It does not check what follows a record or whether text is
+UTF-8, so that is done here.
+"""
+
+import io
+import json
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import fastavro
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyruhvro
+from fastavro.schema import fingerprint, to_parsing_canonical_form
+
+from schemas.avro import BATCH_FIELD, Schema, all_versions, avro_schema, batch_schema
+from schemas.catalog import RECORD_TYPES
+from schemas.columns import arrow_schema
+from schemas.record import Record
+
+MAX_MESSAGE_BYTES = 1_000_000
+MAX_BATCH_RECORDS = 50_000
+
+_SINGLE_OBJECT = b"\xc3\x01"
+_CONFLUENT = b"\x00"
+_BATCH_TARGET_BYTES = 900_000
+
+Registry = Callable[[int], str | None]
+"""The text of the schema with this id, or None if there is none. It raises if it cannot say."""
+
+
+class Layout(NamedTuple):
+    """How to read the messages that have one header."""
+
+    record_type: type[Record]
+    batched: bool
+    schema: str
+    foreign: bool = False
+    """Written with a user's variant of the schema, which Avro's rules resolve to ours."""
+
+
+class Decoded(NamedTuple):
+    record_type: type[Record]
+    table: pa.Table
+    messages: np.ndarray
+    """For each row, the index of its message."""
+
+
+def header_of(schema: Schema) -> bytes:
+    canonical = to_parsing_canonical_form(schema)
+    return _SINGLE_OBJECT + bytes.fromhex(fingerprint(canonical, "CRC-64-AVRO"))
+
+
+@cache
+def _writer(record_type: type[Record]) -> tuple[str, bytes, bytes]:
+    schema = avro_schema(record_type)
+    return json.dumps(schema), header_of(schema), header_of(batch_schema(schema))
+
+
+@cache
+def _layouts() -> dict[bytes, Layout]:
+    return {
+        header_of(form): Layout(record_type, form is not schema, json.dumps(form))
+        for record_type, schema in all_versions()
+        for form in (schema, batch_schema(schema))
+    }
+
+
+def _bodies(record_type: type[Record], table: pa.Table) -> pa.BinaryArray:
+    columns = table.select(arrow_schema(record_type).names).combine_chunks()
+    (rows,) = columns.to_batches()
+    (bodies,) = pyruhvro.serialize_record_batch(rows, _writer(record_type)[0], 1)
+    return bodies
+
+
+def encode_each(record_type: type[Record], table: pa.Table) -> list[bytes]:
+    """One message for each row."""
+    if not len(table):
+        return []
+    header = _writer(record_type)[1]
+    return [header + body for body in _bodies(record_type, table).to_pylist()]
+
+
+def encode_batches(
+    record_type: type[Record], table: pa.Table, most: int = MAX_BATCH_RECORDS
+) -> Iterator[bytes]:
+    """As few messages as the limits allow."""
+    if not len(table):
+        return
+    bodies = _bodies(record_type, table)
+    _, offsets, data = bodies.buffers()
+    ends = np.frombuffer(offsets, np.int32, len(bodies) + 1)
+    start = 0
+    while start < len(bodies):
+        fitting = int(np.searchsorted(ends, ends[start] + _BATCH_TARGET_BYTES, "right")) - 1
+        stop = min(max(fitting, start + 1), start + most)
+        message = io.BytesIO()
+        message.write(_writer(record_type)[2])
+        # An Avro array is a count, that many items, and a count of zero.
+        fastavro.schemaless_writer(message, "long", stop - start)
+        message.write(data[int(ends[start]) : int(ends[stop])])
+        message.write(b"\0")
+        yield message.getvalue()
+        start = stop
+
+
+class Decoder:
+    def __init__(self, registry: Registry | None = None) -> None:
+        self._registry = registry
+        self._layouts = dict(_layouts())
+
+    def decode(self, values: Sequence[bytes | None]) -> tuple[list[Decoded], dict[int, str]]:
+        """The records in `values`, and by index why each other value cannot be read."""
+        faults: dict[int, str] = {}
+        by_header: dict[bytes, list[int]] = {}
+        for index, value in enumerate(values):
+            if not value:
+                faults[index] = f"the message's value is {'null' if value is None else 'empty'}"
+            elif len(value) > MAX_MESSAGE_BYTES:
+                faults[index] = f"the message is over the limit of {MAX_MESSAGE_BYTES:,} bytes"
+            else:
+                by_header.setdefault(value[:10] if value[0] else value[:5], []).append(index)
+        decoded: list[Decoded] = []
+        for header, indexes in by_header.items():
+            layout = self._layouts.get(header) or self._look_up(header)
+            if isinstance(layout, str):
+                faults.update(dict.fromkeys(indexes, layout))
+            else:
+                skip = len(header)
+                bodies = [values[index][skip:] for index in indexes]  # type: ignore[index]
+                _decode_or_bisect(layout, bodies, indexes, decoded, faults)
+        return decoded, faults
+
+    def _look_up(self, header: bytes) -> Layout | str:
+        if header.startswith(_SINGLE_OBJECT) and len(header) == 10:
+            return f"no known schema has the fingerprint {header[2:].hex()}"
+        if not header.startswith(_CONFLUENT) or len(header) < 5:
+            return "it is in neither Avro's single-object encoding nor Confluent's wire format"
+        if self._registry is None:
+            return "it is in Confluent's wire format, but TAPEWATCH_SCHEMA_REGISTRY is not set"
+        schema_id = int.from_bytes(header[1:])
+        text = self._registry(schema_id)
+        if text is None:
+            return f"the schema registry has no schema {schema_id}"
+        layout = _registered_layout(text)
+        if layout is None:
+            return f"schema {schema_id} is not an Avro record named after a Tapewatch event"
+        self._layouts[header] = layout
+        return layout
+
+
+def _registered_layout(text: str) -> Layout | None:
+    try:
+        schema = json.loads(text)
+        if known := _layouts().get(header_of(schema)):
+            return known
+        name = schema["name"].rpartition(".")[2]
+    except Exception:  # a registry also holds Protobuf and JSON schemas
+        return None
+    for record_type in RECORD_TYPES.values():
+        if name in (record_type.__name__, record_type.__name__ + "Batch"):
+            return Layout(record_type, name != record_type.__name__, text, foreign=True)
+    return None
+
+
+def _decode_or_bisect(
+    layout: Layout,
+    bodies: list[bytes],
+    indexes: list[int],
+    decoded: list[Decoded],
+    faults: dict[int, str],
+) -> None:
+    try:
+        table, counts = _decode(layout, bodies)
+    except ValueError as error:
+        if len(bodies) == 1:
+            faults[indexes[0]] = f"not a valid {layout.record_type.__name__}: {error}"
+            return
+        for half in (slice(len(bodies) // 2), slice(len(bodies) // 2, None)):
+            _decode_or_bisect(layout, bodies[half], indexes[half], decoded, faults)
+    else:
+        decoded.append(Decoded(layout.record_type, table, np.repeat(indexes, counts)))
+
+
+def _decode(layout: Layout, bodies: list[bytes]) -> tuple[pa.Table, Any]:
+    """The rows, and how many each body holds. Raises ValueError if any body is unsound."""
+    if layout.foreign:
+        return _decode_foreign(layout, bodies)
+    rows = pyruhvro.deserialize_array(bodies, layout.schema)
+    try:
+        rows.validate(full=True)
+    except pa.ArrowInvalid:
+        raise ValueError("it holds text that is not UTF-8") from None
+    (again,) = pyruhvro.serialize_record_batch(rows, layout.schema, 1)
+    if again.total_values_length != sum(map(len, bodies)):
+        for body in bodies:  # a different length can also be a legal other spelling
+            _read_whole(body, layout.schema, None)
+    if not layout.batched:
+        return _conform(layout.record_type, pa.Table.from_batches([rows])), 1
+    counts = pc.list_value_length(rows[BATCH_FIELD]).to_numpy()
+    _check_batch_size(counts.max())
+    table = pa.Table.from_struct_array(rows[BATCH_FIELD].flatten())
+    return _conform(layout.record_type, table), counts
+
+
+def _decode_foreign(layout: Layout, bodies: list[bytes]) -> tuple[pa.Table, Any]:
+    ours = avro_schema(layout.record_type)
+    reader = json.dumps(batch_schema(ours) if layout.batched else ours)
+    read = [_read_whole(body, layout.schema, reader) for body in bodies]
+    batches = [each[BATCH_FIELD] if layout.batched else [each] for each in read]
+    _check_batch_size(max(map(len, batches)))
+    rows = [row for batch in batches for row in batch]
+    try:
+        table = pa.Table.from_pylist(rows, arrow_schema(layout.record_type))
+    except pa.ArrowException as error:
+        raise ValueError(f"its fields have other types than Tapewatch's: {error}") from None
+    return table, list(map(len, batches))
+
+
+def _check_batch_size(records: int) -> None:
+    if records > MAX_BATCH_RECORDS:
+        raise ValueError(f"the batch is over the limit of {MAX_BATCH_RECORDS:,} records")
+
+
+@cache
+def _parsed(schema: str) -> Any:
+    return fastavro.parse_schema(json.loads(schema))
+
+
+def _read_whole(body: bytes, writer: str, reader: str | None) -> Any:
+    stream = io.BytesIO(body)
+    try:
+        value = fastavro.schemaless_reader(stream, _parsed(writer), reader and _parsed(reader))
+    except Exception as error:  # fastavro raises whatever the bad bytes run into
+        raise ValueError(str(error)[:200] or "it ends too soon") from None
+    if left := len(body) - stream.tell():
+        raise ValueError(f"{left} bytes follow the record")
+    return value
+
+
+def _conform(record_type: type[Record], table: pa.Table) -> pa.Table:
+    """Today's columns. Those that an older schema lacks take their defaults."""
+    schema = arrow_schema(record_type)
+    if table.column_names != schema.names:
+        for field in avro_schema(record_type)["fields"]:
+            if field["name"] not in table.column_names:
+                default = pa.scalar(field["default"], schema.field(field["name"]).type)
+                table = table.append_column(field["name"], pa.repeat(default, len(table)))
+    return pa.table([table[name] for name in schema.names], schema)

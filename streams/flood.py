@@ -1,0 +1,39 @@
+"""Tells a few bad messages from a broken feed."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from infra.errors import Fatal
+from schemas.columns import Batch
+from schemas.outputs.dead_letters import DeadLetter
+from schemas.record import Record
+
+GOOD_PER_BAD = 10
+
+
+class Flood(Fatal):
+    """Stop, rather than send a whole feed to dead letters."""
+
+
+class FloodGate:
+    """Each bad input raises a source's level by one, and every ten good ones lower it by one."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._levels: Counter[str] = Counter()
+
+    def count(self, source: str, good: int, letters: Sequence[DeadLetter]) -> None:
+        bad = len(letters)
+        level = self._levels[source] = max(0, self._levels[source] + bad * GOOD_PER_BAD - good)
+        if self._limit and level > self._limit * GOOD_PER_BAD:
+            raise Flood(
+                f"more than {self._limit:,} inputs from {source} cannot be used, such as"
+                f" {letters[0].source}: {letters[0].reason}. Mend"
+                " the source, or set TAPEWATCH_DEAD_LETTER_LIMIT=0 to set them all aside."
+            )
+
+    def count_set_aside(self, batch: Batch, records: Sequence[Record]) -> None:
+        """What the rules themselves refuse: duplicate ids, and orders beyond the limit."""
+        letters = [record for record in records if type(record) is DeadLetter]
+        events = sum(len(table) for kind, table in batch.items() if kind.TOPIC != "quotes")
+        self.count("the trades and orders", events - len(letters), letters)

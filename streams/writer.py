@@ -1,0 +1,46 @@
+"""Gathers rows into large inserts, since each costs ClickHouse several milliseconds."""
+
+from collections.abc import Iterable
+
+import pyarrow as pa
+
+from infra.store import Store
+from schemas.columns import arrow_schema, to_table
+from schemas.record import Record
+
+FULL_ROWS = 200_000
+
+
+def by_type(records: Iterable[Record]) -> dict[type[Record], pa.Table]:
+    grouped: dict[type[Record], list[Record]] = {}
+    for record in records:
+        grouped.setdefault(type(record), []).append(record)
+    return {record_type: to_table(record_type, each) for record_type, each in grouped.items()}
+
+
+class Writer:
+    def __init__(self) -> None:
+        self._tables: dict[type[Record], list[pa.Table]] = {}
+        self.rows = 0
+
+    @property
+    def full(self) -> bool:
+        return self.rows >= FULL_ROWS
+
+    def add(self, record_type: type[Record], table: pa.Table) -> None:
+        if len(table):
+            columns = table.select(arrow_schema(record_type).names)
+            self._tables.setdefault(record_type, []).append(columns)
+            self.rows += len(table)
+
+    def add_records(self, records: Iterable[Record]) -> None:
+        for record_type, table in by_type(records).items():
+            self.add(record_type, table)
+
+    def flush(self, store: Store) -> None:
+        """If the store fails, what it has not taken stays here for the next call."""
+        for record_type in list(self._tables):
+            table = pa.concat_tables(self._tables[record_type])
+            store.write(record_type, table)
+            del self._tables[record_type]
+            self.rows -= len(table)

@@ -1,0 +1,120 @@
+"""What `replay` and `publish` share: the files, the flags that choose from them, and reading."""
+
+import datetime as dt
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from tapewatch.cli.reading import reading_options
+
+if TYPE_CHECKING:
+    from infra.settings import Settings
+    from schemas.outputs.dead_letters import DeadLetter
+    from tapewatch.tape import Tape
+    from tapewatch.tape.selection import Bound
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_TIME_HELP = "a time of day (09:30), a date, or both (2018-01-02T09:30), in New York time."
+
+
+def file_options(command: F) -> F:
+    """Passes `files`, and the keywords of `open_tape`."""
+    decorators: list[Any] = [
+        click.argument("files", nargs=-1, required=True, metavar="FILE...", type=Path),
+        click.option(
+            "--primary",
+            "primaries",
+            multiple=True,
+            metavar="[TICKER=]VENUE",
+            help="The primary market, where the files state none: N, or XXX=N. May be repeated.",
+        ),
+        click.option(
+            "--symbol",
+            "symbols",
+            multiple=True,
+            metavar="TICKER",
+            help="Only this stock and its options. May be repeated, or a list with commas.",
+        ),
+        click.option("--from", "start", metavar="TIME", help=f"Only events from {_TIME_HELP}"),
+        click.option("--to", "stop", metavar="TIME", help="Only events up to TIME, inclusive."),
+        reading_options,
+    ]
+    for decorator in reversed(decorators):
+        command = decorator(command)
+    return command
+
+
+@contextmanager
+def open_tape(
+    files: Sequence[Path],
+    read_options: Any,
+    primaries: Sequence[str] = (),
+    symbols: Sequence[str] = (),
+    start: str | None = None,
+    stop: str | None = None,
+) -> Iterator["Tape"]:
+    """Recognise the files. `load` then reads them."""
+    from tapewatch.readers import open_sources
+    from tapewatch.tape import Tape
+    from tapewatch.tape.selection import Selection
+
+    selection = Selection(
+        tuple(sorted(map(_underlying, _split(symbols)))),
+        _bound("--from", start, dt.time.min),
+        _bound("--to", stop, dt.time.max),
+        dict(map(_primary, _split(primaries))),
+    )
+    sources = open_sources(files, read_options)
+    with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
+        yield Tape(sources, selection, Path(scratch))
+
+
+def load(tape: "Tape", settings: "Settings", set_aside: Callable[["DeadLetter"], None]) -> None:
+    from streams.flood import FloodGate
+    from tapewatch.cli.terminal import note, progress
+
+    with progress("Reading") as show:
+        for letter in tape.load(FloodGate(settings.dead_letter_limit), show):
+            set_aside(letter)
+    for text in tape.notes:
+        note(text)
+
+
+def _split(values: Sequence[str]) -> list[str]:
+    return [part.strip() for value in values for part in value.split(",") if part.strip()]
+
+
+def _underlying(symbol: str) -> str:
+    from schemas.symbols import resolve
+
+    try:
+        return resolve(symbol.upper())[1]
+    except ValueError as error:
+        raise click.BadParameter(str(error), param_hint="--symbol") from None
+
+
+def _primary(text: str) -> tuple[str, str]:
+    ticker, equals, venue = (part.strip() for part in text.rpartition("="))
+    if not venue or (equals and not ticker):
+        raise click.BadParameter(f"{text!r} is not VENUE or TICKER=VENUE", param_hint="--primary")
+    return ticker, venue.upper() if len(venue) == 1 else venue
+
+
+def _bound(flag: str, text: str | None, whole_day: dt.time) -> "Bound":
+    from schemas.times import parse_time
+
+    if text is None:
+        return None
+    try:
+        if "-" not in text and ":" in text:
+            return dt.time.fromisoformat(text if text[1:2] != ":" else "0" + text)
+        if ":" not in text:
+            text += f"T{whole_day}" + ("999" if whole_day.microsecond else "")
+        return parse_time(text)
+    except ValueError:
+        raise click.BadParameter(f"expected {_TIME_HELP}", param_hint=flag) from None

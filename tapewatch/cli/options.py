@@ -1,0 +1,74 @@
+"""Flags that several commands share, and what they open."""
+
+import codecs
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from infra.settings import Settings
+    from infra.store import Store
+    from processors.rulebook import Rulebook
+
+DEFAULT_STORE = "tapewatch-store"
+_MAX_RULEBOOK_BYTES = 100_000
+
+store_option = click.option(
+    "--store",
+    metavar="DIR",
+    help=f"The embedded store.  [default: TAPEWATCH_CLICKHOUSE, else ./{DEFAULT_STORE}]",
+)
+rules_option = click.option(
+    "--rules",
+    metavar="classic|modern|FILE.toml",
+    help="The rulebook.  [default: TAPEWATCH_RULES, else classic]",
+)
+format_option = click.option(
+    "--format",
+    "output_format",
+    type=click.Choice(["table", "jsonl", "csv"]),
+    default="table",
+    show_default=True,
+    help="How to print.",
+)
+
+
+def store_location(store: str | None, settings: "Settings") -> str:
+    return store or settings.clickhouse or DEFAULT_STORE
+
+
+def existing_store(store: str | None, settings: "Settings") -> "Store":
+    """Open the store for a command that only makes sense once something has been stored."""
+    from infra.store import open_store
+
+    location = store_location(store, settings)
+    if "://" not in location and not Path(location, "lock").exists():
+        raise click.UsageError(
+            f"there is no store at {location}. Name one with --store, or make one with"
+            " `tapewatch demo` or `tapewatch replay FILE`."
+        )
+    return open_store(location, settings)
+
+
+def load_rules(rules: str | None, settings: "Settings") -> "Rulebook":
+    from processors.rulebook.parse import BUILT_IN, RulebookError, built_in, parse_rulebook
+
+    name = rules or settings.rules
+    if name.lower() in BUILT_IN:
+        return built_in(name.lower())
+    try:
+        with open(name, "rb") as file:
+            data = file.read(_MAX_RULEBOOK_BYTES + 1)
+    except OSError as error:
+        choices = ", ".join(BUILT_IN)
+        raise RulebookError(f"{name}: {error.strerror}. Use {choices} or a TOML file.") from None
+    if len(data) > _MAX_RULEBOOK_BYTES:
+        raise RulebookError(f"{name}: a rulebook is at most {_MAX_RULEBOOK_BYTES:,} bytes")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # A code page's accents can only be in comments or the name, where they decide nothing.
+    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    try:
+        return parse_rulebook(text, Path(name).stem)
+    except RulebookError as error:
+        raise RulebookError(f"{name}: {error}") from None

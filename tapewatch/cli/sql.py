@@ -1,0 +1,51 @@
+"""`tapewatch sql`"""
+
+import json
+import re
+import sys
+
+import click
+
+from tapewatch.cli.options import existing_store, format_option, store_option
+
+_NUMERIC = re.compile(r"(Nullable\()?(U?Int|Float|Decimal)")
+# Decimals as text keep prices exact in JSON.
+_JSON = {"output_format_json_quote_decimals": 1, "output_format_json_quote_64bit_integers": 0}
+_RETURNS_ROWS = re.compile(
+    r"(\s|\(|--.*|/\*[\s\S]*?\*/)*(SELECT|WITH|FROM|SHOW|DESC|DESCRIBE|EXPLAIN|EXISTS)\b", re.I
+)
+
+
+@click.command(short_help="Run ClickHouse SQL on the store.")
+@click.argument("query")
+@store_option
+@format_option
+def command(query: str, store: str | None, output_format: str) -> None:
+    """Run one ClickHouse statement on the store, also while another command holds it.
+
+    QUERY may be - for standard input. Times are New York time. `SHOW TABLES` lists what there is.
+
+    \b
+    tapewatch sql "SELECT kind, count() FROM alerts GROUP BY kind"
+    """
+    from infra.settings import load_settings
+    from tapewatch.cli.terminal import print_csv, print_table
+
+    query = (sys.stdin.read() if query == "-" else query).strip().rstrip(";")
+    if not query:
+        raise click.UsageError("the query is empty")
+    with existing_store(store, load_settings()) as opened:
+        if not _RETURNS_ROWS.match(query) or re.search(r"\bFORMAT\s+\w+$", query, re.I):
+            sys.stdout.buffer.write(opened.raw(query))
+            return
+        if output_format == "jsonl":
+            sys.stdout.buffer.write(opened.raw(query, fmt="JSONEachRow", settings=_JSON))
+            return
+        output = opened.raw(query, fmt="JSONCompactStringsEachRowWithNamesAndTypes")
+    lines = (json.loads(line.decode(errors="replace")) for line in output.splitlines())
+    names, types = next(lines), next(lines)
+    rows = (["" if cell in (None, "ᴺᵁᴸᴸ") else cell for cell in row] for row in lines)
+    if output_format == "csv":
+        print_csv(names, rows)
+    else:
+        print_table(names, rows, [n for n, each in enumerate(types) if _NUMERIC.match(each)])

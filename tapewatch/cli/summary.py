@@ -1,0 +1,113 @@
+"""Prints the findings of a run."""
+
+import json
+import shlex
+import shutil
+import sys
+
+import click
+
+from schemas.native import to_json, to_native
+from schemas.outputs.results import Result
+from schemas.times import date_of, format_clock
+from tapewatch.cli.errors import SET_ASIDE
+from tapewatch.cli.options import DEFAULT_STORE
+from tapewatch.cli.terminal import note, print_csv, print_table
+from tapewatch.findings import Findings
+from tapewatch.tape import Tape
+
+TOP_ALERTS = 10
+CSV_COLUMNS = (
+    "type",
+    "id",
+    "time",
+    "underlying",
+    "symbol",
+    "rule",
+    "rulebook",
+    "ref",
+    "kind",
+    "severity",
+    "status",
+    "outcome",
+    "side",
+    "price",
+    "size",
+    "cause",
+    "summary",
+    "reason",
+    "figures",
+)
+
+
+def print_results(findings: Findings, output_format: str) -> None:
+    if output_format == "jsonl":
+        sys.stdout.buffer.writelines(to_json(result) + b"\n" for result in findings.results())
+    else:
+        print_csv(CSV_COLUMNS, map(_csv_row, findings.results()))
+
+
+def _csv_row(result: Result) -> list[str]:
+    native = to_native(result) | {"figures": json.dumps(result.figures)}
+    return [str(native.get(column, "")) for column in CSV_COLUMNS]
+
+
+def describe(tape: Tape) -> str:
+    if not tape.counts:
+        return "No events"
+    first, last = date_of(tape.first), date_of(tape.last)
+    common = tape.counts.most_common()
+    parts = [f"{count:,} {kind.TABLE.replace('_', ' ')}" for kind, count in common[:4]]
+    if rest := sum(count for _, count in common[4:]):
+        parts.append(f"{rest:,} other")
+    days = f"on {first}" if first == last else f"from {first} to {last}"
+    return f"{tape.counts.total():,} events {days} ({', '.join(parts)})"
+
+
+def print_summary(findings: Findings, top_alerts: int = TOP_ALERTS) -> None:
+    counts = findings.counts()
+    if counts:
+        click.echo()
+        rows = [(name, label, f"{count:,}") for name, label, count in counts]
+        print_table(("Result", "Kind", "Count"), rows, right=[2])
+    if alerts := findings.top_alerts(top_alerts):
+        click.echo("\nTop alerts\n")
+        print_table(
+            ("Time", "Severity", "Symbol", "Summary"),
+            [
+                (format_clock(each.time)[:8], each.severity, each.symbol, each.summary)
+                for each in alerts
+            ],
+        )
+    elif not any(name == "alert" for name, _, _ in counts):
+        click.echo("\nNo alerts.")
+
+
+def store_flag(location: str) -> str:
+    """What a command needs to name this store. A server's address may hold a password."""
+    named = location != DEFAULT_STORE and "://" not in location
+    return f" --store {shlex.quote(location)}" if named else ""
+
+
+def print_next_steps(location: str, query: str) -> None:
+    flag = store_flag(location)
+    click.echo(f'\nQuery it:  {program()} sql{flag} "{query}"')
+    click.echo(f"Browse it: {program()} console{flag}")
+
+
+def program() -> str:
+    """This command as the user can type it: the checkout's own is not on the PATH."""
+    return "tapewatch" if shutil.which("tapewatch") else shlex.quote(sys.argv[0])
+
+
+def report_set_aside(findings: Findings, location: str) -> int:
+    """Say what was set aside, and return the exit status."""
+    if not findings.set_aside:
+        return 0
+    for letter in findings.first_letters:
+        note(f"{letter.source}: {letter.reason}")
+    note(
+        f"{findings.set_aside:,} set aside. To list them:"
+        f" {program()} dead-letters list{store_flag(location)}"
+    )
+    return SET_ASIDE

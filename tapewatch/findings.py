@@ -1,0 +1,81 @@
+"""The last revision of each result of a run, kept on disk so that a long run fits in memory."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from typing import Any, Self
+
+import msgspec
+
+from schemas.catalog import RECORD_TYPES
+from schemas.outputs.dead_letters import DeadLetter
+from schemas.outputs.results import SEVERITIES, Alert, Execution, OrderStatus, Result, Ruling
+from schemas.record import Record, type_name
+
+_LETTERS_KEPT = 5
+
+
+class Findings:
+    def __init__(self) -> None:
+        self.set_aside = 0
+        self.first_letters: list[DeadLetter] = []
+        self._db = sqlite3.connect("")  # a temporary file
+        self._db.executescript(
+            "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;"
+            "CREATE TABLE results (time, underlying, seq, type, label, urgency, body,"
+            " PRIMARY KEY (time, underlying, seq)) WITHOUT ROWID"
+        )
+
+    def add(self, records: Iterable[Record]) -> None:
+        """Revisions of one result must come in order."""
+        rows = []
+        for record in records:
+            if isinstance(record, Result):
+                key = (record.time, record.underlying, record.seq, type_name(type(record)))
+                rows.append((*key, *_group(record), msgspec.msgpack.encode(record)))
+            elif isinstance(record, DeadLetter):
+                self.set_aside += 1
+                if len(self.first_letters) < _LETTERS_KEPT:
+                    self.first_letters.append(record)
+        self._db.executemany("REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def results(self) -> Iterator[Result]:
+        """In order of time, then of underlying, then of issue."""
+        return self._select("ORDER BY time, underlying, seq")
+
+    def top_alerts(self, most: int) -> list[Alert]:
+        """The most severe that are still open, with as many kinds among them as fit."""
+        ranked = self._select(
+            "WHERE urgency > 0 ORDER BY row_number() OVER"
+            " (PARTITION BY label ORDER BY urgency DESC, time, underlying, seq), urgency DESC,"
+            f" time, underlying, seq LIMIT {most:d}"
+        )
+        alerts = [each for each in ranked if isinstance(each, Alert)]
+        return sorted(alerts, key=lambda each: (-SEVERITIES.index(each.severity), each.time))
+
+    def counts(self) -> list[tuple[str, str, int]]:
+        """By type and by kind, outcome or status."""
+        query = "SELECT type, label, count(*) FROM results GROUP BY 1, 2 ORDER BY 1, 3 DESC, 2"
+        return self._db.execute(query).fetchall()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._db.close()
+
+    def _select(self, clause: str) -> Iterator[Any]:
+        for name, body in self._db.execute(f"SELECT type, body FROM results {clause}"):
+            yield msgspec.msgpack.decode(body, type=RECORD_TYPES[name])
+
+
+def _group(result: Result) -> tuple[str, int]:
+    if isinstance(result, Alert):
+        if result.status == "open":
+            return result.kind, SEVERITIES.index(result.severity) + 1
+        return f"{result.kind} (superseded)", 0
+    if isinstance(result, Ruling):
+        return result.outcome, 0
+    if isinstance(result, Execution):
+        return f"{result.system} {result.cause}", 0
+    assert isinstance(result, OrderStatus)
+    return f"{result.system} {result.status}", 0

@@ -1,0 +1,74 @@
+"""Runs a tape through the rules into the store."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from infra.settings import Settings
+from infra.store import Store
+from processors.engine import Engine, Locate, drain
+from processors.reporter import Output
+from processors.rulebook import Rulebook
+from schemas.columns import Batch, row_count
+from schemas.outputs.dead_letters import DeadLetter
+from schemas.record import Record
+from schemas.times import END_OF_TIME, Time
+from streams.flood import FloodGate
+from streams.writer import Writer
+from tapewatch.findings import Findings
+from tapewatch.tape import Tape
+
+
+def replay(
+    slices: Iterable[tuple[Batch, Time]], rules: Rulebook, locate: Locate
+) -> Iterator[tuple[Batch, list[Record]]]:
+    """Each batch with what it produced. At the end time runs on, and every timer fires."""
+    output = Output([], [])
+    engine = Engine(rules, output, locate)
+    for batch, watermark in slices:
+        engine.process(batch)
+        engine.advance(watermark)
+        yield batch, drain(output)
+    engine.advance(END_OF_TIME)
+    yield {}, drain(output)
+
+
+class Run:
+    def __init__(self, tape: Tape, rules: Rulebook, store: Store, findings: Findings) -> None:
+        self._tape, self._rules, self._store, self._findings = tape, rules, store, findings
+        self._writer = Writer()
+
+    def set_aside(self, letter: DeadLetter) -> None:
+        self._keep([letter])
+
+    def directly(self, settings: Settings, progress: Callable[[float], None]) -> None:
+        gate, done = FloodGate(settings.dead_letter_limit), 0
+        for batch, records in replay(self._tape.slices(), self._rules, self._tape.locate):
+            gate.count_set_aside(batch, records)
+            for event_type, table in batch.items():
+                self._writer.add(event_type, table)
+            self._keep(records)
+            done += row_count(batch)
+            progress(done / max(1, self._tape.counts.total()))
+        self._writer.flush(self._store)
+
+    def through_kafka(
+        self,
+        settings: Settings,
+        progress: Callable[[float], None],
+        watch: Callable[[list[Record]], None] = lambda records: None,
+        speed: float = 0,
+    ) -> None:
+        """On topics of its own, on the configured broker or else on one started for the run."""
+        from tapewatch.stack import play_through_kafka
+
+        def found(records: list[Record]) -> None:
+            self._findings.add(records)
+            watch(records)
+
+        self._writer.flush(self._store)
+        play_through_kafka(self._tape, self._rules, self._store, settings, found, progress, speed)
+
+    def _keep(self, records: list[Record]) -> None:
+        self._findings.add(records)
+        self._writer.add_records(records)
+        if self._writer.full:
+            self._writer.flush(self._store)

@@ -1,0 +1,96 @@
+"""Finds the primary market of each stock whose files do not state one."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from processors.primary import primary_market
+from schemas.columns import Batch, to_records
+from schemas.events.reference import Instrument
+from schemas.events.tape import Trade
+from schemas.times import Time
+
+ANY_STOCK = ""
+_NAMES_SHOWN = 5
+
+
+class Primaries:
+    def __init__(self, flagged: Mapping[str, str]) -> None:
+        """`flagged` is from `--primary`, by ticker or for `ANY_STOCK`."""
+        self._flagged = flagged
+        self._first_seen: dict[str, Time] = {}
+        self._stocks: set[str] = set()
+        self._stated: set[str] = set()
+        self._openings: dict[str, tuple[int, Time, str]] = {}
+
+    def observe(self, batch: Batch) -> None:
+        for table in batch.values():
+            self._observe_symbols(table)
+        if Instrument in batch:
+            for instrument in to_records(Instrument, batch[Instrument]):
+                if primary_market(instrument):
+                    self._stated.add(instrument.symbol)
+        if Trade in batch:
+            self._observe_openings(batch[Trade])
+
+    def instruments(self) -> list[Instrument]:
+        """Events that name those markets, each at its stock's first instant."""
+        return [
+            Instrument(time, stock, stock, venue, inferred=True)
+            for stock, time in sorted(self._first_seen.items())
+            if stock not in self._stated and (venue := self._flag(stock) or self._opening(stock))
+        ]
+
+    def notes(self) -> list[str]:
+        unflagged = sorted(stock for stock in self._stocks - self._stated if not self._flag(stock))
+        taken = [f"{stock}={venue}" for stock in unflagged if (venue := self._opening(stock))]
+        unknown = [stock for stock in unflagged if not self._opening(stock)]
+        notes = []
+        if taken:
+            notes.append(f"Primary market taken from the opening trade: {_some(taken)}.")
+        if unknown:
+            notes.append(
+                f"No primary market for {_some(unknown)}, so quote widths, erroneous quotes and"
+                " prints, odd lots and the book are off there."
+                f" Turn them on with --primary VENUE or --primary {unknown[0]}=VENUE."
+            )
+        if named := sorted(self._flagged.keys() - self._first_seen.keys() - {ANY_STOCK}):
+            notes.append(f"--primary names {_some(named)}, which the files do not hold.")
+        if overruled := sorted(stock for stock in self._stated if self._flag(stock)):
+            notes.append(f"--primary is not used for {_some(overruled)}: the files state one.")
+        return notes
+
+    def _flag(self, stock: str) -> str | None:
+        return self._flagged.get(stock) or self._flagged.get(ANY_STOCK)
+
+    def _opening(self, stock: str) -> str | None:
+        return self._openings[stock][2] if stock in self._openings else None
+
+    def _observe_symbols(self, table: pa.Table) -> None:
+        encoded = table["underlying"].combine_chunks().dictionary_encode()
+        firsts = np.full(len(encoded.dictionary), np.iinfo(np.int64).max)
+        np.minimum.at(firsts, encoded.indices.to_numpy(), table["time"].to_numpy())
+        names = encoded.dictionary.to_pylist()
+        for name, first in zip(names, firsts.tolist(), strict=True):
+            self._first_seen[name] = min(first, self._first_seen.get(name, first))
+        if not self._stocks.issuperset(names):
+            own = table["symbol"].filter(pc.equal(table["symbol"], table["underlying"]))
+            self._stocks.update(pc.unique(own).to_pylist())
+
+    def _observe_openings(self, trades: pa.Table) -> None:
+        conditions = trades["conditions"].combine_chunks()
+        marked = pc.equal(pc.list_flatten(conditions), "opening")
+        rows = pc.list_parent_indices(conditions).filter(marked)
+        for trade in to_records(Trade, trades.take(rows)) if len(rows) else ():
+            # Other markets hold opening auctions too; the listing market's is the largest.
+            opening = (-trade.size, trade.time, trade.venue)
+            if trade.symbol == trade.underlying and "notice" not in trade.conditions:
+                known = self._openings.get(trade.symbol, opening)
+                self._openings[trade.symbol] = min(opening, known)
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")

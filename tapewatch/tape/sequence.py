@@ -1,0 +1,41 @@
+"""Numbers the events of each instant, which fixes their order and their keys in the store."""
+
+import numpy as np
+import pyarrow as pa
+
+from schemas.catalog import INPUT_TOPICS
+from schemas.columns import ORIGIN, Batch
+
+
+def numbered(batch: Batch) -> Batch:
+    """Set `seq` from the order of arrival. The batch must hold its instants whole.
+
+    Quotes count by symbol and other events by underlying, so that replaying a file beside
+    another, or with a filter, gives its rows the keys that they had alone.
+    """
+    result: Batch = {}
+    for topic in INPUT_TOPICS:
+        tables = {kind: table for kind, table in batch.items() if topic == kind.TOPIC}
+        if not tables:
+            continue
+        name = "symbol" if topic == "quotes" else "underlying"
+        keys = pa.concat_tables(table.select([name, "time", ORIGIN]) for table in tables.values())
+        groups = keys[name].combine_chunks().dictionary_encode().indices.to_numpy()
+        seqs = _ordinals(groups, keys["time"].to_numpy(), keys[ORIGIN].to_numpy())
+        start = 0
+        for kind, table in tables.items():
+            column = pa.array(seqs[start : start + len(table)])
+            result[kind] = table.set_column(table.schema.get_field_index("seq"), "seq", column)
+            start += len(table)
+    return result
+
+
+def _ordinals(groups: np.ndarray, times: np.ndarray, origins: np.ndarray) -> np.ndarray:
+    order = np.lexsort((origins, groups, times))
+    groups, times = groups[order], times[order]
+    position = np.arange(len(order))
+    starts = position.copy()
+    starts[1:][(groups[1:] == groups[:-1]) & (times[1:] == times[:-1])] = 0
+    ordinals = np.empty_like(position)
+    ordinals[order] = position - np.maximum.accumulate(starts)
+    return ordinals
