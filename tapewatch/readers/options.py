@@ -19,4 +19,4 @@ class ReadOptions:
     ticker: str | None = None
     column_map: Path | None = None
     lobster_orders: Literal["odd-lots", "all", "none"] = "odd-lots"
-    max_expansion: int = 1000
+    max_expansion: int = 200

@@ -1,35 +1,154 @@
-"""Telling what each file is."""
+"""Telling what each file is, by its content."""
 
-import json
-from collections.abc import Iterator, Sequence
-from decimal import Decimal
+import logging
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
-from schemas.checks import Refusal, check
-from schemas.columns import to_batch
-from schemas.native import event_from_native
+from tapewatch.readers import cboe, limits, taq
+from tapewatch.readers.delimited import SEPARATORS, Delimited, split_line
+from tapewatch.readers.json_lines import JsonLines, is_json_lines
 from tapewatch.readers.options import ReadOptions
-from tapewatch.readers.source import Chunk, Source
+from tapewatch.readers.source import NotMarketData, Source, UnreadableFile
+from tapewatch.readers.tables import Layout, Table, column_key
+from tapewatch.readers.text import Text
+from tapewatch.readers.unpack import Member, is_hidden, members_of
+
+log = logging.getLogger(__name__)
+
+_UNSUPPORTED = {
+    b"BZh": "compressed with bzip2. Unpack it, or use gzip, zip or zstd",
+    b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip, zip or zstd",
+    b"7z\xbc\xaf": "a 7z archive. Unpack it, or use gzip, zip or zstd",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+}
+_TAR_MARK = slice(257, 262)
 
 
-class _JsonLines(Source):
-    def __init__(self, path: Path) -> None:
-        self.name, self.paths = str(path), (path,)
+class _Format(NamedTuple):
+    layout: Layout
+    reader: Callable[[Table, Layout, ReadOptions], Source]
 
-    def read(self) -> Iterator[Chunk]:
-        events, origins, refusals = [], [], []
-        for number, line in enumerate(self.paths[0].read_bytes().splitlines(), 1):
-            try:
-                events.append(event_from_native(json.loads(line, parse_float=Decimal)))
-                origins.append(number)
-            except ValueError as error:
-                refusals.append(Refusal(number, str(error), line))
-        batch = {}
-        for event_type, table in to_batch(events, origins).items():
-            batch[event_type], refused = check(event_type, table)
-            refusals += refused
-        yield Chunk(batch, refusals, 1.0)
+
+class _Header(NamedTuple):
+    names: list[str]
+    line: int
+    separator: str
+
+
+_FORMATS = [
+    _Format(cboe.TRADES, cboe.CboeTrades),
+    _Format(taq.TRADES, taq.TaqTrades),
+    _Format(taq.QUOTES, taq.TaqQuotes),
+]
 
 
 def recognise_all(paths: Sequence[Path], options: ReadOptions) -> list[Source]:
-    return [_JsonLines(path) for path in sorted(set(paths))]
+    formats = list(_FORMATS)
+    sources: list[Source] = []
+    passed_over: list[NotMarketData] = []
+    for path, named in _files(paths):
+        found, others = [], []
+        try:
+            for member in members_of(path, options.max_expansion):
+                try:
+                    found.append(_recognise(member, formats, options))
+                except NotMarketData as error:
+                    others.append(error)
+        except NotMarketData as error:
+            others.append(error)
+        if named and not found:
+            raise others[0] if others else UnreadableFile(f"{path}: the archive is empty")
+        sources += found
+        passed_over += others
+    if paths and not sources:
+        names = ", ".join(map(str, paths))
+        raise passed_over[0] if passed_over else UnreadableFile(f"{names}: it holds no files")
+    for reason in passed_over:
+        log.warning("Passed over %s", reason)
+    return sources
+
+
+def _files(paths: Sequence[Path]) -> list[tuple[Path, bool]]:
+    """Each file once, by its real path, and whether it was named rather than found in a folder."""
+    spellings: dict[str, list[Path]] = {}
+    named = set()
+    for path in paths:
+        if not path.is_dir():
+            named.add(os.path.realpath(path))
+        for file in _walk(path) if path.is_dir() else [path]:
+            spellings.setdefault(os.path.realpath(file), []).append(file)
+    return [(min(spellings[real]), real in named) for real in sorted(spellings)]
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise UnreadableFile(f"{error.filename}: {error.strerror}")
+
+    for parent, folders, names in os.walk(folder, onerror=refuse):
+        folders[:] = [name for name in folders if not is_hidden((name,))]
+        yield from (Path(parent, name) for name in names if not is_hidden((name,)))
+
+
+def _recognise(member: Member, formats: list[_Format], options: ReadOptions) -> Source:
+    head = member.head(_TAR_MARK.stop)
+    for mark, what in _UNSUPPORTED.items():
+        if head.startswith(mark):
+            raise UnreadableFile(f"{member.name}: it is {what}")
+    if head[_TAR_MARK] == b"ustar":
+        raise UnreadableFile(f"{member.name}: it is a tar archive. Unpack it, and give the folder")
+    text = Text(member, options.encoding)
+    if not any(line.strip() for line in text.head):
+        raise NotMarketData(f"{member.name}: it is empty, or starts with nothing but blanks")
+    if is_json_lines(text):
+        return JsonLines(text, options)
+    header, known = _choose(member, list(_headers(text)), formats)
+    table = Delimited(text, header.separator, header.names, header.line, options)
+    return known.reader(table, known.layout, options)
+
+
+def _headers(text: Text) -> Iterator[_Header]:
+    """Every way in which one of the first lines could be a header."""
+    for number, line in enumerate(text.head[: limits.TITLE_LINES], 1):
+        for separator in SEPARATORS:
+            if 0 < line.count(separator) < limits.COLUMNS:
+                with suppress(ValueError):
+                    yield _Header(split_line(line, separator), number, separator)
+
+
+def _choose(
+    member: Member, headers: list[_Header], formats: list[_Format]
+) -> tuple[_Header, _Format]:
+    near_misses = []
+    for header in headers:
+        keys = [column_key(name) for name in header.names]
+        for known in formats:
+            missing = known.layout.missing(keys)
+            if missing == []:
+                return header, known
+            if missing and 3 * len(missing) <= len(known.layout.required):
+                near_misses.append((missing, known.layout.title))
+    if near_misses:
+        missing, title = min(near_misses, key=lambda miss: len(miss[0]))
+        raise UnreadableFile(
+            f"{member.name}: it looks like {title}, but has no column "
+            f"{', and none '.join(missing)}. Add what is missing, or use --column-map"
+        )
+    if not headers or not all(name.isprintable() for name in headers[0].names):
+        raise NotMarketData(
+            f"{member.name}: it holds no events in any known format "
+            f"(no header in the first {limits.TITLE_LINES} lines or {limits.HEAD_BYTES // 1024} KiB)"
+        )
+    names = headers[0].names
+    columns = ", ".join(name.strip()[:30] for name in names[:8]) + ", ..." * (len(names) > 8)
+    if not any(word in column_key("".join(names)) for word in ("time", "date", "ts")):
+        raise NotMarketData(
+            f"{member.name}: it holds no events: none of its columns ({columns}) is a time. "
+            "If it is a table of codes, copy those you need into a column map (--column-map)"
+        )
+    raise NotMarketData(
+        f"{member.name}: its columns ({columns}) are of no known format. "
+        "Say what they hold with --column-map"
+    )

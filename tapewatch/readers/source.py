@@ -10,7 +10,11 @@ from schemas.columns import Batch
 
 
 class UnreadableFile(Exception):
-    """The file cannot be read, or not without a guess. The message names it, the cause and the fix."""
+    """The file cannot be read, or not without a guess. The message has its name, cause and fix."""
+
+
+class NotMarketData(UnreadableFile):
+    """Nothing in the file looks like events. In a folder it is passed over with a warning."""
 
 
 class Chunk(NamedTuple):
@@ -26,6 +30,16 @@ class Chunk(NamedTuple):
     """How much of the file has been read, from 0 to 1."""
 
 
+class Facts(NamedTuple):
+    """What a file was taken for, in words."""
+
+    format: str
+    saved_as: str
+    time_zone: str
+    units: str
+    notes: tuple[str, ...] = ()
+
+
 class Source(ABC):
     """A file whose format has been recognised."""
 
@@ -36,4 +50,10 @@ class Source(ABC):
 
     @abstractmethod
     def read(self) -> Iterator[Chunk]:
-        """Every row, in bounded memory. A bad row is a refusal; a bad file raises UnreadableFile."""
+        """Every row, in bounded memory.
+
+        A bad row is a refusal; a bad file raises UnreadableFile.
+        """
+
+    def facts(self) -> Facts:
+        return Facts(type(self).__name__, "", "", "")

@@ -1,0 +1,82 @@
+"""Native events as JSON Lines."""
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import accumulate
+from typing import Any
+
+import msgspec
+
+from tapewatch.readers import limits
+from tapewatch.readers.options import ReadOptions
+from tapewatch.readers.records import chunks_of, event_from_record
+from tapewatch.readers.source import Chunk, Facts, NotMarketData, Source, UnreadableFile
+from tapewatch.readers.spelling import Spelling
+from tapewatch.readers.text import Text
+
+_DECODER = msgspec.json.Decoder(float_hook=Decimal)
+_EVENT = re.compile(r'\s*\{.*"(type|time|symbol)"\s*:', re.IGNORECASE)
+_NO_DATA = re.compile(rb"(\s|\x1a|\xc2\xa0)*+(```\w*\s*|//.*)?")
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
+_SPELT_VALUE = re.compile(r'"(?:time|price|bid|ask|limit)"\s*:\s*"([^"]{1,64})"', re.IGNORECASE)
+
+
+def is_json_lines(text: Text) -> bool:
+    """Raises UnreadableFile for other JSON, to say how to convert it."""
+    lines = [line for line in text.head if line.strip()][: limits.TITLE_LINES]
+    name, start = text.member.name, "".join("".join(lines[:2])[:200].split())
+    if '"hd":{"ts_event"' in start:
+        raise UnreadableFile(f"{name}: it is Databento JSON. Download it as DBN or CSV")
+    if start.startswith("[{") or lines[0].strip() == "{":
+        has_events = any('"type"' in line for line in lines)
+        raise (UnreadableFile if has_events else NotMarketData)(
+            f"{name}: it is one JSON document, not one event a line. "
+            "An array of events can be converted with: jq -c '.[]'"
+        )
+    return any(map(_EVENT.match, lines))
+
+
+class JsonLines(Source):
+    def __init__(self, text: Text, options: ReadOptions) -> None:
+        self.name, self.paths = text.member.name, (text.member.path,)
+        self._text = text
+        values = _SPELT_VALUE.findall("\n".join(text.head[:500]))
+        self._spelling = Spelling.learn(values, options)
+
+    def read(self) -> Iterator[Chunk]:
+        return limits.stop_floods(self.name, self._chunks())
+
+    def _chunks(self) -> Iterator[Chunk]:
+        for block in self._text.blocks():
+            if block.refusals:
+                yield Chunk({}, block.refusals, block.progress)
+            if not block.data.isspace():
+                lines = enumerate(block.data.split(b"\n"), block.first_line)
+                filled = (row for row in lines if row[1][:1] == b"{" or _is_data(row[1]))
+                yield from chunks_of(self.name, filled, self._event, bytes, lambda: block.progress)  # noqa: B023
+
+    def _event(self, line: bytes) -> Any:
+        if line.count(b"[") + line.count(b"{") > limits.NESTING and _depth(line) > limits.NESTING:
+            raise ValueError(f"it is nested more than {limits.NESTING} deep")
+        try:
+            record = _DECODER.decode(line)
+        except (msgspec.DecodeError, ArithmeticError) as error:
+            raise ValueError(f"it is not JSON: {error}") from None
+        if not isinstance(record, dict):
+            raise ValueError("it is not a JSON object")
+        return event_from_record(record, self._spelling)
+
+    def facts(self) -> Facts:
+        zone = f"{self._spelling.zone.key}, where a time has no offset"
+        units = "dollars; shares or contracts"
+        return Facts("Native events, JSON Lines", self._text.describe(), zone, units)
+
+
+def _is_data(line: bytes) -> bool:
+    return bool(line) and not _NO_DATA.fullmatch(line)
+
+
+def _depth(line: bytes) -> int:
+    brackets = re.sub(rb"[^][{}]+", b"", _STRING.sub(b"", line))
+    return max(accumulate(1 if bracket in b"[{" else -1 for bracket in brackets), default=0)

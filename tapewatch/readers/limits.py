@@ -1,0 +1,47 @@
+"""The bounds within which any file is read. `docs/formats.md` lists them."""
+
+from collections.abc import Iterator
+
+from schemas.columns import row_count
+from tapewatch.readers.source import Chunk, UnreadableFile
+
+MIB = 2**20
+
+BLOCK_BYTES = 4 * MIB
+"""Text is parsed this much at a time."""
+HEAD_BYTES = 256 * 1024
+"""How much of a file shows its layout and its way of writing numbers and dates."""
+TITLE_LINES = 50
+LINE_BYTES = MIB
+"""A longer line is a bad row."""
+ENDLESS_LINE_BYTES = 64 * MIB
+"""A longer line makes the file unreadable."""
+QUOTED_LINES = 20
+"""How many lines one quoted field may span."""
+NESTING = 32
+COLUMNS = 2_000
+ALWAYS_UNPACKED_BYTES = 64 * MIB
+"""Beyond this, a compressed file is held to `--max-expansion`."""
+COMPRESSION_LAYERS = 2
+ARCHIVE_MEMBERS = 10_000
+AVRO_BLOCK_BYTES = 64 * MIB
+RECORDS_A_CHUNK = 20_000
+WAITING_AMENDMENTS = 100_000
+OPEN_ORDERS = 2_000_000
+FLOOD_ROWS = 10_000
+
+
+def stop_floods(name: str, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    """A file of mostly bad rows has been taken for the wrong thing: say so rather than go on."""
+    good = bad = 0
+    first = None
+    for chunk in chunks:
+        good += row_count(chunk.batch)
+        bad += len(chunk.refusals)
+        first = first or next(iter(chunk.refusals), None)
+        if first and bad > max(FLOOD_ROWS, good):
+            raise UnreadableFile(
+                f"{name}: {bad:,} rows are bad and only {good:,} are good, so reading stopped. "
+                f"The first bad one is row {first.origin}: {first.reason}"
+            )
+        yield chunk

@@ -1,0 +1,220 @@
+"""A block of a table's cells as text, converted a column at a time.
+
+Python runs once for each distinct value that Arrow cannot convert, never once for each row.
+A cell that cannot be read marks its row as bad and leaves a placeholder, which `chunk` drops.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from typing import Any, NoReturn
+
+import numpy as np
+import numpy.typing as npt
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from schemas.checks import Refusal, check
+from schemas.columns import Batch, from_columns
+from schemas.record import Event
+from tapewatch.readers.source import Chunk, UnreadableFile
+from tapewatch.readers.spelling import MISSING, Ambiguous, Spelling, plain
+
+Ints = npt.NDArray[np.int64]
+Mask = npt.NDArray[np.bool_]
+
+ABSENT = -(2**63)
+"""What `numbers` gives for an empty cell, where that is allowed."""
+_DIGITS = 18
+_SPREADSHEET_ROUNDS_FROM = 10**11
+
+
+@dataclass
+class Rows:
+    source: str
+    columns: dict[str, pa.Array]
+    labels: Mapping[str, str]
+    """Each column's name in the file, for messages."""
+    origins: Ints
+    spelling: Spelling
+    raw: Callable[[int], bytes | None]
+    """The row at an origin; None if it is no data, such as a blank row or the header again."""
+    progress: float
+    faults: dict[int, str] = field(default_factory=dict)
+    """The first reason for each bad row, by origin."""
+
+    def __len__(self) -> int:
+        return len(self.origins)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def where(self, mask: Mask) -> "Rows":
+        """Some of the rows. Their faults count as faults of the whole."""
+        if mask.all():
+            return self
+        keep = pa.array(mask)
+        columns = {name: column.filter(keep) for name, column in self.columns.items()}
+        return replace(self, columns=columns, origins=self.origins[mask])
+
+    def fail(self, mask: Mask, reason: str) -> None:
+        for origin in self.origins[mask].tolist():
+            self.faults.setdefault(origin, reason)
+
+    def give_up(self, row: int, name: str, problem: object) -> NoReturn:
+        label = self.labels.get(name, name)
+        raise UnreadableFile(f"{self.source}: row {self.origins[row]}: {label}: {problem}")
+
+    def sound(self) -> Mask:
+        if not self.faults:
+            return np.ones(len(self), bool)
+        return ~np.isin(self.origins, np.fromiter(self.faults, np.int64))
+
+    def each(
+        self, name: str, convert: Callable[[str], Any], to: pa.DataType, cells: pa.Array = None
+    ) -> pa.Array:
+        """Convert each distinct cell once. A column that the file lacks is read as empty."""
+        if cells is None and name not in self:
+            return pa.repeat(pa.scalar(convert(""), to), len(self))
+        encoded = (self.columns[name] if cells is None else cells).dictionary_encode()
+        values = self._converted(name, encoded, range(len(encoded.dictionary)), convert)
+        return pa.array(values, to).take(encoded.indices)
+
+    def each_int(self, name: str, convert: Callable[[str], int], cells: pa.Array = None) -> Ints:
+        return self.each(name, convert, pa.int64(), cells).fill_null(0).to_numpy()  # type: ignore[no-any-return]
+
+    def is_among(self, name: str, words: Iterable[str]) -> Mask:
+        wanted = frozenset(words)
+        return self.each_int(name, lambda text: int(plain(text).upper() in wanted)) > 0
+
+    def codes(self, name: str) -> pa.Array:
+        """Upper-case words that may not be empty, such as venues."""
+        return self.each(name, required_code, pa.string())
+
+    def numbers(self, name: str, places: int = 0, *, optional: bool = False) -> Ints:
+        """Exact decimals times ten to the `places`."""
+        if name not in self:
+            return np.full(len(self), ABSENT)
+
+        def convert(text: str) -> int:
+            if optional and plain(text) in MISSING:
+                return ABSENT
+            return self.spelling.scaled(text, places)
+
+        encoded = self.columns[name].dictionary_encode()
+        values, others = _plain_decimals(encoded.dictionary, places, self.spelling)
+        values[others] = [value or 0 for value in self._converted(name, encoded, others, convert)]
+        return values.take(encoded.indices.to_numpy())
+
+    def serials(self, name: str) -> pa.Array:
+        """Sequence numbers as text, whether saved as 1234, 1234.0 or 1,234. Null for none."""
+        if name not in self:
+            return pa.nulls(len(self), pa.string())
+        cells = self.columns[name]
+        usual = pc.and_(pc.ascii_is_decimal(cells), pc.not_equal(cells, "0"))
+        if usual.true_count == len(cells):
+            return cells
+        mended = self.each(name, self._serial, pa.string(), pc.if_else(usual, "", cells))
+        return pc.if_else(usual, cells, mended)
+
+    def _serial(self, text: str) -> str | None:
+        text = plain(text)
+        try:
+            number = self.spelling.number(text)
+        except ValueError:
+            return None if text in MISSING else text
+        except Ambiguous:
+            number = Decimal(text.replace(",", "").replace(".", ""))
+        if abs(number) >= _SPREADSHEET_ROUNDS_FROM and int(number.as_tuple().exponent) > 0:
+            raise ValueError(f"{text} has lost digits, as long numbers do in a spreadsheet")
+        if number != int(number):
+            return text
+        return str(int(number)) if number else None
+
+    def _converted(
+        self,
+        name: str,
+        encoded: pa.DictionaryArray,
+        codes: Iterable[int],
+        convert: Callable[[str], Any],
+    ) -> list[Any]:
+        wanted = list(codes)
+        if not wanted:
+            return []
+        values, reasons = [], {}
+        for code, text in zip(wanted, encoded.dictionary.take(wanted).to_pylist(), strict=True):
+            try:
+                values.append(convert(text))
+            except ValueError as error:
+                values.append(None)
+                reasons[code] = f"{self.labels.get(name, name)}: {error}"
+            except Ambiguous as error:
+                self.give_up(pc.index(encoded.indices, code).as_py(), name, error)
+        if reasons:
+            indices = encoded.indices.to_numpy()
+            bad = np.isin(indices, list(reasons))
+            for origin, code in zip(self.origins[bad].tolist(), indices[bad].tolist(), strict=True):
+                self.faults.setdefault(origin, reasons[code])
+        return values
+
+    def table(self, event_type: type[Event], columns: Mapping[str, Any]) -> pa.Table:
+        """One event for each row that is sound so far."""
+        table = from_columns(event_type, columns, self.origins)
+        return table.filter(self.sound()) if self.faults else table
+
+    def chunk(self, tables: Batch) -> Chunk:
+        """Check the events, and refuse each bad row with its own bytes."""
+        batch, refusals = checked(tables)
+        for refusal in refusals:
+            self.faults.setdefault(refusal.origin, refusal.reason)
+        return Chunk(batch, self.refusals(), self.progress)
+
+    def refusals(self) -> list[Refusal]:
+        found = ((origin, self.raw(origin)) for origin in sorted(self.faults))
+        return [Refusal(at, self.faults[at], raw) for at, raw in found if raw is not None]
+
+
+def checked(tables: Batch) -> tuple[Batch, list[Refusal]]:
+    batch, refusals = {}, []
+    for event_type, table in tables.items():
+        sound, refused = check(event_type, table)
+        refusals += refused
+        if len(sound):
+            batch[event_type] = sound
+    return batch, refusals
+
+
+def required_code(text: str) -> str:
+    if not (code := plain(text).upper()):
+        raise ValueError("it is empty")
+    return code
+
+
+def or_null(values: Ints) -> pa.Array:
+    return pa.array(values, mask=values == ABSENT)
+
+
+def _plain_decimals(cells: pa.Array, places: int, spelling: Spelling) -> tuple[Ints, list[int]]:
+    """The values of the cells that are digits with at most a point, and where the others are."""
+    whole = rf"\d{{1,{_DIGITS - places}}}"
+    has_point = spelling.decimal == "point" or (not spelling.decimal and spelling.point_is_usual)
+    pattern = rf"^{whole}(\.\d{{1,{places}}})?$" if places and has_point else f"^{whole}$"
+    usual = pc.match_substring_regex(cells, pattern)
+    decimals = pc.if_else(usual, cells, "0").cast(pa.decimal64(_DIGITS, places))
+    values = np.frombuffer(decimals.buffers()[1], np.int64, len(cells)).copy()
+    return values, pc.indices_nonzero(pc.invert(usual)).to_pylist()
+
+
+class MadeIds:
+    """Ids for trades that come without: the time, and the trade's place among those of its file."""
+
+    def __init__(self) -> None:
+        self._made = 0
+
+    def fill(self, rows: Rows, ids: pa.Array, times: Ints) -> pa.Array:
+        if not ids.null_count:
+            return ids
+        places = self._made + np.cumsum(rows.sound())
+        self._made = int(places[-1])
+        parts = (pa.array(part).cast(pa.string()) for part in (times, places))
+        return pc.coalesce(ids, pc.binary_join_element_wise(*parts, "-"))

@@ -1,0 +1,86 @@
+"""Tables with named columns, and the layouts that readers look for in them."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from tapewatch.readers import limits
+from tapewatch.readers.options import ReadOptions
+from tapewatch.readers.rows import Rows
+from tapewatch.readers.source import Chunk, Source, UnreadableFile
+from tapewatch.readers.spelling import Spelling, date_in_name, plain
+from tapewatch.readers.unpack import Member
+
+
+def column_key(name: str) -> str:
+    """`Bid_Price`, `bid price` and `BidPrice` are one name."""
+    return re.sub(r"[\W_]+", "", plain(name).casefold())
+
+
+class Table(ABC):
+    member: Member
+    header: list[str]
+    spelling: Spelling
+
+    @abstractmethod
+    def rows(self, positions: Mapping[str, int], *, ragged: bool = False) -> Iterator[Rows]:
+        """The columns at these positions. `ragged` lets rows differ in length after them."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """How it was saved."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of a format, each with the names that it goes by, best first."""
+
+    title: str
+    required: Mapping[str, Sequence[str]]
+    optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    telltale: Sequence[str] = ()
+    """If given, a header needs one of these names too, since the others are commonplace."""
+
+    def missing(self, keys: Sequence[str]) -> list[str] | None:
+        """The required columns that a header lacks; None if it is of another format."""
+        if self.telltale and not any(column_key(name) in keys for name in self.telltale):
+            return None
+        return [
+            " or ".join(names)
+            for names in self.required.values()
+            if not any(column_key(name) in keys for name in names)
+        ]
+
+    def positions(self, table: Table) -> dict[str, int]:
+        keys = [column_key(name) for name in table.header]
+        found = {}
+        for column, names in {**self.required, **self.optional}.items():
+            key = next((key for key in map(column_key, names) if key in keys), None)
+            if key is not None:
+                found[column] = keys.index(key)
+                if keys.count(key) > 1:
+                    name = table.header[found[column]]
+                    raise UnreadableFile(f"{table.member.name}: two columns are named {name!r}")
+        return found
+
+
+class TableSource(Source):
+    """A reader of one layout, however the table was saved."""
+
+    RAGGED: ClassVar[bool] = False
+
+    def __init__(self, table: Table, layout: Layout, options: ReadOptions) -> None:
+        self.table, self.layout, self.options = table, layout, options
+        self.name, self.paths = table.member.name, (table.member.path,)
+        self.positions = layout.positions(table)
+        self.day = options.date or date_in_name(table.member.base_name)
+        """The day of rows that have no date of their own."""
+
+    def read(self) -> Iterator[Chunk]:
+        blocks = self.table.rows(self.positions, ragged=self.RAGGED)
+        return limits.stop_floods(self.name, self.chunks(blocks))
+
+    @abstractmethod
+    def chunks(self, blocks: Iterator[Rows]) -> Iterator[Chunk]: ...

@@ -1,0 +1,235 @@
+"""NYSE Daily TAQ, and what WRDS, databases and R make of it."""
+
+import datetime as dt
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from schemas.events.tape import Condition, Quote, Trade
+from schemas.prices import PLACES
+from schemas.times import at
+from tapewatch.readers import clocks
+from tapewatch.readers.amendments import Amendments, Role
+from tapewatch.readers.options import ReadOptions
+from tapewatch.readers.rows import ABSENT, Ints, MadeIds, Rows, required_code
+from tapewatch.readers.source import Chunk, Facts, UnreadableFile
+from tapewatch.readers.spelling import MISSING, plain
+from tapewatch.readers.tables import Layout, Table, TableSource, column_key
+
+_COMMON = {
+    "time": ("Time", "TIME_M", "DT"),
+    "venue": ("Exchange", "EX"),
+    "symbol": ("Symbol", "SYM_ROOT"),
+}
+_COMMON_OPTIONAL = {"date": ("DATE",), "suffix": ("SYM_SUFFIX",), "nanos": ("TIME_M_NANO",)}
+# With only words such as time, exchange and size, a file could be anyone's, in any units.
+_TELLTALE = ("EX", "SYM_ROOT", "TIME_M")
+
+QUOTES = Layout(
+    "TAQ quotes",
+    {
+        **_COMMON,
+        "bid": ("Bid_Price", "BID"),
+        "bid_size": ("Bid_Size", "BIDSIZ"),
+        "ask": ("Offer_Price", "ASK", "OFR"),
+        "ask_size": ("Offer_Size", "ASKSIZ", "OFRSIZ"),
+    },
+    {
+        **_COMMON_OPTIONAL,
+        "condition": ("Quote_Condition", "QU_COND"),
+        "cancel": ("Quote_Cancel_Correction", "QU_CANCEL"),
+    },
+    (*_TELLTALE, "Quote_Condition", "QU_COND", "Offer_Size", "BIDSIZ"),
+)
+TRADES = Layout(
+    "TAQ trades",
+    {**_COMMON, "price": ("Trade Price", "PRICE"), "size": ("Trade Volume", "SIZE")},
+    {
+        **_COMMON_OPTIONAL,
+        "condition": ("Sale Condition", "TR_SCOND", "COND"),
+        "correction": ("Trade Correction Indicator", "TR_CORR", "CORR"),
+        "sequence": ("Sequence Number", "TR_SEQNUM"),
+        "trade_id": ("Trade Id", "TR_ID"),
+        "tape": ("Source of Trade", "TR_SOURCE"),
+        "stopped": ("Trade Stop Stock Indicator", "TR_STOP_IND", "TR_STOPIND"),
+        "exempt": ("Trade Through Exempt Indicator", "TTE_IND"),
+    },
+    (*_TELLTALE, "Sale Condition", "TR_SCOND", "Trade Volume"),
+)
+
+SIZES_IN_SHARES_FROM = dt.date(2025, 11, 3)
+ROUND_LOT = 100
+_NOT_FIRM = "CLNUIXZ4"
+_QUOTE_CANCELLED = "B"
+_SALE_CONDITIONS: dict[Condition, str] = {
+    "opening": "O",
+    "reopening": "5",
+    "closing": "6",
+    "late": "LZUPG",
+    "sweep": "F",
+    "exempt": "7V",
+    "stopped": "1",
+    "benchmark": "4WB",
+    "not_regular_way": "CNR",
+    "extended_hours": "TU",
+    "notice": "QM9",
+}
+_ROLES = {
+    0: Role.REGULAR,
+    1: Role.LATER_CORRECTED,
+    2: Role.REGULAR,  # a symbol correction
+    7: Role.LATER_CANCELLED,
+    8: Role.LATER_CANCELLED,
+    9: Role.LATER_CANCELLED,
+    10: Role.CANCEL,
+    11: Role.CANCEL,
+    12: Role.CORRECTION,
+}
+_JOIN = "\x1f"
+_MILLION = 10**6
+
+
+class _Taq(TableSource):
+    def _times(self, rows: Rows) -> Ints:
+        times = clocks.times(rows, day=self.day)
+        if "nanos" not in rows:
+            return times
+        nanos = rows.numbers("nanos", optional=True)
+        rows.fail((nanos != ABSENT) & ((nanos < 0) | (nanos > 999)), "TIME_M_NANO is not 0 to 999")
+        return np.where((nanos > 0) & (times % 1000 == 0), times + nanos, times)
+
+    def _symbols(self, rows: Rows) -> pa.Array:
+        """`BRK A`, and `BRK` with the suffix `A`, are both `BRK.A`."""
+        roots = rows.each("symbol", lambda text: ".".join(required_code(text).split()), pa.string())
+        if "suffix" not in rows or not pc.max(pc.binary_length(rows.columns["suffix"])).as_py():
+            return roots
+        suffixes = rows.each("suffix", lambda text: _word(text) and f".{_word(text)}", pa.string())
+        return pc.binary_join_element_wise(roots, suffixes, "")
+
+    def _facts(self, units: str, notes: list[str]) -> Facts:
+        zone = self.table.spelling.zone.key
+        return Facts(self.layout.title, self.table.describe(), zone, units, tuple(notes))
+
+
+class TaqQuotes(_Taq):
+    def __init__(self, table: Table, layout: Layout, options: ReadOptions) -> None:
+        super().__init__(table, layout, options)
+        keys = set(map(column_key, table.header))
+        if keys & {"bestbid", "bestbidprice"}:
+            raise UnreadableFile(
+                f"{self.name}: it is a TAQ NBBO file, which leaves out most venues' quotes. "
+                "Give the quote (BBO) file instead"
+            )
+        if "mode" in keys and "condition" not in self.positions:
+            raise UnreadableFile(
+                f"{self.name}: it is Monthly TAQ, whose MODE numbers are not known here. "
+                "Say which are firm with --column-map"
+            )
+
+    def chunks(self, blocks: Iterator[Rows]) -> Iterator[Chunk]:
+        for rows in blocks:
+            times = self._times(rows)
+            not_firm = rows.is_among("condition", _NOT_FIRM)
+            columns = {
+                "time": times,
+                "symbol": self._symbols(rows),
+                "venue": rows.codes("venue"),
+                "firm": ~(not_firm | rows.is_among("cancel", _QUOTE_CANCELLED)),
+            }
+            lot = self._lot(times)
+            for side in ("bid", "ask"):
+                columns[side], columns[f"{side}_size"] = _side(rows, side, lot)
+            yield rows.chunk({Quote: rows.table(Quote, columns)})
+
+    def _lot(self, times: Ints) -> Ints | int:
+        if self.options.quote_sizes:
+            return ROUND_LOT if self.options.quote_sizes == "lots" else 1
+        return np.where(times < at(SIZES_IN_SHARES_FROM, dt.time()), ROUND_LOT, 1)
+
+    def facts(self) -> Facts:
+        by_date = f"lots of {ROUND_LOT} before {SIZES_IN_SHARES_FROM} and shares since"
+        sizes = {"lots": f"lots of {ROUND_LOT}", "shares": "shares", None: by_date}
+        notes = ["It has no quote conditions, so every quote counts as firm."]
+        return self._facts(
+            f"dollars; sizes in {sizes[self.options.quote_sizes]} (--quote-sizes)",
+            notes * ("condition" not in self.positions),
+        )
+
+
+def _side(rows: Rows, side: str, lot: Ints | int) -> tuple[Ints, Ints]:
+    """A price or size of zero means no quote on that side."""
+    prices = rows.numbers(side, PLACES, optional=True)
+    sizes = rows.numbers(f"{side}_size", optional=True)
+    if len(rows) and min(prices.min(), sizes.min()) < 0:
+        labels = f"{rows.labels[side]} and {rows.labels[f'{side}_size']}"
+        halved = ((prices == ABSENT) & (sizes > 0)) | ((sizes == ABSENT) & (prices > 0))
+        rows.fail(halved, f"only one of {labels} is given")
+        prices, sizes = (np.where(values == ABSENT, 0, values) for values in (prices, sizes))
+        rows.fail((prices < 0) | (sizes < 0), f"{labels} may not be negative")
+    quoted = (prices != 0) & (sizes != 0)
+    return prices * quoted, np.minimum(sizes, 2**62 // ROUND_LOT) * lot * quoted
+
+
+class TaqTrades(_Taq):
+    def chunks(self, blocks: Iterator[Rows]) -> Iterator[Chunk]:
+        amendments, made_ids = Amendments(), MadeIds()
+        for rows in blocks:
+            times = self._times(rows)
+            size, millionths = np.divmod(rows.numbers("size", 6), _MILLION)
+            columns = {
+                "time": times,
+                "symbol": self._symbols(rows),
+                "venue": rows.codes("venue"),
+                "price": rows.numbers("price", PLACES),
+                "size": size,
+                "size_millionths": millionths,
+                "conditions": _conditions(rows),
+            }
+            roles = rows.each_int("correction", self._role)
+            # The Trade Id will not do: each reporting facility behind venue D counts its own.
+            columns["id"] = made_ids.fill(rows, rows.serials("sequence"), times)
+            yield from amendments.sift(rows, rows.table(Trade, columns), roles, "trade_id")
+        yield from amendments.finish()
+
+    def _role(self, text: str) -> int:
+        code = 0 if plain(text) in MISSING else self.table.spelling.scaled(text, 0)
+        if code not in _ROLES:
+            raise ValueError(f"{code} is not a correction code of TAQ")
+        return _ROLES[code].value
+
+    def facts(self) -> Facts:
+        lacking = {
+            "condition": "It has no sale conditions, so every trade counts as a regular sale.",
+            "correction": "It has no correction codes, so no trade is cancelled or corrected.",
+        }
+        notes = [note for column, note in lacking.items() if column not in self.positions]
+        return self._facts("dollars; shares, with any fraction kept", notes)
+
+
+def _conditions(rows: Rows) -> pa.Array:
+    parts = [rows.columns.get(name, "") for name in ("tape", "stopped", "exempt", "condition")]
+    if all(isinstance(part, str) for part in parts):
+        return pa.repeat(pa.scalar([], pa.list_(pa.string())), len(rows))
+    joined = pc.binary_join_element_wise(*parts, _JOIN)
+    return rows.each("condition", _sale_conditions, pa.list_(pa.string()), joined)
+
+
+def _sale_conditions(joined: str) -> list[Condition]:
+    tape, stopped, exempt, codes = map(_word, joined.split(_JOIN, 3))
+    codes = codes.removesuffix(".0")  # a column of 4, 6 and blanks, saved as numbers
+    if len(codes) > 8 or not all(code.isalnum() or code in "@ " for code in codes):
+        raise ValueError(f"{codes[:20]!r} is not a sale condition")
+    if tape == "N" or (not tape and "@" in codes):
+        codes = codes.replace("B", "")  # on Nasdaq's tape, a bunched trade and not an average price
+    if stopped == "Y":
+        codes += _SALE_CONDITIONS["stopped"]
+    found = [name for name, letters in _SALE_CONDITIONS.items() if set(letters) & set(codes)]
+    # The indicator is also set on sweeps and auctions, whose own conditions say more.
+    return found or (["exempt"] if exempt in ("1", "1.0", "1,0") else [])
+
+
+def _word(text: str) -> str:
+    text = plain(text)
+    return "" if text in MISSING or text in ("nan", "NaN") else text.upper()
