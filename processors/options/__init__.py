@@ -1,7 +1,36 @@
+"""SR-BSE-2008-52 and the harmonised rule that followed it: errors in options and underlyings."""
+
 from typing import Any
 
 from processors.market import Market, Processor
+from processors.options.erroneous_prints import ErroneousPrints
+from processors.options.erroneous_quotes import ErroneousQuotes
+from processors.options.option_trades import OptionTrades
+from processors.options.resulting import ResultingTrades
+from processors.options.reviews import LookAhead, Reviews
+from processors.options.wide_quotes import WideQuotes
+from processors.options.widths import QuoteWidths
 
 
 def processors(market: Market) -> list[Processor[Any]]:
-    return []
+    errors, underlying = market.rules.option_errors, market.rules.underlying
+    if not errors.enabled and not underlying.enabled:
+        return []
+    wide_quotes = WideQuotes(market) if errors.enabled and errors.wide_quote.enabled else None
+    trades = OptionTrades(market, wide_quotes)
+    resulting = ResultingTrades(market, trades)
+    enabled: list[Processor[Any]] = [trades, resulting]
+    look_aheads: list[LookAhead] = []
+    if wide_quotes:
+        enabled.append(wide_quotes)
+    if underlying.enabled:
+        widths = QuoteWidths(market)
+        quotes = ErroneousQuotes(market, widths, resulting)
+        prints = ErroneousPrints(market, widths, resulting)
+        enabled += [widths, quotes, prints]
+        look_aheads += [quotes, prints]
+    if errors.enabled:
+        reviews = Reviews(market, trades, look_aheads)
+        resulting.on_tainted.append(reviews.on_tainted)
+        enabled.append(reviews)
+    return enabled

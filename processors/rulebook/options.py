@@ -1,7 +1,57 @@
 """Parameters of obvious and catastrophic option errors."""
 
-from processors.rulebook.values import Section
+import datetime as dt
+from typing import Literal
+
+from processors.rulebook.values import Duration, Section, Tiers
+from schemas.outputs.results import Severity
+
+
+class RequestWindows(Section, frozen=True):
+    """One field for each capacity."""
+
+    market_maker: Duration
+    broker_dealer: Duration
+    customer: Duration
+
+
+class ErrorGrade(Section, frozen=True):
+    """Obvious and catastrophic errors are one test with two sets of tables."""
+
+    rule: str
+    severity: Severity
+    complex_severity: Severity
+    amount: Tiers
+    adjustment: Tiers
+    size_factor: Tiers
+
+
+class CatastrophicDeadline(Section, frozen=True):
+    next_day: dt.time
+    expiring: dt.time
+    expiring_after_close: Duration
+
+
+class NoBidRules(Section, frozen=True):
+    enabled: bool
+    rule: str
+    severity: Severity
+
+
+class WideQuoteRules(Section, frozen=True):
+    enabled: bool
+    lookback: Duration
+    width: Tiers
 
 
 class OptionErrorRules(Section, frozen=True):
     enabled: bool
+    memory_days: int
+    adjust: Literal["market_makers", "everyone"]
+    stands_if_worse: bool
+    request_within: RequestWindows
+    obvious: ErrorGrade
+    catastrophic: ErrorGrade
+    deadline: CatastrophicDeadline
+    no_bid: NoBidRules
+    wide_quote: WideQuoteRules

@@ -1,7 +1,27 @@
 """Parameters of erroneous quotes and prints in the underlying."""
 
-from processors.rulebook.values import Section
+from processors.rulebook.values import Duration, Factor, Section
+from schemas.outputs.results import Severity
+from schemas.prices import Price
+
+
+class ErroneousQuoteRules(Section, frozen=True):
+    minimum_width: Price
+    multiple: Factor
+    severity: Severity
+
+
+class ErroneousPrintRules(Section, frozen=True):
+    multiple: Factor
+    memory_days: int
+    severity: Severity
 
 
 class UnderlyingRules(Section, frozen=True):
     enabled: bool
+    window: Duration
+    sample_interval: Duration
+    grace: Duration
+    trade_severity: Severity
+    quote: ErroneousQuoteRules
+    print: ErroneousPrintRules

@@ -1,0 +1,151 @@
+"""Judges each option trade, remembers it, and keeps its alerts true through later changes."""
+
+from collections.abc import Callable, Iterator
+
+import msgspec
+
+from processors.market import Market, Processor
+from processors.options import findings
+from processors.options.days import has_lapsed
+from processors.options.ledger import Ledger
+from processors.options.no_bid import NoBidSeries
+from processors.options.trades import Case, OptionTrade
+from processors.options.wide_quotes import WideQuotes
+from schemas.events.tape import Trade, TradeCancel, TradeCorrection
+from schemas.outputs.results import Alert
+from schemas.prices import dollars
+from schemas.times import Time, date_of, format_time
+
+
+class TradesState(msgspec.Struct):
+    ledgers: list[Ledger] = msgspec.field(default_factory=list)
+    """Every trade as first printed, oldest day first."""
+    cases: dict[str, Case] = msgspec.field(default_factory=dict)
+    """By the trade's key."""
+
+
+class OptionTrades(Processor[TradesState]):
+    NAME = "option_trades"
+
+    def __init__(self, market: Market, wide_quotes: WideQuotes | None) -> None:
+        super().__init__(market, TradesState())
+        self.rules = market.rules.option_errors
+        self.wide_quotes = wide_quotes
+        self.no_bid = NoBidSeries(market) if self.rules.no_bid.enabled else None
+        self.on_recorded: list[Callable[[OptionTrade], None]] = []
+        market.subscriptions.option_trades.append(self._on_trade)
+        market.subscriptions.on(TradeCancel, self._on_cancel)
+        market.subscriptions.on(TradeCorrection, self._on_correction)
+        market.subscriptions.new_day.append(self._forget)
+
+    def find(self, symbol: str, venue: str, trade_id: str) -> Case | None:
+        """The latest trade with this id."""
+        for ledger in reversed(self.state.ledgers):
+            if trade := ledger.find(symbol, venue, trade_id):
+                return self.case_of(trade)
+        return None
+
+    def between(self, start: Time, end: Time) -> Iterator[OptionTrade]:
+        for ledger in self.state.ledgers:
+            yield from ledger.between(start, end)
+
+    def case_of(self, trade: OptionTrade) -> Case:
+        return self.state.cases.setdefault(trade.key, Case(trade))
+
+    def judge(self, trade: OptionTrade) -> None:
+        """Raise or restate the alerts that the trade's own price and quote call for."""
+        if self.rules.enabled:
+            for ground, test in (("price", findings.price_error), ("no_bid", findings.no_bid)):
+                if finding := test(trade, self.market.rules):
+                    self.alert(self.case_of(trade), ground, finding)
+
+    def alert(self, case: Case, ground: str, finding: findings.Finding) -> None:
+        """A trade has one alert on each ground, whatever becomes of its kind and figures."""
+        trade, earlier = case.trade, case.alerts.get(ground)
+        if earlier is None:
+            key = f"option_{ground}\0{trade.venue}\0{trade.id}"
+            case.alerts[ground] = self.report.issue(
+                Alert, key, time=trade.time, symbol=trade.symbol, ref=trade.id, **finding
+            )
+        elif msgspec.structs.replace(earlier, status="open", **finding) != earlier:
+            case.alerts[ground] = self.report.reissue(earlier, status="open", **finding)
+
+    def _on_trade(self, event: Trade) -> None:
+        if "notice" in event.conditions:
+            return
+        market, ledgers = self.market, self.state.ledgers
+        if event.bid is None and event.ask is None:
+            bid, ask = market.board.nbbo(event.symbol)
+        else:
+            bid, ask = event.bid or 0, event.ask or 0
+        trade = OptionTrade(
+            event.time,
+            event.symbol,
+            event.venue,
+            event.id,
+            event.price,
+            event.size,
+            market.multiplier(event.symbol),
+            event.buyer,
+            event.seller,
+            event.buyer_limit,
+            event.seller_limit,
+            "complex" in event.conditions,
+            bid,
+            ask,
+            self.wide_quotes.just_widened(event, bid, ask) if self.wide_quotes else False,
+            self.no_bid.neighbour(event, bid, ask) if self.no_bid and not bid else None,
+        )
+        if not ledgers or ledgers[-1].day != market.session.day:
+            ledgers.append(Ledger(market.session.day))
+        ledgers[-1].add(trade)
+        if trade.neighbour or not bid <= trade.price <= ask:
+            self.judge(trade)
+        for handler in self.on_recorded:
+            handler(trade)
+
+    def _on_cancel(self, cancel: TradeCancel) -> None:
+        if case := self._named_by(cancel):
+            case.cancelled = True
+            for ground in case.alerts:
+                self._supersede(case, ground, "cancelled", cancel.time)
+
+    def _on_correction(self, correction: TradeCorrection) -> None:
+        if case := self._named_by(correction):
+            price, size = correction.price, correction.size
+            trade = case.trade = msgspec.structs.replace(case.trade, price=price, size=size)
+            if "price" in case.alerts and not findings.price_error(trade, self.market.rules):
+                self._supersede(case, "price", f"corrected to {dollars(price)}", correction.time)
+            self.judge(trade)
+            for cause in case.causes:
+                figures = case.alerts[cause].figures | findings.trade_figures(trade)
+                self.alert(case, cause, {"figures": figures})
+
+    def _named_by(self, event: TradeCancel | TradeCorrection) -> Case | None:
+        if event.symbol == self.market.underlying:
+            return None
+        case = self.find(event.symbol, event.venue, event.trade_id)
+        if case is None or case.cancelled:
+            reason = "the trade is already cancelled" if case else "no option trade has this id"
+            self.report.unmatched(event, event.trade_id, reason)
+            return None
+        return case
+
+    def _supersede(self, case: Case, ground: str, fate: str, time: Time) -> None:
+        alert = case.alerts[ground]
+        if alert.status == "open":
+            case.alerts[ground] = self.report.reissue(
+                alert,
+                status="superseded",
+                working=(*alert.working, f"The trade was {fate} at {format_time(time)}."),
+                figures=alert.figures | {"superseded_at": format_time(time)},
+            )
+
+    def _forget(self) -> None:
+        state, days, today = self.state, self.rules.memory_days, self.market.session.day
+        state.ledgers = [each for each in state.ledgers if not has_lapsed(each.day, days, today)]
+        state.cases = {
+            key: case
+            for key, case in state.cases.items()
+            if not has_lapsed(date_of(case.trade.time), days, today)
+        }

@@ -1,0 +1,41 @@
+"""Sums over any stretch of a rolling window."""
+
+from bisect import bisect_left, bisect_right
+from itertools import accumulate
+
+import msgspec
+
+from schemas.times import Time
+
+
+class Observations(msgspec.Struct):
+    """Values in time order. Their owner appends to both lists."""
+
+    times: list[Time] = msgspec.field(default_factory=list)
+    values: list[int] = msgspec.field(default_factory=list)
+
+
+class RollingSum:
+    """Running totals over observations, brought up to date only when a sum is asked for.
+
+    They stay out of snapshots, since they can outgrow 64 bits.
+    """
+
+    def __init__(self, observations: Observations) -> None:
+        self.times, self.values = observations.times, observations.values
+        self._totals = [0]
+
+    def between(self, start: Time, end: Time) -> tuple[int, int]:
+        """The sum and the number of the values from `start` to `end`, both included."""
+        totals = self._totals
+        summed = len(totals) - 1
+        if summed < len(self.values):
+            totals += accumulate(self.values[summed:], initial=totals.pop())
+        first, last = bisect_left(self.times, start), bisect_right(self.times, end)
+        return totals[last] - totals[first], last - first
+
+    def forget_before(self, time: Time) -> None:
+        """Moves all that stays, so call it once a window and not once a value."""
+        count = bisect_left(self.times, time)
+        del self.times[:count], self.values[:count]
+        self._totals = self._totals[count:] or [0]
