@@ -1,0 +1,5 @@
+"""The analyst's console: the alert queue, evidence, the audit trail, SQL and a JSON API."""
+
+from tapewatch.console.server import serve
+
+__all__ = ["serve"]
