@@ -30,6 +30,7 @@ class RecentQuotes(Processor[_State]):
         super().__init__(market, _State())
         rules, subscriptions = market.rules.trade_throughs, market.subscriptions
         self.window = rules.flicker_window
+        subscriptions.new_day.append(lambda: self.state.shown.clear())
         if not self.window:
             return
         if rules.stocks:
@@ -37,7 +38,6 @@ class RecentQuotes(Processor[_State]):
         if rules.options:
             subscriptions.option_quotes.append(self._on_quote)
         subscriptions.on(Status, self._on_status)
-        subscriptions.new_day.append(lambda: self.state.shown.clear())
 
     def widest(self, symbol: str, venue: str, time: Time) -> Widest:
         """Over the window before `time`. A quote replaced at its first instant still counts."""

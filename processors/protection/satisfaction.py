@@ -1,13 +1,13 @@
 """Satisfaction Orders: SR-BSE-2004-17 Ch. XII Sec. 3(a)(ii), and PCX Rule 6.94(a) alike."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import msgspec
 
 from processors.market import Market, Processor
 from processors.protection.claims import Claim, Grievance
 from processors.protection.satisfaction_case import Case, owed_on, unclaimed
+from processors.protection.satisfaction_log import CaseLog, window_figures
 from processors.protection.trade_throughs import TradeThroughs
 from schemas.events.linkage import (
     CustomerOrderChange,
@@ -17,24 +17,9 @@ from schemas.events.linkage import (
     SatisfactionOrder,
 )
 from schemas.events.tape import TradeCancel, TradeCorrection
-from schemas.outputs.linkage import SatisfactionStep
-from schemas.outputs.results import Alert
 from schemas.prices import dollars, format_price
-from schemas.times import Time, format_clock, format_time
+from schemas.times import Time, format_clock
 
-_SECTION = "SR-BSE-2004-17 Ch. XII Sec. 3(a)"
-_PARAGRAPHS = {
-    "unfounded": "(ii)(2)",
-    "late": "(i)",
-    "oversize": "(ii)(2)",
-    "wrong_price": "(ii)(1)",
-    "underfilled": "(ii)(2)",
-    "overfilled": "(ii)(2)",
-    "not_cancelled": "(3)",
-    "reject_late": "(3)",
-    "reject_without_change": "(3)",
-    "reject_after_own_fill": "(3)",
-}
 _SETTLE, _CANCEL_DUE = "satisfaction.settle", "satisfaction.cancel_due"
 
 _Message = SatisfactionFill | SatisfactionCancel | SatisfactionFillReject | CustomerOrderChange
@@ -51,6 +36,7 @@ class SatisfactionOrders(Processor[_State]):
         super().__init__(market, _State())
         self.rules = market.rules.satisfaction
         self.trade_throughs = trade_throughs
+        self.log = CaseLog(market)
         self.restored()
         trade_throughs.on_release.append(self._on_release)
         subscriptions = market.subscriptions
@@ -103,11 +89,11 @@ class SatisfactionOrders(Processor[_State]):
             why = f"{order.to_venue} has no such trade today that stands as a trade-through."
             if grievance:
                 why = f"The trade went through no customer contracts on {order.venue}."
-            self._violation(case, "unfounded", order.time, "rests on no claim", [why])
+            self.log.violation(case, "unfounded", order.time, "rests on no claim", [why])
         self.state.cases[case.key] = case
         self._index(case)
         self._set_timer(case, settle_at, _SETTLE)
-        self._step(case, order.time, f"sent for {order.size:,} at {dollars(order.price)}")
+        self.log.step(case, order.time, f"sent for {order.size:,} at {dollars(order.price)}")
 
     def _check_order(self, case: Case, claim: Claim, grievance: Grievance, deadline: Time) -> None:
         order = case.order
@@ -117,8 +103,8 @@ class SatisfactionOrders(Processor[_State]):
         else:
             found = f"came after its deadline of {format_clock(deadline)}"
             working = [f"The trade was at {format_clock(grievance.trade_time)}."]
-            window = _window(grievance.trade_time, deadline)
-            self._violation(case, "late", order.time, found, working, **window)
+            window = window_figures(grievance.trade_time, deadline)
+            self.log.violation(case, "late", order.time, found, working, **window)
         if order.size > room:
             working = [
                 f"The lesser of {claim.customer_contracts:,} customer contracts and the trade's "
@@ -127,7 +113,7 @@ class SatisfactionOrders(Processor[_State]):
             if room < claim.max_size:
                 working.append(f"Its earlier orders took {claim.max_size - room:,} of those.")
             found = f"claims more than the {room:,} allowed"
-            self._violation(case, "oversize", order.time, found, working, max_size=room)
+            self.log.violation(case, "oversize", order.time, found, working, max_size=room)
         self._check_price(case, order, "is priced")
 
     def _check_price(
@@ -137,7 +123,7 @@ class SatisfactionOrders(Processor[_State]):
             basis = (
                 "the block's own price" if case.grievance.is_block else "the quote traded through"
             )
-            self._violation(
+            self.log.violation(
                 case,
                 "wrong_price",
                 message.time,
@@ -158,7 +144,7 @@ class SatisfactionOrders(Processor[_State]):
             case.state = "filled"
         elif case.filled and not case.closed:
             case.state = "partly_filled"
-        self._step(case, fill.time, f"filled {fill.size:,} at {dollars(fill.price)}")
+        self.log.step(case, fill.time, f"filled {fill.size:,} at {dollars(fill.price)}")
         if case.released:
             return
         self._check_price(case, fill, "was filled")
@@ -173,7 +159,7 @@ class SatisfactionOrders(Processor[_State]):
         if case.state in ("sent", "partly_filled"):
             case.state = "cancelled"
         case.closed = True
-        self._step(case, cancel.time, f"cancelled {max(case.order.size - case.filled, 0):,}")
+        self.log.step(case, cancel.time, f"cancelled {max(case.order.size - case.filled, 0):,}")
 
     def _on_customer_change(self, change: CustomerOrderChange) -> None:
         if not (case := self._case_of(change)):
@@ -182,18 +168,20 @@ class SatisfactionOrders(Processor[_State]):
         if case.changed_at is None:
             case.changed_at = change.time
             self._set_timer(case, change.time + self.rules.cancel_window, _CANCEL_DUE)
-        self._step(case, change.time, f"customer order {change.change.replace('_', ' ')}")
+        self.log.step(case, change.time, f"customer order {change.change.replace('_', ' ')}")
 
     def _on_cancel_due(self, due: Time, key: str) -> None:
-        case = self.state.cases[key]
-        if case.closed or case.changed_at is None:
+        case = self.state.cases.get(key)
+        if case is None or case.closed or case.changed_at is None:
             return
         # Once what is owed has been filled, the remainder is for the receiver to cancel.
         if case.fills and case.filled >= owed_on(case, self._on_same_trade(case))[0]:
             return
         found = f"was still pending at {format_clock(due)}, after its customer order had changed"
         working = [f"The customer order changed at {format_clock(case.changed_at)}."]
-        self._violation(case, "not_cancelled", due, found, working, **_window(case.changed_at, due))
+        self.log.violation(
+            case, "not_cancelled", due, found, working, **window_figures(case.changed_at, due)
+        )
 
     def _on_reject(self, reject: SatisfactionFillReject) -> None:
         if not (case := self._case_of(reject)):
@@ -205,7 +193,7 @@ class SatisfactionOrders(Processor[_State]):
         deadline = reported + self.rules.reject_window
         case.state, case.closed = "fill_rejected", True
         case.rejections += 1
-        self._step(case, reject.time, "fill rejected")
+        self.log.step(case, reject.time, "fill rejected")
         if case.filled_by_sender:
             reason, why = "reject_after_own_fill", "although the sender itself filled the customer"
         elif case.changed_at is None or case.changed_at >= reported:
@@ -222,23 +210,23 @@ class SatisfactionOrders(Processor[_State]):
             f"The fill was reported at {format_clock(reported)} "
             f"and rejected at {format_clock(reject.time)}.",
         ]
-        found, window = f"had its fill rejected {why}", _window(reported, deadline)
-        self._violation(case, reason, reject.time, found, working, case.rejections, **window)
+        found, window = f"had its fill rejected {why}", window_figures(reported, deadline)
+        self.log.violation(case, reason, reject.time, found, working, case.rejections, **window)
 
     def _settle(self, due: Time, key: str) -> None:
-        case = self.state.cases[key]
-        if case.released:
+        case = self.state.cases.get(key)
+        if case is None or case.released:
             return
         owed, working = owed_on(case, self._on_same_trade(case))
         case.owed = owed
         self._unsettled -= 1
-        self._step(case, due, f"settled: {owed:,} owed")
+        self.log.step(case, due, f"settled: {owed:,} owed")
         deadline = case.order.time + self.rules.fill_window
         in_time = sum(fill.size for fill in case.fills if fill.time <= deadline)
         if in_time < owed:
             found = f"had {in_time:,} of the {owed:,} owed filled by {format_clock(deadline)}"
-            figures = {"filled": in_time, "owed": owed, **_window(case.order.time, deadline)}
-            case.shortfall = self._violation(
+            figures = {"filled": in_time, "owed": owed, **window_figures(case.order.time, deadline)}
+            case.shortfall = self.log.violation(
                 case, "underfilled", deadline, found, working, 0, **figures
             )
         self._check_overfill(case, owed, working)
@@ -249,7 +237,7 @@ class SatisfactionOrders(Processor[_State]):
             filled += fill.size
             if filled > owed:
                 found = f"was filled for {case.filled:,} when {owed:,} were owed"
-                self._violation(
+                self.log.violation(
                     case, "overfilled", fill.time, found, working, filled=case.filled, owed=owed
                 )
                 return
@@ -262,7 +250,7 @@ class SatisfactionOrders(Processor[_State]):
                 continue
             self._unsettled -= case.owed is None
             case.released, case.valid_size, case.owed = True, 0, 0
-            self._step(case, change.time, f"released: the trade was {what}")
+            self.log.step(case, change.time, f"released: the trade was {what}")
             if alert := case.shortfall:
                 note = (
                     f"The trade was {what} at {format_clock(change.time)}: the claim is released."
@@ -278,67 +266,3 @@ class SatisfactionOrders(Processor[_State]):
     def _set_timer(self, case: Case, due: Time, name: str) -> None:
         case.busy_until = max(case.busy_until, due)
         self.market.set_timer(due, name, case.key)
-
-    def _step(self, case: Case, time: Time, note: str) -> None:
-        order = case.order
-        self.report.measure(
-            SatisfactionStep(
-                time=time,
-                symbol=order.symbol,
-                underlying=order.underlying,
-                order_id=order.id,
-                step=case.steps,
-                sent_time=order.time,
-                trade_id=order.trade_id,
-                venue=order.venue,
-                to_venue=order.to_venue,
-                state=case.state,
-                price=order.price,
-                size=order.size,
-                filled=case.filled,
-                owed=case.owed,
-                note=note,
-            )
-        )
-        case.steps += 1
-
-    def _violation(
-        self,
-        case: Case,
-        reason: str,
-        time: Time,
-        found: str,
-        working: Sequence[str],
-        occasion: int = 0,
-        **figures: Any,
-    ) -> Alert:
-        """`occasion` tells apart an order's violations of one kind."""
-        order = case.order
-        return self.report.issue(
-            Alert,
-            f"satisfaction_violation\0{case.key}\0{reason}\0{occasion}",
-            time=time,
-            symbol=order.symbol,
-            rule=_SECTION + _PARAGRAPHS[reason],
-            ref=order.id,
-            kind="satisfaction_violation",
-            severity=getattr(self.rules.severity, reason),
-            summary=(
-                f"{order.venue}'s Satisfaction Order to {order.to_venue} for {order.size:,} "
-                f"contracts of trade {order.trade_id} {found}."
-            ),
-            working=tuple(working),
-            figures={
-                "reason": reason,
-                "trade_id": order.trade_id,
-                "venue": order.venue,
-                "to_venue": order.to_venue,
-                "price": format_price(order.price),
-                "size": order.size,
-                **figures,
-            },
-        )
-
-
-def _window(start: Time, deadline: Time) -> dict[str, Any]:
-    return {"window_start": format_time(start), "window_end": format_time(deadline)}
