@@ -182,7 +182,7 @@ class ErroneousPrints(Processor[PrintsState]):
         stock, price, mean = self.market.underlying, outlier.price, outlier.average_price
         start, end = outlier.time - self.window, outlier.time + self.window
         least = average(self.rules.multiple * outlier.average_width, ONE)
-        multiple = format_price(self.rules.multiple).rstrip("0").rstrip(".")
+        multiple = format_price(self.rules.multiple).removesuffix(".00")
         fate = "cancelled it"
         if withdrawal.corrected_price is not None:
             fate = f"corrected it to {dollars(withdrawal.corrected_price)}"

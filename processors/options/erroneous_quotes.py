@@ -95,7 +95,7 @@ class ErroneousQuotes(Processor[QuotesState]):
         stock, width, mean = self.market.underlying, quote.ask - quote.bid, average(total, count)
         start, end = quote.time - self.window, quote.time + self.window
         threshold = average(self.rules.multiple * total, count * ONE)
-        multiple = format_price(self.rules.multiple).rstrip("0").rstrip(".")
+        multiple = format_price(self.rules.multiple).removesuffix(".00")
         return self.report.issue(
             Alert,
             f"{self.CAUSE}\0{quote.venue}\0{quote.ordinal}",
