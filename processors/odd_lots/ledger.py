@@ -44,7 +44,7 @@ class Ledger(Processor[LedgerState]):
         self.reindex()
 
     def reindex(self) -> None:
-        """Rebuild the queues, as is needed after a change to an open order's prices."""
+        """Rebuild the queues, as is needed once an order's prices or stage change in place."""
         self._lines: dict[Line, dict[OddLotSide, Queue]] = {}
         self._by_id: dict[str, list[Order]] = {}
         self.awaits_quote = False

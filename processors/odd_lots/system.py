@@ -104,7 +104,7 @@ class OddLotSystem(Processor[Day]):
         elif not self._is_over(time):
             if time < market.session.close:
                 order.stage = self.matcher.route(order, time, self.state.tape)
-            elif order.limit or order.stop or order.instruction == "on_close":
+            else:
                 self.state.held.append(Held(number=order.number))
         return ledger.accept(order)
 
@@ -192,7 +192,9 @@ class OddLotSystem(Processor[Day]):
             elif each.cancel:
                 self._withdraw(each.number, each.cancel)
             elif order := ledger.state.orders.get(each.number):
-                ledger.move(order, self.matcher.route(order, order.received, tape))
+                today = order.limit or order.stop or order.instruction == "on_close"
+                stage = self.matcher.route(order, order.received, tape) if today else "tomorrow"
+                ledger.move(order, stage)
         for order in ledger.state.orders.values():
             if order.last_seconds:  # (b)(vi)
                 ledger.move(order, "closed_out")
@@ -217,10 +219,10 @@ class OddLotSystem(Processor[Day]):
     def _close(self, time: Time) -> None:
         self.matcher.on_close(time, self.state.tape)
         for order in list(self.ledger.state.orders.values()):
-            if not order.due and order.stage not in ("tomorrow", "basis", "round_lot"):
-                self._end_day_of(order, time)
-            elif order.due:  # its timer has the last word
+            if order.due:  # its timer has the last word
                 self.ledger.move(order, "closed_out")
+            elif order.stage not in ("tomorrow", "basis", "round_lot"):
+                self._end_day_of(order, time)
 
     def _end_day_of(self, order: Order, time: Time) -> None:
         session = self.market.session
@@ -237,6 +239,7 @@ class OddLotSystem(Processor[Day]):
         self.state = Day()
         if self.ledger.state.orders:
             self._time_day_end()
-            start = self.market.session.start
-            for order in list(self.ledger.waiting("tomorrow")):
-                self.ledger.move(order, self.matcher.route(order, start, self.state.tape))
+        if carried := list(self.ledger.waiting("tomorrow")):
+            for order in carried:  # each keeps its time priority
+                order.stage = self.matcher.route(order, self.market.session.start, self.state.tape)
+            self.ledger.reindex()
