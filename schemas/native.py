@@ -68,7 +68,7 @@ def event_from_native(native: Mapping[str, Any]) -> Event:
             _refuse_misspelling(key, event_type)
             continue
         try:
-            values[key] = _read(fields[key], value)
+            values[key] = read_value(fields[key], value)
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from None
     if missing := [key for key, field in fields.items() if field.required and key not in values]:
@@ -88,7 +88,8 @@ def _refuse_misspelling(key: str, event_type: type[Event]) -> None:
         raise ValueError(f"unknown field {key!r}: did you mean {close[0]!r}?")
 
 
-def _read(field: Field, value: Any) -> Any:
+def read_value(field: Field, value: Any) -> Any:
+    """One field from its native form. Raises ValueError."""
     if not field.repeated:
         return _read_one(field, value)
     if isinstance(value, str):

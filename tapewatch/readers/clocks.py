@@ -28,8 +28,13 @@ _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5
 _NEEDS_DATE = "it has no date, and nor has the file's name. Give one with --date YYYY-MM-DD"
 
 
-def times(rows: Rows, name: str = "time", day: dt.date | None = None) -> Ints:
-    """A column of timestamps, or of times of day on the row's `date` or else on `day`."""
+def times(
+    rows: Rows, name: str = "time", day: dt.date | None = None, *, packed: bool = False
+) -> Ints:
+    """A column of timestamps, or of times of day on the row's `date` or else on `day`.
+
+    `packed` allows TAQ's 093000123, which in any other file might be a count of milliseconds.
+    """
     cells = rows.columns[name]
     if not len(cells):
         return np.zeros(0, np.int64)
@@ -38,15 +43,25 @@ def times(rows: Rows, name: str = "time", day: dt.date | None = None) -> Ints:
             return stamps
     midnights: Ints = np.full(len(rows), _NO_DATE)
     offsets: Ints = np.full(len(rows), _NO_OFFSET)
-    clocks = _usual_clocks(cells)
+    clocks = _usual_clocks(cells, packed)
     if clocks is None:
-        midnights, clocks, offsets = _any_spelling(rows, name, cells)
+        midnights, clocks, offsets = _any_spelling(rows, name, cells, packed)
     undated = midnights == _NO_DATE
     if undated.any():
         midnights = np.where(undated, dates(rows, name, day, undated), midnights)
     wall = midnights + clocks
     local = offsets == _NO_OFFSET
     return np.where(local, from_local(rows, name, wall, local), wall - offsets)
+
+
+def counted_times(rows: Rows, name: str, places: int, day: dt.date | None = None) -> Ints:
+    """Numbers counted from the epoch, or from midnight if they come to less than a day."""
+    counts = rows.numbers(name, places)
+    undated = (counts >= 0) & (counts < DAY)
+    if not undated.any():
+        return counts
+    wall = dates(rows, name, day, undated) + counts * undated
+    return np.where(undated, from_local(rows, name, wall, undated), counts)
 
 
 def dates(rows: Rows, name: str, day: dt.date | None, needed: Mask) -> Ints:
@@ -57,7 +72,7 @@ def dates(rows: Rows, name: str, day: dt.date | None, needed: Mask) -> Ints:
         lacking = needed & rows.sound()
         if lacking.any() and not (~needed & rows.sound()).any():
             rows.give_up(int(lacking.argmax()), name, _NEEDS_DATE)
-        rows.fail(lacking, f"{rows.labels[name]}: it has no date")
+        rows.fail(lacking, f"{rows.labels.get(name, name)}: it has no date")
     return np.full(len(rows), midnight(day or _EPOCH))
 
 
@@ -72,8 +87,10 @@ def from_local(rows: Rows, name: str, wall: Ints, local: Mask | bool = True) -> 
     known = [_utc_offset(step * _CLOCK_STEP, zone) for step in steps.dictionary.to_pylist()]
     if len(set(known)) == 1 and known[0] != _NO_OFFSET:
         return wall - known[0]
-    offsets = np.array(known, np.int64).take(steps.indices.to_numpy())
-    reason = f"{rows.labels[name]}: it falls in a change of clocks in {zone}: add its offset"
+    offsets: Ints = np.array(known, np.int64).take(steps.indices.to_numpy())
+    reason = (
+        f"{rows.labels.get(name, name)}: it falls in a change of clocks in {zone}: add its offset"
+    )
     rows.fail((offsets == _NO_OFFSET) & local, reason)
     return wall - offsets
 
@@ -105,10 +122,10 @@ def _iso(rows: Rows, name: str, cells: pa.Array) -> Ints | None:
     return stamps if zoned else from_local(rows, name, stamps)
 
 
-def _usual_clocks(cells: pa.Array) -> Ints | None:
+def _usual_clocks(cells: pa.Array, packed: bool) -> Ints | None:
     """Times of day, if all are as Daily TAQ writes them or all as WRDS does."""
     first = cells[0].as_py()
-    if first.isdigit() and pc.ascii_is_decimal(cells).true_count == len(cells):
+    if packed and first.isdigit() and pc.ascii_is_decimal(cells).true_count == len(cells):
         clocks, valid = _packed_clocks(cells)
         return clocks if valid.all() else None
     if ":" in first[1:3] and pc.min(pc.binary_length(cells)).as_py() >= len("9:30:00"):
@@ -136,7 +153,7 @@ def _packed_clocks(digits: pa.Array) -> tuple[Ints, Mask]:
     return clocks, (scale > 0) & (hours < 24) & (minutes < 60) & (seconds < 60)
 
 
-def _any_spelling(rows: Rows, name: str, cells: pa.Array) -> tuple[Ints, Ints, Ints]:
+def _any_spelling(rows: Rows, name: str, cells: pa.Array, packed: bool) -> tuple[Ints, Ints, Ints]:
     """Midnights, times of day and offsets, where the cells give them."""
     cells = pc.utf8_trim(pc.utf8_normalize(cells, "NFKC"), " \t\r\n\0")
     parts = pc.extract_regex(cells, _PARTS)
@@ -155,10 +172,10 @@ def _any_spelling(rows: Rows, name: str, cells: pa.Array) -> tuple[Ints, Ints, I
     minutes, seconds = number("minute", 2), number("second", 2)
     clocks = hours + minutes * MINUTE + seconds * SECOND + number("fraction", 9)
     valid = matched & (minutes < 60) & (seconds < 60)
-    if not matched.all():
+    if packed and not matched.all():
         digits = pc.replace_substring_regex(cells, r"^(\d+)[.,]0$", r"\1")
-        packed, is_packed = _packed_clocks(pc.if_else(pc.ascii_is_decimal(digits), digits, "0"))
-        clocks, valid = np.where(matched, clocks, packed), valid | is_packed
+        unpacked, is_packed = _packed_clocks(pc.if_else(pc.ascii_is_decimal(digits), digits, "0"))
+        clocks, valid = np.where(matched, clocks, unpacked), valid | is_packed
     rows.each_int(name, _not_a_time, pc.if_else(pa.array(valid), "\0", cells))
     return (
         rows.each_int(name, day, part("date")),

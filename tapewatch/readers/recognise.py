@@ -4,17 +4,22 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from tapewatch.readers import cboe, limits, taq
+from tapewatch.readers import avro_container, cboe, databento, dbn, limits, taq
+from tapewatch.readers.column_map import load_column_map
 from tapewatch.readers.delimited import SEPARATORS, Delimited, split_line
 from tapewatch.readers.json_lines import JsonLines, is_json_lines
+from tapewatch.readers.lobster import Half, lobster_half, pair_up
+from tapewatch.readers.native_table import NATIVE, MappedTable, layout_of_one_type, native_table
 from tapewatch.readers.options import ReadOptions
 from tapewatch.readers.source import NotMarketData, Source, UnreadableFile
 from tapewatch.readers.tables import Layout, Table, column_key
 from tapewatch.readers.text import Text
 from tapewatch.readers.unpack import Member, is_hidden, members_of
+from tapewatch.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +29,7 @@ _UNSUPPORTED = {
     b"7z\xbc\xaf": "a 7z archive. Unpack it, or use gzip, zip or zstd",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
 }
+_PARQUET = b"PAR1"
 _TAR_MARK = slice(257, 262)
 
 
@@ -39,6 +45,8 @@ class _Header(NamedTuple):
 
 
 _FORMATS = [
+    _Format(databento.LAYOUT, databento.Databento),
+    _Format(NATIVE, native_table),
     _Format(cboe.TRADES, cboe.CboeTrades),
     _Format(taq.TRADES, taq.TaqTrades),
     _Format(taq.QUOTES, taq.TaqQuotes),
@@ -47,28 +55,55 @@ _FORMATS = [
 
 def recognise_all(paths: Sequence[Path], options: ReadOptions) -> list[Source]:
     formats = list(_FORMATS)
-    sources: list[Source] = []
+    if options.column_map:
+        plan = load_column_map(options.column_map)
+        formats.insert(0, _Format(plan.layout(options.column_map), partial(MappedTable, plan=plan)))
+    found: list[Source | Half] = []
     passed_over: list[NotMarketData] = []
     for path, named in _files(paths):
-        found, others = [], []
-        try:
-            for member in members_of(path, options.max_expansion):
-                try:
-                    found.append(_recognise(member, formats, options))
-                except NotMarketData as error:
-                    others.append(error)
-        except NotMarketData as error:
-            others.append(error)
-        if named and not found:
-            raise others[0] if others else UnreadableFile(f"{path}: the archive is empty")
-        sources += found
-        passed_over += others
-    if paths and not sources:
+        known, unknown = _contents(path, formats, options)
+        if named and not known:
+            raise unknown[0] if unknown else UnreadableFile(f"{path}: the archive is empty")
+        found += known
+        passed_over += unknown
+    if paths and not found:
         names = ", ".join(map(str, paths))
         raise passed_over[0] if passed_over else UnreadableFile(f"{names}: it holds no files")
+    sources = [each for each in found if isinstance(each, Source)]
+    sources += pair_up([each for each in found if isinstance(each, Half)], options)
     for reason in passed_over:
-        log.warning("Passed over %s", reason)
+        _pass_over(str(reason))
+    return _without_repeats(sources)
+
+
+def _contents(
+    path: Path, formats: list[_Format], options: ReadOptions
+) -> tuple[list[Source | Half], list[NotMarketData]]:
+    known, unknown = [], []
+    try:
+        members = members_of(path, options.max_expansion)
+    except NotMarketData as error:
+        return [], [error]
+    for member in members:
+        try:
+            known.append(_recognise(member, formats, options))
+        except NotMarketData as error:
+            unknown.append(error)
+    return known, unknown
+
+
+def _without_repeats(sources: list[Source]) -> list[Source]:
+    """Databento gives a day's trades in several schemas. Read together, each would count twice."""
+    feeds = [source for source in sources if isinstance(source, databento.Databento)]
+    for feed in feeds:
+        if richer := next((other for other in feeds if other.covers(feed)), None):
+            _pass_over(f"{feed.name}: its trades are in {richer.name} too")
+            sources.remove(feed)
     return sources
+
+
+def _pass_over(reason: str) -> None:
+    log.warning("Passed over %s.", printable(reason))
 
 
 def _files(paths: Sequence[Path]) -> list[tuple[Path, bool]]:
@@ -92,19 +127,38 @@ def _walk(folder: Path) -> Iterator[Path]:
         yield from (Path(parent, name) for name in names if not is_hidden((name,)))
 
 
-def _recognise(member: Member, formats: list[_Format], options: ReadOptions) -> Source:
+def _recognise(member: Member, formats: list[_Format], options: ReadOptions) -> Source | Half:
     head = member.head(_TAR_MARK.stop)
     for mark, what in _UNSUPPORTED.items():
         if head.startswith(mark):
             raise UnreadableFile(f"{member.name}: it is {what}")
     if head[_TAR_MARK] == b"ustar":
         raise UnreadableFile(f"{member.name}: it is a tar archive. Unpack it, and give the folder")
-    text = Text(member, options.encoding)
+    if head.startswith(avro_container.MAGIC):
+        return avro_container.AvroContainer(member, options)
+    if head.startswith(dbn.MAGICS):
+        return databento.Databento(dbn.Dbn(member), databento.LAYOUT, options)
+    if head.startswith(_PARQUET):
+        from tapewatch.readers.parquet import Parquet  # slow to import, and seldom needed
+
+        columns = Parquet(member, options)
+        _, known = _choose(member, [_Header(columns.header, 0, "")], formats)
+        return known.reader(columns, known.layout, options)
+    return _recognise_text(Text(member, options.encoding), formats, options)
+
+
+def _recognise_text(text: Text, formats: list[_Format], options: ReadOptions) -> Source | Half:
+    member = text.member
     if not any(line.strip() for line in text.head):
         raise NotMarketData(f"{member.name}: it is empty, or starts with nothing but blanks")
     if is_json_lines(text):
         return JsonLines(text, options)
-    header, known = _choose(member, list(_headers(text)), formats)
+    try:
+        header, known = _choose(member, list(_headers(text)), formats)
+    except NotMarketData:
+        if half := lobster_half(text, options):
+            return half
+        raise
     table = Delimited(text, header.separator, header.names, header.line, options)
     return known.reader(table, known.layout, options)
 
@@ -130,6 +184,8 @@ def _choose(
                 return header, known
             if missing and 3 * len(missing) <= len(known.layout.required):
                 near_misses.append((missing, known.layout.title))
+        if layout := layout_of_one_type(header.names):
+            return header, _Format(layout, native_table)
     if near_misses:
         missing, title = min(near_misses, key=lambda miss: len(miss[0]))
         raise UnreadableFile(
@@ -139,7 +195,8 @@ def _choose(
     if not headers or not all(name.isprintable() for name in headers[0].names):
         raise NotMarketData(
             f"{member.name}: it holds no events in any known format "
-            f"(no header in the first {limits.TITLE_LINES} lines or {limits.HEAD_BYTES // 1024} KiB)"
+            f"(its first {limits.TITLE_LINES} lines or {limits.HEAD_BYTES // 1024} KiB "
+            "have no header)"
         )
     names = headers[0].names
     columns = ", ".join(name.strip()[:30] for name in names[:8]) + ", ..." * (len(names) > 8)

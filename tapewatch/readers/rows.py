@@ -26,6 +26,7 @@ Mask = npt.NDArray[np.bool_]
 ABSENT = -(2**63)
 """What `numbers` gives for an empty cell, where that is allowed."""
 _DIGITS = 18
+_WORTH_A_SHORT_CUT = 100
 _SPREADSHEET_ROUNDS_FROM = 10**11
 
 
@@ -76,8 +77,10 @@ class Rows:
         """Convert each distinct cell once. A column that the file lacks is read as empty."""
         if cells is None and name not in self:
             return pa.repeat(pa.scalar(convert(""), to), len(self))
-        encoded = (self.columns[name] if cells is None else cells).dictionary_encode()
+        encoded = _encoded(self.columns[name] if cells is None else cells)
         values = self._converted(name, encoded, range(len(encoded.dictionary)), convert)
+        if to == pa.string() and encoded.dictionary.to_pylist() == values:
+            return self.columns[name] if cells is None else cells
         return pa.array(values, to).take(encoded.indices)
 
     def each_int(self, name: str, convert: Callable[[str], int], cells: pa.Array = None) -> Ints:
@@ -85,7 +88,11 @@ class Rows:
 
     def is_among(self, name: str, words: Iterable[str]) -> Mask:
         wanted = frozenset(words)
-        return self.each_int(name, lambda text: int(plain(text).upper() in wanted)) > 0
+        if name not in self:
+            return np.zeros(len(self), bool)
+        encoded = _encoded(self.columns[name])
+        found = [plain(text).upper() in wanted for text in encoded.dictionary.to_pylist()]
+        return np.take(np.array(found, bool), _indices(encoded))
 
     def codes(self, name: str) -> pa.Array:
         """Upper-case words that may not be empty, such as venues."""
@@ -101,10 +108,10 @@ class Rows:
                 return ABSENT
             return self.spelling.scaled(text, places)
 
-        encoded = self.columns[name].dictionary_encode()
+        encoded = _encoded(self.columns[name])
         values, others = _plain_decimals(encoded.dictionary, places, self.spelling)
         values[others] = [value or 0 for value in self._converted(name, encoded, others, convert)]
-        return values.take(encoded.indices.to_numpy())
+        return np.take(values, _indices(encoded))
 
     def serials(self, name: str) -> pa.Array:
         """Sequence numbers as text, whether saved as 1234, 1234.0 or 1,234. Null for none."""
@@ -151,7 +158,7 @@ class Rows:
             except Ambiguous as error:
                 self.give_up(pc.index(encoded.indices, code).as_py(), name, error)
         if reasons:
-            indices = encoded.indices.to_numpy()
+            indices = _indices(encoded)
             bad = np.isin(indices, list(reasons))
             for origin, code in zip(self.origins[bad].tolist(), indices[bad].tolist(), strict=True):
                 self.faults.setdefault(origin, reasons[code])
@@ -194,11 +201,36 @@ def or_null(values: Ints) -> pa.Array:
     return pa.array(values, mask=values == ABSENT)
 
 
+def _encoded(cells: pa.Array) -> pa.DictionaryArray:
+    """Like `dictionary_encode`, without hashing where cells are all alike or of one letter."""
+    if len(cells) < _WORTH_A_SHORT_CUT:
+        return cells.dictionary_encode()
+    offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
+    width = int(offsets[1] - offsets[0])
+    if offsets[-1] - offsets[0] != width * len(cells) or (np.diff(offsets) != width).any():
+        return cells.dictionary_encode()
+    data = memoryview(cells.buffers()[2] or b"")[offsets[0] : offsets[-1]].tobytes()
+    if data == data[:width] * len(cells):
+        return pa.DictionaryArray.from_arrays(np.zeros(len(cells), np.int8), cells[:1], safe=False)
+    if width > 1:
+        return cells.dictionary_encode()
+    letters = bytes(letter for letter in range(128) if letter in data)
+    codes = data.translate(bytes.maketrans(letters, bytes(range(len(letters)))))
+    indices = np.frombuffer(codes, np.int8)
+    return pa.DictionaryArray.from_arrays(indices, list(letters.decode()), safe=False)
+
+
+def _indices(encoded: pa.DictionaryArray) -> npt.NDArray[np.integer[Any]]:
+    return np.asarray(encoded.indices)
+
+
 def _plain_decimals(cells: pa.Array, places: int, spelling: Spelling) -> tuple[Ints, list[int]]:
     """The values of the cells that are digits with at most a point, and where the others are."""
+    if places < 0:
+        return np.zeros(len(cells), np.int64), list(range(len(cells)))
     whole = rf"\d{{1,{_DIGITS - places}}}"
     has_point = spelling.decimal == "point" or (not spelling.decimal and spelling.point_is_usual)
-    pattern = rf"^{whole}(\.\d{{1,{places}}})?$" if places and has_point else f"^{whole}$"
+    pattern = rf"^{whole}(\.\d{{1,{places}}})?$" if places > 0 and has_point else f"^{whole}$"
     usual = pc.match_substring_regex(cells, pattern)
     decimals = pc.if_else(usual, cells, "0").cast(pa.decimal64(_DIGITS, places))
     values = np.frombuffer(decimals.buffers()[1], np.int64, len(cells)).copy()

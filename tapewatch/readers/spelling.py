@@ -16,6 +16,7 @@ MISSING = frozenset({"", "NA", "NULL", "null", "\\N"})
 """How R and databases write a value that is absent."""
 
 _LONGEST = 64
+_NOISE = Decimal("0.1")
 _NUMBERS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{point}]\d*)?|[{point}]\d+)"
@@ -106,10 +107,13 @@ class Spelling:
         number = self.number(text).scaleb(places)
         nearest = round(number)
         # A program that went through a double writes 157.8 as 157.80000000000001.
-        noise = abs(number).scaleb(-15) if len(number.as_tuple().digits) > 15 else 0
+        is_noisy = places > 0 and len(number.as_tuple().digits) > 15
+        noise = min(abs(number).scaleb(-15), _NOISE) if is_noisy else 0
         if abs(number - nearest) > noise:
-            limit = f"has more than {places} decimal places" if places else "is not a whole number"
-            raise ValueError(f"{plain(text)} {limit}")
+            if places > 0:
+                raise ValueError(f"{plain(text)} has more than {places} decimal places")
+            unit = "a whole number" if places == 0 else f"a multiple of {10**-places:,}"
+            raise ValueError(f"{plain(text)} is not {unit}")
         if abs(nearest) >= 2**63:
             raise ValueError(f"{plain(text)} is too large")
         return nearest

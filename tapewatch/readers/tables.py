@@ -32,6 +32,10 @@ class Table(ABC):
     def describe(self) -> str:
         """How it was saved."""
 
+    def holds_integers(self, position: int) -> bool:
+        """Whether the file itself types the column so."""
+        return False
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -42,6 +46,8 @@ class Layout:
     optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
     telltale: Sequence[str] = ()
     """If given, a header needs one of these names too, since the others are commonplace."""
+    event_type: str | None = None
+    """What every row is, in a native table that has no column to say."""
 
     def missing(self, keys: Sequence[str]) -> list[str] | None:
         """The required columns that a header lacks; None if it is of another format."""

@@ -93,7 +93,7 @@ _MILLION = 10**6
 
 class _Taq(TableSource):
     def _times(self, rows: Rows) -> Ints:
-        times = clocks.times(rows, day=self.day)
+        times = clocks.times(rows, day=self.day, packed=True)
         if "nanos" not in rows:
             return times
         nanos = rows.numbers("nanos", optional=True)

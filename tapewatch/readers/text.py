@@ -12,6 +12,7 @@ from schemas.checks import Refusal
 from tapewatch.readers import limits
 from tapewatch.readers.source import UnreadableFile
 from tapewatch.readers.unpack import Member
+from tapewatch.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -131,8 +132,15 @@ class Text:
             raise UnreadableFile(f"{problem}. Name its code page with --encoding")
         if not self._guessed:
             self._guessed = True
-            log.warning("%s, so it is read as cp1252. Name another with --encoding", problem)
+            log.warning(
+                "%s, so it is read as cp1252. Name another with --encoding.", printable(problem)
+            )
         return line.decode("cp1252", "backslashreplace")
+
+
+def decode_whole(data: bytes) -> str:
+    """A small file's text, as an editor on any system may have saved it."""
+    return data.decode(_marked_encoding(data) or "utf-8").removeprefix("\ufeff")
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -1,0 +1,232 @@
+"""Native events in an Avro container file, typed as on the topics or as in JSON."""
+
+import bz2
+import datetime as dt
+import io
+import lzma
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any
+
+import fastavro
+import msgspec
+import pyarrow as pa
+
+from schemas.avro import BATCH_FIELD
+from schemas.prices import format_price
+from schemas.record import Event, fields_of, type_name
+from schemas.times import EARLIEST, LATEST, format_time
+from tapewatch.readers import limits
+from tapewatch.readers.options import ReadOptions
+from tapewatch.readers.records import chunks_of, event_from_record, event_type_named
+from tapewatch.readers.source import Chunk, Facts, NotMarketData, Source, UnreadableFile
+from tapewatch.readers.spelling import Spelling
+from tapewatch.readers.unpack import Member, Stream
+
+MAGIC = b"Obj\x01"
+_SYNC_BYTES = 16
+_SCALARS = {"null", "boolean", "int", "long", "float", "double", "bytes", "string", "enum", "fixed"}
+
+Named = tuple[str, dict[str, Any]]
+"""A record, and the name of its schema."""
+
+
+class AvroContainer(Source):
+    """fastavro decodes the records. The blocks are unpacked here, since it sets them no limit."""
+
+    def __init__(self, member: Member, options: ReadOptions) -> None:
+        self.name, self.paths, self._member = member.name, (member.path,), member
+        self._spelling = Spelling.learn((), options)
+        with member.open() as stream, self._blamed("its header"):
+            metadata, _ = _header(stream)
+            self._codec = metadata.get("avro.codec", b"null").decode()
+            schema = msgspec.json.decode(metadata["avro.schema"])
+            self._schema = fastavro.parse_schema(schema)
+        self._records = schema if isinstance(schema, list) else [schema]
+        for record in self._records:
+            if not _is_flat_record(record):
+                raise NotMarketData(
+                    f"{self.name}: its Avro schema is not one flat record for each event "
+                    f"(a batch, with its list of {BATCH_FIELD}, is for topics only)"
+                )
+            names = {field["name"].lower() for field in record["fields"]}
+            if "type" not in names and not event_type_named(record["name"].rpartition(".")[2]):
+                raise NotMarketData(
+                    f"{self.name}: its records, {record['name']}, are not named for an event "
+                    "type and have no field 'type'"
+                )
+
+    def read(self) -> Iterator[Chunk]:
+        return limits.stop_floods(self.name, self._chunks())
+
+    def _chunks(self) -> Iterator[Chunk]:
+        with self._member.open() as stream:
+            records = enumerate(self._decoded(stream), 1)
+            yield from chunks_of(self.name, records, self._event, _payload, lambda: stream.progress)
+
+    def _decoded(self, stream: Stream) -> Iterator[Named]:
+        _, sync = _header(stream)
+        done = unpacked = 0
+        while first := stream.read(1):
+            with self._blamed(f"the block after record {done}"):
+                count = _long(stream, first)
+                data = _unpack(self._codec, _sized(stream))
+                if stream.read(_SYNC_BYTES) != sync or not 0 <= count <= len(data):
+                    raise ValueError("its length is wrong")
+                unpacked += len(data)
+                self._member.check_expansion(unpacked)
+                block = io.BytesIO(data)
+                for _ in range(count):
+                    record: Any = fastavro.schemaless_reader(
+                        block, self._schema, None, return_record_name=True
+                    )
+                    yield (
+                        record if isinstance(record, tuple) else (self._records[0]["name"], record)
+                    )
+            done += count
+
+    def _event(self, named: Named) -> Event:
+        name, record = named
+        native = {key.lower(): _plain_value(value) for key, value in record.items()}
+        event_type = event_type_named(str(native.get("type") or name.rpartition(".")[2]))
+        if event_type is not None:
+            native["type"] = type_name(event_type)
+            if type(native.get("time")) is int:
+                _from_wire_units(event_type, native)
+        native.pop("seq", None)
+        return event_from_record(native, self._spelling)
+
+    @contextmanager
+    def _blamed(self, part: str) -> Iterator[None]:
+        try:
+            yield
+        except UnreadableFile:
+            raise
+        except Exception as error:  # fastavro and the codecs raise many kinds on damaged input
+            cause = str(error) or "it is cut short"
+            raise UnreadableFile(f"{self.name}: {part} cannot be read: {cause}") from None
+
+    def facts(self) -> Facts:
+        return Facts(
+            "Native events, Avro container",
+            ", ".join((*self._member.packing, f"Avro codec {self._codec}")),
+            f"whole numbers are nanoseconds since the epoch; else {self._spelling.zone.key}",
+            "millionths of a dollar where time and price are whole numbers, else dollars",
+        )
+
+
+def _from_wire_units(event_type: type[Event], native: dict[str, Any]) -> None:
+    for field in fields_of(event_type):
+        value = native.get(field.name)
+        if type(value) is int and field.kind == "price":
+            native[field.name] = format_price(value)
+        elif type(value) is int and field.kind == "time":
+            if not EARLIEST <= value < LATEST:
+                raise ValueError(f"{field.name} {value} is not nanoseconds in 1975 to 2099")
+            native[field.name] = format_time(value)
+
+
+def _plain_value(value: Any) -> Any:
+    if isinstance(value, tuple):  # a named type in a union
+        return _plain_value(value[1])
+    if isinstance(value, float):
+        return Decimal(repr(value))
+    return value.isoformat() if isinstance(value, dt.datetime) else value
+
+
+def _payload(named: Named) -> bytes:
+    return msgspec.json.encode({"type": named[0], **named[1]}, enc_hook=str)
+
+
+def _is_flat_record(schema: Any) -> bool:
+    def flat(kind: Any, in_array: bool = False) -> bool:
+        if isinstance(kind, list):
+            return all(flat(each) for each in kind)
+        if isinstance(kind, str):  # an array of nulls could be of any length in a few bytes
+            return kind not in records and not (in_array and kind == "null")
+        if kind["type"] == "array":
+            return not in_array and flat(kind["items"], in_array=True)
+        return kind["type"] in _SCALARS and kind.get("size") != 0 and flat(kind["type"], in_array)
+
+    if not isinstance(schema, dict) or schema.get("type") != "record":
+        return False
+    short = schema["name"].rpartition(".")[2]
+    records = {schema["name"], short, f"{schema.get('namespace')}.{short}"}
+    return all(flat(field["type"]) for field in schema["fields"])
+
+
+def _header(stream: Stream) -> tuple[dict[str, bytes], bytes]:
+    stream.read(len(MAGIC))
+    metadata = {}
+    while count := _long(stream, stream.read(1)):
+        if count < 0:
+            _long(stream, stream.read(1))  # the size in bytes
+        for _ in range(abs(count)):
+            key = _sized(stream).decode()
+            metadata[key] = _sized(stream, limits.MIB)
+            if len(metadata) > limits.NESTING:
+                raise ValueError("it has too many entries")
+    return metadata, stream.read(_SYNC_BYTES)
+
+
+def _long(stream: Stream, byte: bytes) -> int:
+    zigzag = 0
+    for shift in range(0, 70, 7):
+        if not byte:
+            raise EOFError
+        zigzag |= (byte[0] & 0x7F) << shift
+        if byte[0] < 0x80:
+            return (zigzag >> 1) ^ -(zigzag & 1)
+        byte = stream.read(1)
+    raise ValueError("a number is too long")
+
+
+def _sized(stream: Stream, most: int = limits.AVRO_BLOCK_BYTES) -> bytes:
+    size = _long(stream, stream.read(1))
+    if not 0 <= size <= most:
+        raise ValueError(f"its size is beyond the limit of {most // limits.MIB} MiB")
+    if len(data := stream.read(size)) < size:
+        raise EOFError
+    return data
+
+
+def _unpack(codec: str, data: bytes) -> bytes:
+    most = limits.AVRO_BLOCK_BYTES
+    match codec:
+        case "null":
+            return data
+        case "deflate":
+            data = zlib.decompressobj(-zlib.MAX_WBITS).decompress(data, most + 1)
+        case "bzip2":
+            data = bz2.BZ2Decompressor().decompress(data, most + 1)
+        case "xz":
+            data = lzma.LZMADecompressor(memlimit=4 * most).decompress(data, most + 1)
+        case "zstandard":
+            stream = pa.CompressedInputStream(pa.BufferReader(data), "zstd")
+            data = b""
+            while len(data) <= most and (piece := stream.read(limits.BLOCK_BYTES)):
+                data += piece
+        case "snappy":
+            data = _unsnap(data, most)
+        case _:
+            raise ValueError(f"the codec {codec!r} is unknown")
+    if len(data) > most:
+        raise ValueError(f"it unpacks to more than the limit of {most // limits.MIB} MiB")
+    return data
+
+
+def _unsnap(data: bytes, most: int) -> bytes:
+    """A varint of the unpacked size comes first, and a checksum last."""
+    size = 0
+    for place, byte in enumerate(data[:5]):
+        size |= (byte & 0x7F) << 7 * place
+        if byte < 0x80:
+            break
+    if size > most:
+        raise ValueError(f"it unpacks to more than the limit of {most // limits.MIB} MiB")
+    plain: bytes = pa.decompress(data[:-4], size, "snappy", asbytes=True)
+    if zlib.crc32(plain).to_bytes(4) != data[-4:]:
+        raise ValueError("its checksum is wrong")
+    return plain

@@ -1,0 +1,194 @@
+"""Events of any type from a table: the native columns, or any others through a column map."""
+
+import difflib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from schemas.catalog import EVENT_TYPES
+from schemas.columns import ORIGIN, arrow_schema
+from schemas.native import nearest, read_value
+from schemas.prices import PLACES
+from schemas.record import Event, Field, fields_of, type_name
+from tapewatch.readers import clocks
+from tapewatch.readers.column_map import OTHERWISE, SERIES, TIME_UNITS, ColumnMap
+from tapewatch.readers.options import ReadOptions
+from tapewatch.readers.records import event_type_named
+from tapewatch.readers.rows import ABSENT, Ints, MadeIds, Rows, or_null
+from tapewatch.readers.series import option_symbols
+from tapewatch.readers.source import Chunk, Facts, UnreadableFile
+from tapewatch.readers.spelling import plain, shown
+from tapewatch.readers.tables import Layout, Table, TableSource, column_key
+
+_TYPES = list(EVENT_TYPES.values())
+_FIELDS = sorted({field.name for each in _TYPES for field in fields_of(each)} - {"seq"})
+_REQUIRED = ("type", "time", "symbol")
+
+NATIVE = Layout(
+    "Native events",
+    {name: (name,) for name in _REQUIRED},
+    {name: (name,) for name in (*_FIELDS, "date") if name not in _REQUIRED},
+    telltale=("type",),
+)
+WIRE_UNITS = ColumnMap(time_unit="ns", price_decimals=PLACES)
+"""As on the topics: nanoseconds, and millionths of a dollar."""
+
+
+def layout_of_one_type(header: list[str]) -> Layout | None:
+    """For a table with no `type`, if its columns are the fields of one type and of no other."""
+    keys = set(map(column_key, header)) - {"", ORIGIN}
+    layouts = []
+    for name, event_type in EVENT_TYPES.items():
+        fields = {column_key(field.name): field for field in fields_of(event_type)}
+        needed = {key for key, field in fields.items() if field.required} - {"underlying"}
+        if needed <= keys <= fields.keys() and len(keys) > len(_REQUIRED):
+            columns = {fields[key].name: (key,) for key in sorted(keys - {"seq"})}
+            layouts.append(Layout(f"Native {name} events", columns, event_type=name))
+    return layouts[0] if len(layouts) == 1 else None
+
+
+def native_table(table: Table, layout: Layout, options: ReadOptions) -> "MappedTable":
+    """Columns of the user's own are ignored, but `limt` must not make every order a market one."""
+    keys = {column_key(name): name for name in _FIELDS}
+    unused = keys.keys() - set(map(column_key, table.header))
+    for name in table.header:
+        key = column_key(name)
+        if key not in keys and key not in ("date", "type"):
+            for close in difflib.get_close_matches(key, unused, 1, 0.85):
+                raise UnreadableFile(
+                    f"{table.member.name}: unknown column {name!r}: did you mean {keys[close]!r}?"
+                )
+    counted = table.holds_integers(layout.positions(table)["time"])
+    plan = WIRE_UNITS if counted else ColumnMap()
+    if layout.event_type:
+        plan = replace(plan, constants={"type": layout.event_type})
+    return MappedTable(table, layout, options, plan)
+
+
+class MappedTable(TableSource):
+    def __init__(self, table: Table, layout: Layout, options: ReadOptions, plan: ColumnMap) -> None:
+        super().__init__(table, layout, options)
+        self._plan, self._constants = plan, dict(plan.constants)
+        if plan.time_zone and not options.time_zone:
+            table.spelling = replace(table.spelling, zone=ZoneInfo(plan.time_zone))
+        if "symbol" not in self.positions and "symbol" not in self._constants:
+            if not options.ticker:
+                raise UnreadableFile(
+                    f"{self.name}: the column map has no symbol. Add one, or give --ticker"
+                )
+            self._constants["symbol"] = options.ticker
+
+    def chunks(self, blocks: Iterator[Rows]) -> Iterator[Chunk]:
+        made_ids = MadeIds()
+        for rows in blocks:
+            self._fill_in(rows)
+            types = rows.each_int("type", _type_number)
+            typed = rows.sound()
+            tables = {}
+            for number in np.unique(types[typed]).tolist():
+                own = rows.where(typed & (types == number))
+                tables[_TYPES[number]] = self._events(own, _TYPES[number], made_ids)
+            yield rows.chunk(tables)
+
+    def _fill_in(self, rows: Rows) -> None:
+        for name, codes in self._plan.values.items():
+            rows.columns[name] = rows.each(name, _lookup(name, codes), pa.string()).fill_null("")
+        for name, value in self._constants.items():
+            rows.columns[name] = pa.repeat(value, len(rows))
+        if all(name in rows for name in SERIES):
+            symbols = option_symbols(rows, "symbol", 3 - self._plan.strike_decimals)
+            rows.columns["symbol"] = symbols.fill_null("")
+
+    def _events(self, rows: Rows, event_type: type[Event], made_ids: MadeIds) -> pa.Table:
+        columns: dict[str, Any] = {}
+        schema = arrow_schema(event_type)
+        for field in fields_of(event_type):
+            if field.name == "id" and "id" not in rows and self._plan.columns:
+                continue
+            if field.name not in rows and not field.required:
+                continue
+            arrow_type = schema.field(field.name).type
+            values = self._column(rows, field, arrow_type)
+            if field.name == "underlying":
+                values = values.fill_null("")
+            elif field.required:
+                lacking = values.is_null().to_numpy(zero_copy_only=False)
+                rows.fail(lacking, f"the {type_name(event_type)} has no {field.name}")
+            elif field.default not in (None, msgspec.NODEFAULT):
+                values = pc.coalesce(values, pa.scalar(field.default, arrow_type))
+            columns[field.name] = values
+        if "id" in schema.names and "id" not in columns:
+            times = columns["time"].fill_null(0).to_numpy()
+            columns["id"] = made_ids.fill(rows, pa.nulls(len(rows), pa.string()), times)
+        return rows.table(event_type, columns)
+
+    def _column(self, rows: Rows, field: Field, arrow_type: pa.DataType) -> pa.Array:
+        """Null where the cell is empty."""
+        name = field.name
+        if name not in rows:
+            return pa.nulls(len(rows), arrow_type)
+        if field.kind == "time" and not field.repeated:
+            return or_null(self._times(rows, name))
+        if field.kind in ("price", "size", "int") and not field.repeated:
+            places = PLACES - self._plan.price_decimals if field.kind == "price" else 0
+            return or_null(rows.numbers(name, places, optional=True))
+
+        def convert(text: str) -> Any:
+            text = text.strip().strip("\0")
+            return read_value(field, text) if text else None
+
+        return rows.each(name, convert, arrow_type)
+
+    def _times(self, rows: Rows, name: str) -> Ints:
+        lengths = pc.binary_length(pc.utf8_trim_whitespace(rows.columns[name]))
+        given = lengths.to_numpy() > 0
+        times = np.full(len(rows), ABSENT)
+        if self._plan.time_unit:
+            places = TIME_UNITS[self._plan.time_unit]
+            times[given] = clocks.counted_times(rows.where(given), name, places, self.day)
+        else:
+            times[given] = clocks.times(rows.where(given), name, self.day)
+        return times
+
+    def facts(self) -> Facts:
+        plan = self._plan
+        zone = f"{self.table.spelling.zone.key}, where a time has no offset"
+        if plan.time_unit:
+            zone = f"{plan.time_unit} since the epoch, or since midnight in "
+            zone += self.table.spelling.zone.key
+        prices = f"dollars times {10**plan.price_decimals:,}" if plan.price_decimals else "dollars"
+        used = set(self.positions.values())
+        unused = [name for at, name in enumerate(self.table.header) if name and at not in used]
+        notes = (f"Columns not read: {', '.join(unused)}.",) if unused else ()
+        title = self.layout.title[0].upper() + self.layout.title[1:]
+        return Facts(title, self.table.describe(), zone, f"{prices}; shares or contracts", notes)
+
+
+def _type_number(text: str) -> int:
+    event_type = event_type_named(text)
+    if event_type is None:
+        raise ValueError(f"unknown type {shown(text)}: {nearest(text[:100], EVENT_TYPES)}")
+    return _TYPES.index(event_type)
+
+
+def _lookup(name: str, codes: Mapping[str, str]) -> Callable[[str], str]:
+    folded = {code.casefold(): meaning for code, meaning in codes.items()}
+
+    def meaning(text: str) -> str:
+        code = plain(text)
+        for found in (
+            codes.get(code),
+            folded.get(code.casefold().removesuffix(".0").removesuffix(",0")),
+            codes.get(OTHERWISE) if code else "",
+        ):
+            if found is not None:
+                return code if found == OTHERWISE else found
+        raise ValueError(f"{shown(code)} is not in [values.{name}] of the column map")
+
+    return meaning
