@@ -1,47 +1,32 @@
 """Trades at a worse price than another venue displayed: options, and stocks under Rule 611."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import msgspec
 
 from processors.market import Market, Processor
-from processors.protection.claims import BetterPrice, Grievance, explain_claims, grievance_over
+from processors.protection.claims import Grievance, grievance_over
 from processors.protection.flicker import RecentQuotes, Widest
 from processors.protection.prints import in_regular_hours, print_key, remember, restated
+from processors.protection.suspect import Suspect, better_prices, finding, without_flicker
 from schemas.events.tape import Quote, Trade, TradeCancel, TradeCorrection
-from schemas.outputs.results import Alert, Severity
-from schemas.prices import Price, dollars, format_price
-from schemas.times import format_clock, format_time
+from schemas.outputs.results import Alert
+from schemas.prices import dollars
+from schemas.times import Time, format_clock
+
+_SECOND_LOOK = "trade_throughs.second_look"
 
 
 class _Flagged(msgspec.Struct):
-    trade: Trade
-    quotes: list[Quote]
-    """The other venues' firm quotes just before it, against which a correction is judged."""
-    widest: dict[str, Widest]
+    suspect: Suspect
     alert: Alert
     grievance: Grievance | None
 
 
 class _State(msgspec.Struct):
+    waiting: dict[str, Suspect] = msgspec.field(default_factory=dict)
+    """Stock trades whose alerts wait to see whether the quotes outlast them."""
     flagged: dict[str, _Flagged] = msgspec.field(default_factory=dict)
-
-
-def _better_prices(price: Price, quotes: Iterable[Quote]) -> list[BetterPrice]:
-    through = []
-    for quote in quotes:
-        if 0 < quote.ask < price:
-            through.append(BetterPrice(quote, "offer", quote.ask, quote.ask_customer_size))
-        elif price < quote.bid:
-            through.append(BetterPrice(quote, "bid", quote.bid, quote.bid_customer_size))
-    return sorted(through, key=lambda better: better.quote.venue)
-
-
-def _flickered(price: Price, better: BetterPrice, widest: Mapping[str, Widest]) -> bool:
-    """Whether the venue had just shown a price on that side no better than the trade's."""
-    worst = widest[better.quote.venue]
-    return worst.ask >= price if better.side == "offer" else 0 < worst.bid <= price
 
 
 class TradeThroughs(Processor[_State]):
@@ -59,6 +44,7 @@ class TradeThroughs(Processor[_State]):
             subscriptions.option_trades.append(self._on_trade)
         if self.rules.stocks:
             subscriptions.stock_trades.append(self._on_trade)
+        subscriptions.timers[_SECOND_LOOK] = self._second_look
         subscriptions.on(TradeCancel, self._on_change)
         subscriptions.on(TradeCorrection, self._on_change)
         subscriptions.new_day.append(lambda: self.state.flagged.clear())
@@ -80,33 +66,56 @@ class TradeThroughs(Processor[_State]):
 
     def _examine(self, trade: Trade) -> None:
         market, symbol = self.market, trade.symbol
-        if symbol == market.underlying and not in_regular_hours(trade.time, market.session):
+        is_stock = symbol == market.underlying
+        if is_stock and not in_regular_hours(trade.time, market.session):
             return
         quotes = [quote for quote in market.board.firm_quotes(symbol) if quote.venue != trade.venue]
-        through = _better_prices(trade.price, quotes)
+        through = better_prices(trade.price, quotes)
         widest = self._widest(trade, (better.quote for better in through))
-        if all(_flickered(trade.price, better, widest) for better in through):
+        if not without_flicker(trade.price, through, widest):
             return
         if self.rules.exempt_when_crossed and market.board.nbbo(symbol).crossed:
             return
-        grievance = self._grievance(trade, through)
+        suspect = Suspect(trade, quotes, self._widest(trade, quotes))
+        if is_stock:
+            key = print_key(symbol, trade.venue, trade.id)
+            self._second_look(trade.time, key)  # an earlier day's trade may have had this id
+            self.state.waiting[key] = suspect
+            market.set_timer(trade.time + self.rules.clock_tolerance, _SECOND_LOOK, key)
+        else:
+            self._flag(suspect, self.rules.option_rule)
+
+    def _second_look(self, _time: Time, key: str) -> None:
+        """A sweep takes several quotes at once, and a coarse clock stamps them all alike."""
+        if suspect := self.state.waiting.pop(key, None):
+            trade = suspect.trade
+            standing = better_prices(trade.price, self.market.board.firm_quotes(trade.symbol))
+            venues = {better.quote.venue for better in standing}
+            suspect.apparent = venues.isdisjoint(b.quote.venue for b in suspect.unexcused)
+            self._flag(suspect, self.rules.stock_rule)
+
+    def _flag(self, suspect: Suspect, rule: str) -> None:
+        trade, grievance = suspect.trade, self._grievance(suspect)
         alert = self.report.issue(
             Alert,
             f"trade_through\0{trade.venue}\0{trade.id}",
             time=trade.time,
-            symbol=symbol,
-            rule=self.rules.stock_rule if symbol == market.underlying else self.rules.option_rule,
+            symbol=trade.symbol,
+            rule=rule,
             ref=trade.id,
             kind="trade_through",
-            **self._finding(trade, through, widest, grievance),
+            **finding(suspect, grievance, self.market),
         )
-        flagged = _Flagged(trade, quotes, self._widest(trade, quotes), alert, grievance)
+        flagged = _Flagged(suspect, alert, grievance)
         remember(self.state.flagged, trade, flagged, self.rules.remembered_alerts)
 
     def _on_change(self, change: TradeCancel | TradeCorrection) -> None:
         key = print_key(change.symbol, change.venue, change.trade_id)
-        flagged = self.state.flagged.get(key)
-        if flagged is None or (trade := restated(flagged.trade, change)) == flagged.trade:
+        self._second_look(change.time, key)
+        if (flagged := self.state.flagged.get(key)) is None:
+            return
+        suspect = flagged.suspect
+        if (trade := restated(suspect.trade, change)) == suspect.trade:
             return
         if flagged.grievance:
             for release in self.on_release:
@@ -115,19 +124,19 @@ class TradeThroughs(Processor[_State]):
             del self.state.flagged[key]
             self._supersede(flagged, f"The trade was cancelled at {format_clock(change.time)}.")
             return
-        flagged.trade = trade
+        suspect.apparent &= trade.price == suspect.trade.price
+        suspect.trade = trade
         note = (
             f"The trade was corrected at {format_clock(change.time)} "
             f"to {trade.size:,} at {dollars(trade.price)}."
         )
-        through = _better_prices(trade.price, flagged.quotes)
-        if all(_flickered(trade.price, better, flagged.widest) for better in through):
+        if not suspect.unexcused:
             self._supersede(flagged, note)
             return
-        flagged.grievance = self._grievance(trade, through)
-        finding = self._finding(trade, through, flagged.widest, flagged.grievance)
-        finding["working"] = (note, *finding["working"])
-        flagged.alert = self.report.reissue(flagged.alert, status="open", **finding)
+        flagged.grievance = self._grievance(suspect)
+        fields = finding(suspect, flagged.grievance, self.market)
+        fields["working"] = (note, *fields["working"])
+        flagged.alert = self.report.reissue(flagged.alert, status="open", **fields)
 
     def _supersede(self, flagged: _Flagged, note: str) -> None:
         alert, flagged.grievance = flagged.alert, None
@@ -138,79 +147,8 @@ class TradeThroughs(Processor[_State]):
         widest = self.recent_quotes.widest
         return {quote.venue: widest(trade.symbol, quote.venue, trade.time) for quote in quotes}
 
-    def _grievance(self, trade: Trade, through: list[BetterPrice]) -> Grievance | None:
-        if trade.symbol == self.market.underlying or not self.market.rules.satisfaction.enabled:
+    def _grievance(self, suspect: Suspect) -> Grievance | None:
+        market = self.market
+        if suspect.trade.symbol == market.underlying or not market.rules.satisfaction.enabled:
             return None
-        return grievance_over(trade, through, self.market)
-
-    def _severity(self, trade: Trade, grievance: Grievance | None) -> tuple[Severity, list[str]]:
-        """With the reason for a lower one."""
-        rules, is_stock = self.rules, trade.symbol == self.market.underlying
-        if is_stock and trade.venue in rules.off_exchange_venues:
-            doubt = "An off-exchange print is stamped when reported, so it may have been good."
-            return rules.off_exchange_severity, [doubt]
-        if is_stock and trade.size < self.market.instrument.round_lot:
-            return rules.odd_lot_severity, ["The trade is an odd lot."]
-        return rules.claim_severity if grievance and grievance.claims else rules.severity, []
-
-    def _finding(
-        self,
-        trade: Trade,
-        through: list[BetterPrice],
-        widest: Mapping[str, Widest],
-        grievance: Grievance | None,
-    ) -> dict[str, Any]:
-        """The fields of the alert that a correction can change."""
-        unexcused = [better for better in through if not _flickered(trade.price, better, widest)]
-        best = max(unexcused, key=lambda better: abs(trade.price - better.price))
-        amount = abs(trade.price - best.price)
-        working = [
-            f"{better.quote.venue}'s firm {better.side} of {dollars(better.price)}, quoted at "
-            f"{format_clock(better.quote.time)}, was {dollars(abs(trade.price - better.price))} "
-            f"better than the trade at {dollars(trade.price)}."
-            for better in through
-        ]
-        figures: dict[str, Any] = {
-            "venue": trade.venue,
-            "price": format_price(trade.price),
-            "size": trade.size,
-            "quote_venue": best.quote.venue,
-            "quote_side": best.side,
-            "quote_time": format_time(best.quote.time),
-            "threshold_price": format_price(best.price),
-            "through_by": format_price(amount),
-            "claims": _claim_figures(grievance) if grievance else [],
-        }
-        if window := self.rules.flicker_window:
-            working.append(
-                f"No flicker: since {format_clock(trade.time - window)} {best.quote.venue} had "
-                f"shown no firm {best.side} equal to or worse than {dollars(trade.price)}."
-            )
-            figures["window_start"] = format_time(trade.time - window)
-            figures["window_end"] = format_time(trade.time)
-        if grievance:
-            working += explain_claims(grievance)
-        severity, doubts = self._severity(trade, grievance)
-        summary = (
-            f"{trade.venue} traded {trade.size:,} at {dollars(trade.price)}, {dollars(amount)} "
-            f"through {best.quote.venue}'s {best.side} of {dollars(best.price)}."
-        )
-        return {
-            "severity": severity,
-            "summary": summary,
-            "working": (*working, *doubts),
-            "figures": figures,
-        }
-
-
-def _claim_figures(grievance: Grievance) -> list[dict[str, Any]]:
-    shares = grievance.allocate(grievance.max_sizes)
-    return [
-        {
-            "venue": venue,
-            "price": format_price(claim.price),
-            "max_size": claim.max_size,
-            "share": shares[venue],
-        }
-        for venue, claim in grievance.claims.items()
-    ]
+        return grievance_over(suspect.trade, suspect.through, market)

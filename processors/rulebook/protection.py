@@ -17,6 +17,8 @@ class TradeThroughRules(Section, frozen=True):
     flicker_window: Duration
     severity: Severity
     claim_severity: Severity
+    clock_tolerance: Duration
+    apparent_severity: Severity
     odd_lot_severity: Severity
     off_exchange_severity: Severity
     off_exchange_venues: tuple[str, ...]
