@@ -40,7 +40,7 @@ class RecentQuotes(Processor[_State]):
         subscriptions.on(Status, self._on_status)
 
     def widest(self, symbol: str, venue: str, time: Time) -> Widest:
-        """Over the window before `time`. A quote replaced at its first instant still counts."""
+        """From a window before `time` until now. A quote replaced as it opened still counts."""
         bid = ask = 0
         for quote in reversed(self.state.shown.get(symbol, {}).get(venue, ())):
             if quote.firm:

@@ -18,10 +18,10 @@ _PARAGRAPHS = {
     "wrong_price": "(ii)(1)",
     "underfilled": "(ii)(2)",
     "overfilled": "(ii)(2)",
-    "not_cancelled": "(3)",
-    "reject_late": "(3)",
-    "reject_without_change": "(3)",
-    "reject_after_own_fill": "(3)",
+    "not_cancelled": "(ii)(3)",
+    "reject_late": "(ii)(3)",
+    "reject_without_change": "(ii)(3)",
+    "reject_after_own_fill": "(ii)(3)",
 }
 
 

@@ -89,7 +89,11 @@ class TradeThroughs(Processor[_State]):
         """A sweep takes several quotes at once, and a coarse clock stamps them all alike."""
         if suspect := self.state.waiting.pop(key, None):
             trade = suspect.trade
-            standing = better_prices(trade.price, self.market.board.firm_quotes(trade.symbol))
+            quotes = self.market.board.firm_quotes(trade.symbol)
+            # A price that has gone and come back since the trade did not outlast it either.
+            standing = without_flicker(
+                trade.price, better_prices(trade.price, quotes), self._widest(trade, quotes)
+            )
             venues = {better.quote.venue for better in standing}
             suspect.apparent = venues.isdisjoint(b.quote.venue for b in suspect.unexcused)
             self._flag(suspect, self.rules.stock_rule)

@@ -8,7 +8,8 @@ from schemas.catalog import EVENT_TYPES
 from schemas.prices import DOLLAR, MAX_PRICE
 from schemas.record import MAX_SIZE, fields_of
 from schemas.times import DAY, HOUR, MINUTE, SECOND, parse_time
-from tests.support import CALL, STOCK, instrument, run
+from tests.processors.book.flow import order
+from tests.support import CALL, STOCK, instrument, quote, run
 
 BOOK = (
     ["book_order"] * 8
@@ -53,6 +54,10 @@ def value(field, rng, now):
 def disorder(kinds, seed):
     rng, now = random.Random(seed), parse_time("2009-01-08T10:00:00")
     yield instrument(listed=False)
+    yield quote("2009-01-08T09:30:00", "1", "4")
+    for n in range(20):
+        side = ("buy", "sell")[n % 2]
+        yield order("abcdefghijklmnopqrst"[n], side, 100, "2", "2009-01-08T09:59:00")
     for _ in range(250):
         now += rng.choices([0, SECOND, 10 * MINUTE, 6 * HOUR], [30, 50, 15, 3])[0]
         event_type = EVENT_TYPES[rng.choice(kinds)]

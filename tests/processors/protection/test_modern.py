@@ -106,6 +106,11 @@ def test_a_quote_that_goes_with_the_trade_makes_it_apparent(gone, tolerance, exp
     assert pick(found, "apparent", "severity") == [expected]
 
 
+def test_a_quote_that_goes_and_returns_with_the_trade_makes_it_apparent():
+    quotes = [quote("10:00:00", "20.00", ask, "P") for ask in ("20.06", "20.05")]
+    assert pick(throughs(QUOTE, THROUGH, *quotes), "apparent") == [(True,)]
+
+
 @pytest.mark.parametrize("time", ["10:00:00", "15:00:00"])
 def test_a_cancel_supersedes_a_stock_trade_through(time):
     found = throughs(QUOTE, THROUGH, cancelled(time, STOCK, "N"))
