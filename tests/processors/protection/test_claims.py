@@ -121,6 +121,11 @@ def test_another_venues_cancel_of_the_same_id_changes_nothing():
     assert pick(found, "status") == [("open",)]
 
 
+def test_odd_contracts_go_to_the_largest_remainders_then_the_lower_venue_code():
+    assert pro_rata(20, {"P": 20, "C": 20, "A": 20}) == {"A": 7, "C": 7, "P": 6}
+    assert pro_rata(20, {"A": 20, "P": 10}) == {"A": 13, "P": 7}
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_pro_rata_gives_out_the_total_and_rounds_no_part_by_a_whole_contract(seed):
     rng = random.Random(seed)
