@@ -26,7 +26,7 @@ from schemas.record import Event
 from schemas.times import parse_time
 
 RESTING = (10_000, 100_000)
-ROUNDS, EVENTS = 7, 2_000
+ROUNDS, EVENTS = 11, 2_000
 STOCK = "XYZ"
 BEST_OFFER = 100 * DOLLAR
 OPEN = parse_time("2009-01-06T09:30:00")
@@ -92,19 +92,19 @@ SHAPES: dict[str, Callable[[int], int]] = {
 }
 
 
-def microseconds(scene: Scene, flow: Flow, executions: int, statuses: int) -> float:
-    """The median over rounds of CPU time for each event."""
-    events, records, costs = flow(scene), scene.output.records, []
+def rounds(scene: Scene, flow: Flow, executions: int, statuses: int) -> Iterator[float]:
+    """CPU microseconds an event, for one round after another."""
+    events, records = flow(scene), scene.output.records
     for _ in range(ROUNDS):
         batch = list(islice(events, EVENTS))
         records.clear()
         start = time.process_time()
         scene.machine.process(batch)
-        costs.append((time.process_time() - start) / EVENTS * 1e6)
+        cost = (time.process_time() - start) / EVENTS * 1e6
         for kind, expected in ((Execution, executions), (OrderStatus, statuses)):
             if sum(isinstance(record, kind) for record in records) != expected * EVENTS // 2:
                 raise SystemExit(f"{flow.__name__} did not produce the results that it should")
-    return median(costs)
+        yield cost
 
 
 def main() -> None:
@@ -116,7 +116,9 @@ def main() -> None:
         scenes = [Scene(resting, levels(resting)) for resting in RESTING]
         gc.collect()
         for name, mix in MIXES.items():
-            small, large = (microseconds(scene, *mix) for scene in scenes)
+            # The two sizes take turns, so that other load on the machine falls on both.
+            turns = list(zip(*(rounds(scene, *mix) for scene in scenes), strict=True))
+            small, large = map(median, zip(*turns, strict=True))
             print(f"{shape:<19}{name:<40}{small:>9.1f}{large:>9.1f}{large / small:>7.2f}")
 
 
