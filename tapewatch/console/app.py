@@ -1,15 +1,112 @@
 """The routes, and what happens around every request."""
 
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+
 from aiohttp import web
 
-from infra.store import Store
+from infra.store import Store, StoreError
+from tapewatch.console import api, pages
 from tapewatch.console.access import Access
+from tapewatch.console.rendering import ASSETS, EMPTY_STYLE, asset, render
+from tapewatch.console.rows import Refused
+from tapewatch.console.sandbox import Sandbox
+from tapewatch.console.web import Call, Handler, html, json
+
+log = logging.getLogger(__name__)
+
+Endpoint = Callable[[web.Request], Awaitable[web.StreamResponse]]
+_ACTOR = web.RequestKey("actor", str)
+_HEADERS = {
+    "Content-Security-Policy": (
+        f"default-src 'none'; script-src 'self'; style-src 'self' {EMPTY_STYLE};"
+        " img-src 'self' data: blob:; connect-src 'self'; form-action 'self'; base-uri 'none';"
+        " frame-ancestors 'none'"
+    ),
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Server": "tapewatch",
+}
 
 
 def build_app(store: Store, access: Access) -> web.Application:
-    async def health(request: web.Request) -> web.Response:
-        return web.Response(text="ok\n")
+    sandbox = Sandbox(store)
+    # Analysts' own queries wait for each other, and never for the threads that serve the queue.
+    usual, own_queries = ThreadPoolExecutor(6, "console"), ThreadPoolExecutor(2, "console-sql")
 
-    app = web.Application()
-    app.router.add_get("/healthz", health)
+    @web.middleware
+    async def guard(request: web.Request, handler: Endpoint) -> web.StreamResponse:
+        try:
+            if request.path != "/healthz":
+                request[_ACTOR] = access.admit(request)
+            return await handler(request)
+        except web.HTTPError as error:
+            plain = error.status in (404, 405)
+            response = _refusal(request, error.status, error.reason if plain else error.text or "")
+            for name in {"WWW-Authenticate", "Allow"} & {str(key) for key in error.headers}:
+                response.headers[name] = error.headers[name]
+            return response
+        except Refused as error:
+            return _refusal(request, error.status, str(error))
+        except StoreError as error:
+            log.error("the console could not serve %s: %s", request.path, error)
+            return _refusal(request, 503, "The store did not answer. The console's log says why.")
+
+    def in_thread(handler: Handler, pool: ThreadPoolExecutor) -> Endpoint:
+        async def endpoint(request: web.Request) -> web.StreamResponse:
+            call = Call(
+                store,
+                sandbox,
+                request[_ACTOR],
+                request.match_info,
+                request.query,
+                await request.read(),
+                request.content_type,
+            )
+            return await asyncio.get_running_loop().run_in_executor(pool, handler, call)
+
+        return endpoint
+
+    async def release_the_store(app: web.Application) -> None:
+        for pool in (usual, own_queries):
+            pool.shutdown(cancel_futures=True)
+
+    app = web.Application(middlewares=[guard], client_max_size=4 * 2**20)
+    for method, path, handler in (*pages.ROUTES, *api.ROUTES):
+        pool = own_queries if (method, path.rpartition("/")[2]) == ("POST", "sql") else usual
+        app.router.add_route(method, path, in_thread(handler, pool))
+    app.router.add_get("/healthz", _health)
+    app.router.add_get("/static/{name}", _static)
+    app.on_response_prepare.append(_add_headers)
+    app.on_cleanup.append(release_the_store)
     return app
+
+
+async def _health(request: web.Request) -> web.Response:
+    return web.Response(text="ok\n")
+
+
+async def _static(request: web.Request) -> web.Response:
+    name = request.match_info["name"]
+    if name not in ASSETS:
+        raise web.HTTPNotFound
+    headers = {"Cache-Control": "private, max-age=31536000, immutable"}
+    return web.Response(text=asset(name), content_type=ASSETS[name], headers=headers)
+
+
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+    response.headers.setdefault("Cache-Control", "no-store")
+
+
+def _refusal(request: web.Request, status: int, message: str) -> web.Response:
+    if request.path.startswith("/api/"):
+        return json({"error": message}, status)
+    if _ACTOR not in request:
+        return web.Response(text=message + "\n", status=status)
+    context = {"actor": request[_ACTOR], "status": status, "message": message}
+    return html(render("refusal.html", context), status)

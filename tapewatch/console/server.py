@@ -33,7 +33,7 @@ def serve(store: Store, host: str = "127.0.0.1", port: int = 8480) -> Iterator[s
             asyncio.run_coroutine_threadsafe(_start(runner, listener), loop).result()
             yield _address(listener)
         finally:
-            asyncio.run_coroutine_threadsafe(_stop(runner), loop).result()
+            asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
             loop.call_soon_threadsafe(loop.stop)
             thread.join()
 
@@ -41,11 +41,6 @@ def serve(store: Store, host: str = "127.0.0.1", port: int = 8480) -> Iterator[s
 async def _start(runner: web.AppRunner, listener: socket.socket) -> None:
     await runner.setup()
     await web.SockSite(runner, listener).start()
-
-
-async def _stop(runner: web.AppRunner) -> None:
-    await runner.cleanup()
-    await asyncio.get_running_loop().shutdown_default_executor()
 
 
 def _listen(host: str, port: int) -> socket.socket:

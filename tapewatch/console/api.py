@@ -1,0 +1,130 @@
+"""The JSON API and the CSV exports. docs/api.md describes them."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import msgspec
+from aiohttp import web
+
+from tapewatch.console import workflow
+from tapewatch.console.alerts import count_by_status, find_alert, list_alerts, list_episodes
+from tapewatch.console.evidence import evidence
+from tapewatch.console.filters import AlertFilter, read_count, read_symbol, read_time
+from tapewatch.console.rows import Refused, Row
+from tapewatch.console.sandbox import MAX_EXPORT_ROWS, MAX_ROWS
+from tapewatch.console.symbols import list_symbols, market_at, symbol_days
+from tapewatch.console.web import Call, Handler, csv_file, json
+
+T = TypeVar("T")
+
+_MAX_EXPORT = 1_000_000
+_ALERT_COLUMNS = (
+    *("id", "time", "kind", "severity", "symbol", "underlying", "ref", "summary", "rule"),
+    *("rulebook", "revision", "status", "state", "assignee", "close_reason", "due", "figures"),
+)
+_TRAIL_COLUMNS = (
+    *("id", "recorded_at", "actor", "action", "assignee", "reason", "comment", "alert_id"),
+    *("alert_revision", "symbol", "kind", "summary"),
+)
+
+
+class _Query(msgspec.Struct, forbid_unknown_fields=True):
+    query: str
+    limit: int = MAX_ROWS
+
+
+def _listing(call: Call, name: str, fetch: Callable[[int, int], list[Row]]) -> Row:
+    limit = read_count(call.query, "limit", 100, most=10_000) or 1
+    offset = read_count(call.query, "offset", 0)
+    rows = fetch(limit + 1, offset)
+    return {name: rows[:limit], "next_offset": offset + limit if len(rows) > limit else None}
+
+
+def _body(call: Call, shape: type[T]) -> T:
+    if call.content_type != "application/json":
+        raise Refused("Send the body as application/json.", 415)
+    try:
+        return msgspec.json.decode(call.body, type=shape)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise Refused(f"The body cannot be read: {error}.") from None
+
+
+def alerts(call: Call) -> web.Response:
+    chosen, now = AlertFilter.of(call.query), call.clock.now
+    found = _listing(call, "alerts", lambda *page: list_alerts(call.store, chosen, now, *page))
+    return json(found | {"total": count_by_status(call.store, chosen)[chosen.status], "now": now})
+
+
+def episodes(call: Call) -> web.Response:
+    chosen, now = AlertFilter.of(call.query), call.clock.now
+    found = _listing(call, "episodes", lambda *page: list_episodes(call.store, chosen, now, *page))
+    return json(found | {"now": now})
+
+
+def alert(call: Call) -> web.Response:
+    return json(find_alert(call.store, call.path["id"], call.clock.now))
+
+
+def alert_evidence(call: Call) -> web.Response:
+    return json(evidence(call.store, call.path["id"], call.clock.now))
+
+
+def act(call: Call) -> web.Response:
+    step = _body(call, workflow.Step)
+    return json({"entries": workflow.record(call.store, call.actor, step)}, 201)
+
+
+def audit(call: Call) -> web.Response:
+    return json(
+        _listing(call, "entries", lambda *page: workflow.trail(call.store, call.query, *page))
+    )
+
+
+def symbols(call: Call) -> web.Response:
+    search = call.query.get("search", "").strip()
+    return json(_listing(call, "symbols", lambda *page: list_symbols(call.store, search, *page)))
+
+
+def market(call: Call) -> web.Response:
+    symbol = read_symbol(call.query.get("symbol", ""))
+    latest = [*symbol_days(call.store, symbol).values()][-1]
+    time = read_time("at", call.query["at"]) if call.query.get("at") else latest.end - 1
+    return json(market_at(call.store, symbol, latest.underlying, time))
+
+
+def sql(call: Call) -> web.Response:
+    asked = _body(call, _Query)
+    if not 0 < asked.limit <= MAX_EXPORT_ROWS:
+        raise Refused(f"limit must be from 1 to {MAX_EXPORT_ROWS:,}.")
+    return json(call.sandbox.run(asked.query, asked.limit)._asdict())
+
+
+def _export(name: str, columns: tuple[str, ...], rows: list[Row]) -> web.Response:
+    if len(rows) > _MAX_EXPORT:
+        raise Refused(f"That is more than {_MAX_EXPORT:,} rows. Narrow the filters.")
+    return csv_file(name, columns, ([row[column] for column in columns] for row in rows))
+
+
+def alerts_csv(call: Call) -> web.Response:
+    rows = list_alerts(call.store, AlertFilter.of(call.query), call.clock.now, _MAX_EXPORT + 1)
+    return _export("alerts.csv", _ALERT_COLUMNS, rows)
+
+
+def audit_csv(call: Call) -> web.Response:
+    rows = workflow.trail(call.store, call.query, _MAX_EXPORT + 1)
+    return _export("audit-trail.csv", _TRAIL_COLUMNS, rows)
+
+
+ROUTES: list[tuple[str, str, Handler]] = [
+    ("GET", "/api/v1/alerts", alerts),
+    ("GET", "/api/v1/alerts.csv", alerts_csv),
+    ("GET", "/api/v1/alerts/{id}", alert),
+    ("GET", "/api/v1/alerts/{id}/evidence", alert_evidence),
+    ("GET", "/api/v1/episodes", episodes),
+    ("POST", "/api/v1/actions", act),
+    ("GET", "/api/v1/audit", audit),
+    ("GET", "/api/v1/audit.csv", audit_csv),
+    ("GET", "/api/v1/symbols", symbols),
+    ("GET", "/api/v1/market", market),
+    ("POST", "/api/v1/sql", sql),
+]

@@ -1,0 +1,64 @@
+"""Charts as data: static/charts.js gives each role its colour and hands them to Plotly.
+
+Floats appear here only to place marks. Every figure that is read is passed as text.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from infra.store import Store
+from schemas.prices import DOLLAR
+from schemas.times import Time, format_time
+from tapewatch.console.market import Span, quote_path, trades_in
+from tapewatch.console.rows import Row, decimal_text
+
+Chart = dict[str, Any]
+
+
+def axis_time(time: Time) -> str:
+    """New York time with no offset, which Plotly would otherwise apply."""
+    return format_time(time)[:-6].replace("T", " ")
+
+
+def series(name: str, role: str, times: Iterable[Time], values: Iterable[Any], **more: Any) -> Row:
+    heights = [None if value is None else float(value) for value in values]
+    return {"name": name, "role": role, "x": list(map(axis_time, times)), "y": heights, **more}
+
+
+def price_chart(
+    store: Store, span: Span, instant: Time, venues: Sequence[str] = (), nbbo: bool = True
+) -> Chart:
+    """Trades over the NBBO and the named venues' own quotes."""
+    path = quote_path(store, span, venues, instant)
+    drawn = []
+    for venue, sides in path.sides.items():
+        for side, name in enumerate(("bid", "offer")):
+            prices = [pair[side] / DOLLAR or None for pair in sides]
+            if any(prices) and (venue or nbbo):
+                role = f"venue_{name}" if venue and nbbo else name
+                drawn.append(series(f"{venue or 'Best'} {name}", role, *_steps(path.times, prices)))
+    trades, thinned = trades_in(store, span)
+    if trades:
+        notes = [f"{t['size']:,} at {decimal_text(t['price'])} on {t['venue']}" for t in trades]
+        times, prices = ([trade[name] for trade in trades] for name in ("time", "price"))
+        drawn.append(series("Trades", "trade", times, prices, notes=notes))
+    caveats = ["Quotes are sampled at even steps."] * path.sampled
+    caveats += ["Only the highest and lowest trade of each step is drawn."] * thinned
+    return {
+        "series": drawn,
+        "range": [axis_time(span.start), axis_time(span.end)],
+        "instant": axis_time(instant),
+        "unit": "dollars",
+        "caveat": " ".join(caveats),
+    }
+
+
+def _steps(times: list[Time], prices: list[float | None]) -> tuple[list[Time], list[float | None]]:
+    """Only the changes. A price is carried up to the moment at which it is withdrawn."""
+    points: list[tuple[Time, float | None]] = []
+    for time, price in zip(times, prices, strict=True):
+        if points and price is None and points[-1][1] is not None:
+            points.append((time, points[-1][1]))
+        if not points or price != points[-1][1] or time == times[-1]:
+            points.append((time, price))
+    return [time for time, _ in points], [price for _, price in points]

@@ -1,0 +1,133 @@
+"""Gathers what an alert rests on."""
+
+from contextlib import suppress
+from decimal import Decimal, InvalidOperation
+
+from infra.store import Store
+from schemas.times import MINUTE, SECOND, Time, date_of, parse_time
+from tapewatch.console.alerts import find_alert
+from tapewatch.console.charts import Chart, axis_time, price_chart, series
+from tapewatch.console.market import Span, depth_at, quotes_at
+from tapewatch.console.rows import BETWEEN, Row, day_range, select
+from tapewatch.console.timeline import subject_of, timeline
+from tapewatch.console.workflow import trail
+
+_LEVELS = {
+    "threshold_price": ("Threshold", "threshold"),
+    "theoretical_price": ("Theoretical", "reference"),
+    "average_price": ("Average trade", "reference"),
+    "reference_price": ("Reference", "reference"),
+    "obvious_price": ("Adjusted, obvious", "adjusted"),
+    "catastrophic_price": ("Adjusted, catastrophic", "adjusted"),
+}
+_ON_THE_PRIMARY = ("erroneous_quote", "erroneous_print")
+_MARGIN = MINUTE
+_RELATED = 8
+_HISTORY = 500
+
+
+def evidence(store: Store, alert_id: str, now: Time) -> Row:
+    alert = find_alert(store, alert_id, now)
+    symbol, underlying, time = alert["symbol"], alert["underlying"], alert["time"]
+    subject = subject_of(store, alert)
+    # Trades and orders are judged against the quotes strictly before them.
+    strictly_before = subject is not None and alert["kind"] != "market_maker_lapse"
+    return {
+        "alert": alert,
+        "quotes": quotes_at(store, symbol, underlying, time - strictly_before),
+        "quotes_strictly_before": strictly_before,
+        "depth": depth_at(store, symbol, time),
+        "timeline": timeline(store, alert, subject),
+        "related": _related(store, alert),
+        "history": trail(store, {"alert": alert_id}, _HISTORY),
+    }
+
+
+def _related(store: Store, alert: Row) -> list[Row]:
+    """Its cause and effects, then the day's nearest alerts in the same stock and its options."""
+    rows = select(
+        store,
+        f"""
+        SELECT id, time, kind, severity, symbol, summary, state FROM alert_queue
+        WHERE underlying = {{underlying:String}} AND {BETWEEN} AND id != {{id:String}}
+        ORDER BY id = {{cause:String}} OR position(figures, {{id:String}}) > 0 DESC,
+            abs(toUnixTimestamp64Nano(time) - {{time:Int64}}), id
+        LIMIT {_RELATED}
+        """,
+        **{name: alert[name] for name in ("underlying", "id", "time")},
+        cause=str(alert["figures"].get("cause_alert", "")),
+        **day_range(date_of(alert["time"])),
+    )
+    return sorted(rows, key=lambda row: row["time"])
+
+
+def evidence_charts(store: Store, found: Row) -> dict[str, Chart]:
+    """By symbol: the alert's own chart and, where the fault lay there, its underlying's."""
+    alert = found["alert"]
+    figures, time = alert["figures"], alert["time"]
+    window = [_time(figures, name) for name in ("window_start", "window_end")]
+    moments = [time, *window, _time(figures, "cause_time")]
+    if alert["kind"] == "satisfaction_violation":
+        moments += [entry["time"] for entry in found["timeline"]]
+    span = _span(alert, [moment for moment in moments if moment])
+    on_primary = alert["kind"] in _ON_THE_PRIMARY
+    venue = figures.get("venue" if on_primary or "to_venue" in figures else "quote_venue")
+    chart = price_chart(store, span, time, [str(venue)] if venue else [], nbbo=not on_primary)
+    chart["series"] += _marks(alert)
+    chart["levels"] = _levels(figures)
+    if window[0] and window[1]:
+        chart["window"] = [axis_time(window[0]), axis_time(window[1])]
+    charts = {span.symbol: chart}
+    if (cause := _time(figures, "cause_time")) and span.symbol != span.underlying:
+        causes = [each for each in found["related"] if each["id"] == figures.get("cause_alert")]
+        primary = [find_alert(store, each["id"], time)["figures"]["venue"] for each in causes]
+        stock = span._replace(symbol=span.underlying)
+        charts[stock.symbol] = price_chart(store, stock, cause, primary, nbbo=not primary)
+    return {symbol: chart for symbol, chart in charts.items() if chart["series"]}
+
+
+def _span(alert: Row, moments: list[Time]) -> Span:
+    """A little more than the moments that matter, within the alert's day."""
+    first, last, day = min(moments), max(moments), day_range(date_of(alert["time"]))
+    is_stock = alert["symbol"] == alert["underlying"]
+    # A stock's quote moves too often for a window of a second to be seen among minutes.
+    least = 3 * SECOND if is_stock and last > first else _MARGIN
+    margin = max((last - first) // 8, least)
+    start, end = max(first - margin, day["start"] + 1), min(last + margin, day["end"])
+    return Span(alert["symbol"], alert["underlying"], start, end)
+
+
+def _marks(alert: Row) -> list[Row]:
+    figures = alert["figures"]
+    names = ["price"] if "price" in figures else ["bid", "ask"]
+    prices = [price for name in names if (price := _price(figures, name))]
+    notes = [f"${price}" for price in prices]
+    times = [alert["time"]] * len(prices)
+    return [series("At issue", "subject", times, prices, notes=notes)] if prices else []
+
+
+def _levels(figures: Row) -> list[Row]:
+    levels = [
+        {"name": f"{label} {price}", "role": role, "y": float(price)}
+        for name, (label, role) in _LEVELS.items()
+        if (price := _price(figures, name))
+    ]
+    bid, ask, width = (_price(figures, name) for name in ("bid", "ask", "threshold_width"))
+    if bid and ask and width:
+        name, middle = f"Threshold width {width}", (bid + ask) / 2
+        levels.append({"name": name, "role": "threshold", "y": float(middle + width / 2)})
+        levels.append({"name": "", "role": "threshold", "y": float(middle - width / 2)})
+    return levels
+
+
+def _time(figures: Row, name: str) -> Time | None:
+    with suppress(ValueError):
+        return parse_time(str(figures.get(name)))
+    return None
+
+
+def _price(figures: Row, name: str) -> Decimal | None:
+    with suppress(InvalidOperation):
+        price = Decimal(str(figures.get(name)))
+        return price if price.is_finite() else None
+    return None

@@ -1,0 +1,68 @@
+"""What the console knows of each kind of alert. A kind that is not here still gets its page."""
+
+from typing import NamedTuple
+
+
+class Kind(NamedTuple):
+    title: str
+    gist: str = ""
+    """The paragraph in plain words. Thresholds are left to the working, since they are tunable."""
+
+
+_KINDS = {
+    "obvious_error": Kind(
+        "Obvious error",
+        "An option trade is an obvious error when its price is at least a set amount from the"
+        " Theoretical Price. On a timely request it is adjusted or busted.",
+    ),
+    "catastrophic_error": Kind(
+        "Catastrophic error",
+        "An option trade far enough from the Theoretical Price is a catastrophic error. It may be"
+        " claimed and adjusted after the time for an obvious error has run out.",
+    ),
+    "no_bid_series": Kind(
+        "No-bid series",
+        "A trade may be busted when its series had no bid, and neither had a series of the same"
+        " expiry that is further into the money.",
+    ),
+    "erroneous_quote": Kind(
+        "Erroneous quote",
+        "A quote of the underlying's primary market is erroneous when it is both wide and many"
+        " times wider than its neighbours. Option trades that result from it may be reviewed.",
+    ),
+    "erroneous_print": Kind(
+        "Erroneous print",
+        "A print that the primary market later cancels or corrects is erroneous when it was many"
+        " quote widths from the average trade. Option trades that result from it may be busted.",
+    ),
+    "underlying_error_trade": Kind(
+        "Underlying error trade",
+        "An option trade made while an erroneous quote or print stood in the underlying, or just"
+        " after, may be reviewed whatever its own price.",
+    ),
+    "trade_through": Kind(
+        "Trade-through",
+        "A venue may not trade at a worse price than another venue's firm quote, unless an"
+        " exemption applies.",
+    ),
+    "satisfaction_violation": Kind(
+        "Satisfaction violation",
+        "A venue whose customers were traded through may send a Satisfaction Order. Its price, size"
+        " and timing are bound by the rule, and so are its fill, cancellation and rejection.",
+    ),
+    "clearly_erroneous": Kind(
+        "Clearly erroneous",
+        "A stock trade may be reviewed when it is more than a set percentage from the last sale.",
+    ),
+    "stale_book_order": Kind(
+        "Stale book order",
+        "The book may not match outside the other markets' best bid and offer, so a resting order"
+        " that they have moved through stops the matching.",
+    ),
+}
+
+
+def kind_of(name: str) -> Kind:
+    return _KINDS.get(name) or Kind(
+        name.replace("odd_lot", "odd-lot").replace("_", " ").capitalize()
+    )

@@ -1,0 +1,179 @@
+"""The market in one symbol as it stood at an instant, or moved over a span."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from infra.store import Store
+from processors.board import Board
+from schemas.columns import to_records
+from schemas.events.reference import Status
+from schemas.events.tape import Quote
+from schemas.prices import PLACES, Price
+from schemas.times import Time, date_of
+from tapewatch.console.rows import BETWEEN, IN_RANGE, Instant, Row, day_range, select
+
+MAX_QUOTES = 4_000
+MAX_TRADES = 1_500
+_SAMPLES = 500
+_DEPTH = 10
+
+
+class Span(NamedTuple):
+    symbol: str
+    underlying: str
+    start: Time
+    end: Time
+    """Not included."""
+
+
+class QuotePath(NamedTuple):
+    times: list[Time]
+    sides: dict[str, list[tuple[Price, Price]]]
+    """At each time the bid and offer, by venue, and under "" the NBBO. 0 is none."""
+    sampled: bool
+
+
+def quotes_at(store: Store, symbol: str, underlying: str, time: Time) -> Row:
+    """Each venue's quote once everything stamped `time` has taken effect, and the NBBO."""
+    board = _board(store, symbol, underlying, time + 1)
+    best = board.nbbo(symbol)
+    venues = []
+    for venue, quote in sorted(board.quotes[symbol].items()):
+        state = board.state(symbol, venue)
+        counts = board.firm_quote(symbol, venue) is not None
+        venues.append(
+            {
+                "venue": venue,
+                "time": Instant(quote.time),
+                "state": "firm" if counts else "non_firm" if state == "open" else state,
+                "bid": _decimal(quote.bid),
+                "bid_size": quote.bid_size,
+                "bid_customer_size": quote.bid_customer_size,
+                "ask": _decimal(quote.ask),
+                "ask_size": quote.ask_size,
+                "ask_customer_size": quote.ask_customer_size,
+            }
+        )
+    return {"bid": _decimal(best.bid), "ask": _decimal(best.ask), "venues": venues}
+
+
+def depth_at(store: Store, symbol: str, time: Time) -> dict[str, list[Row]]:
+    """The electronic book's best levels on each side."""
+    levels = select(
+        store,
+        f"""
+        SELECT side, price, argMax(size, (time, seq)) AS shares,
+            argMax(orders, (time, seq)) AS count
+        FROM raw_book_levels WHERE {IN_RANGE} GROUP BY side, price HAVING shares > 0
+        ORDER BY side, if(side = 'buy', -price, price) LIMIT {_DEPTH} BY side
+        """,
+        symbol=symbol,
+        start=day_range(date_of(time))["start"],
+        end=time + 1,
+    )
+    return {
+        name: [
+            {"price": level["price"], "size": level["shares"], "orders": level["count"]}
+            for level in levels
+            if (level["side"] == "buy") == (name == "bids")
+        ]
+        for name in ("bids", "asks")
+    }
+
+
+def quote_path(store: Store, span: Span, venues: Sequence[str], instant: Time) -> QuotePath:
+    """Every change within one day or, where those are too many, evenly spaced true states.
+
+    The states just before and at `instant` are always among them.
+    """
+    symbol, bounds = span.symbol, span._asdict()
+    board = _board(store, symbol, span.underlying, span.start)
+    count = select(store, f"SELECT count() AS n FROM raw_quotes WHERE {IN_RANGE}", **bounds)[0]["n"]
+    step = (span.end - span.start) // _SAMPLES + 1 if count > MAX_QUOTES else 1
+    # Slices are counted from a start that puts `instant` on a boundary.
+    origin = instant - ((instant - span.start) // step + 1) * step
+    quotes = _last_quotes(
+        store,
+        f"venue, intDiv(toUnixTimestamp64Nano(time) - {origin:d}, {step:d}),"
+        f" toUnixTimestamp64Nano(time) = {instant:d}",
+        bounds,
+    )
+    changes: list[Status | Quote] = [*_statuses(store, span), *quotes]
+    changes.sort(key=lambda change: change.time)
+    path = QuotePath([], {venue: [] for venue in ("", *venues)}, step > 1)
+
+    def note(time: Time) -> None:
+        path.times.append(time)
+        path.sides[""].append(board.nbbo(symbol))
+        for venue in path.sides.keys() - {""}:
+            own = board.firm_quote(symbol, venue)
+            path.sides[venue].append((own.bid, own.ask) if own else (0, 0))
+
+    note(span.start)
+    for _, together in groupby(changes, lambda c: ((c.time - origin) // step, c.time == instant)):
+        for change in together:
+            if isinstance(change, Quote):
+                board.quotes[symbol][change.venue] = change
+            else:
+                board.set_status(change)
+        note(change.time)
+    note(span.end)
+    return path
+
+
+def trades_in(store: Store, span: Span) -> tuple[list[Row], bool]:
+    """The trades or, if it also returns True, the highest and lowest of each slice of time."""
+    columns, where = "time, price, size, venue", f"{IN_RANGE} AND NOT has(conditions, 'notice')"
+    sql = f"SELECT {columns} FROM trades WHERE {where} ORDER BY time LIMIT {MAX_TRADES + 1}"
+    trades = select(store, sql, **span._asdict())
+    if len(trades) <= MAX_TRADES:
+        return trades, False
+    step = (span.end - span.start) // _SAMPLES + 1
+    extremes = f"[argMin(({columns}), price), argMax(({columns}), price)]"
+    sql = f"""
+        SELECT trade.1 AS time, trade.2 AS price, trade.3 AS size, trade.4 AS venue FROM (
+            SELECT arrayJoin({extremes}) AS trade FROM raw_trades WHERE {where}
+            GROUP BY intDiv(toUnixTimestamp64Nano(time), {step:d})
+        ) ORDER BY time
+    """
+    return select(store, sql, **span._asdict()), True
+
+
+def _board(store: Store, symbol: str, underlying: str, before: Time) -> Board:
+    """No quote outlives its day, but a venue's status does."""
+    span = Span(symbol, underlying, day_range(date_of(before - 1))["start"], before)
+    board = Board(underlying)
+    board.quotes[symbol] = {q.venue: q for q in _last_quotes(store, "venue", span._asdict())}
+    for status in _statuses(store, span._replace(start=0)):
+        board.set_status(status)
+    return board
+
+
+def _last_quotes(store: Store, group: str, bounds: dict[str, Any]) -> list[Quote]:
+    """The last quote in each group, in order. The raw table is faster, and doubles do no harm."""
+    rows = select(
+        store,
+        f"""
+        SELECT time, venue, toInt64(toDecimal128(bid, 6) * 1000000) AS bid_price, bid_size,
+            toInt64(toDecimal128(ask, 6) * 1000000) AS ask_price, ask_size, firm,
+            bid_customer_size, ask_customer_size
+        FROM raw_quotes WHERE {IN_RANGE} AND (time, venue) IN (
+            SELECT max(time), venue FROM raw_quotes WHERE {IN_RANGE} GROUP BY {group}
+        )
+        ORDER BY time, seq
+        """,
+        **bounds,
+    )
+    symbol, underlying = bounds["symbol"], bounds["underlying"]
+    return [Quote(row.pop("time"), symbol, underlying, *row.values()) for row in rows]
+
+
+def _statuses(store: Store, span: Span) -> list[Status]:
+    where = f"symbol IN ({{symbol:String}}, {{underlying:String}}) AND {BETWEEN} ORDER BY time, seq"
+    return to_records(Status, store.read(Status, where, span._asdict()))
+
+
+def _decimal(price: Price) -> Decimal | None:
+    return Decimal(price).scaleb(-PLACES) if price else None

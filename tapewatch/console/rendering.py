@@ -1,0 +1,164 @@
+"""Templates, the ways they write figures, and pages that stand alone as one file."""
+
+import base64
+import datetime as dt
+import hashlib
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from functools import cache
+from importlib import metadata, resources
+from typing import Any
+from urllib.parse import urlencode
+
+import jinja2
+from markupsafe import Markup
+
+from schemas.symbols import series_of
+from schemas.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND, Time, date_of, format_clock
+from tapewatch.console.kinds import kind_of
+from tapewatch.console.rows import decimal_text, plain
+from tapewatch.console.workflow import ACTIONS, MAX_COMMENT, REASONS
+
+ASSETS = {
+    "console.css": "text/css",
+    "console.js": "text/javascript",
+    "charts.js": "text/javascript",
+    "plotly.min.js": "text/javascript",
+    "icon.svg": "image/svg+xml",
+}
+_STAMP = re.compile(r"(\d{4}-\d\d-\d\d)T([\d:.]+)-0[45]:00")
+_DECIMAL = re.compile(r"-?\d+\.\d+")
+
+
+@cache
+def asset(name: str) -> str:
+    if name == "plotly.min.js":
+        return (resources.files("plotly") / "package_data" / name).read_text("utf-8")
+    return (resources.files("tapewatch.console") / "static" / name).read_text("utf-8")
+
+
+def source_hash(text: str) -> str:
+    """How a Content-Security-Policy names one inline script or style."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
+
+# Plotly makes an empty style element, and fills it through the object model.
+EMPTY_STYLE = source_hash("")
+
+
+@cache
+def _static(name: str) -> str:
+    """The address changes with the content, so that browsers may keep it."""
+    return f"/static/{name}?v={hashlib.sha256(asset(name).encode()).hexdigest()[:12]}"
+
+
+def render(template: str, context: Mapping[str, Any]) -> str:
+    return _templates.get_template(template).render(context)
+
+
+def render_file(template: str, context: Mapping[str, Any]) -> str:
+    """A page with its styles and scripts inside it, which may load nothing else."""
+    style, scripts = asset("console.css"), [asset("plotly.min.js"), asset("charts.js")]
+    policy = (
+        f"default-src 'none'; img-src data: blob:; style-src {source_hash(style)} {EMPTY_STYLE};"
+        f" script-src {' '.join(map(source_hash, scripts))}"
+    )
+    file = {
+        "policy": policy,
+        "style": Markup(style),
+        "scripts": list(map(Markup, scripts)),
+        "version": metadata.version("tapewatch"),
+        "written": int(dt.datetime.now(dt.UTC).timestamp()) * SECOND,
+    }
+    return render(template, {**context, "file": file})
+
+
+def link(path: str, query: Mapping[str, Any] | None = None, **changes: Any) -> str:
+    given = {name: plain(value) for name, value in {**(query or {}), **changes}.items() if value}
+    return f"{path}?{urlencode(given)}" if given else path
+
+
+def duration(length: int) -> str:
+    """Rounded down, so that it never promises time that is not there."""
+    if length >= 2 * DAY:
+        return f"{length // DAY:,} days"
+    if length >= HOUR:
+        return f"{length // HOUR} h {length % HOUR // MINUTE:02d} min"
+    if length >= MINUTE:
+        return f"{length // MINUTE} min"
+    return f"{length // SECOND} s" if length >= SECOND else f"{length // MILLISECOND} ms"
+
+
+def _money(amount: Decimal | None) -> str:
+    if amount is None:
+        return ""
+    whole, _, fraction = decimal_text(abs(amount)).partition(".")
+    return f"{'-' * (amount < 0)}${int(whole):,}.{fraction}"
+
+
+def _series(symbol: str) -> str:
+    """An option as traders say it: `XYZ 21 Feb 09 50 call`."""
+    try:
+        option = series_of(symbol)
+    except ValueError:
+        option = None
+    if option is None:
+        return symbol
+    strike = f"{Decimal(option.strike).scaleb(-6).normalize():f}"
+    right = "call" if option.right == "C" else "put"
+    return f"{option.root} {option.expiry.day} {option.expiry:%b %y} {strike} {right}"
+
+
+def _figure(value: Any, name: str = "") -> str:
+    match value:
+        case bool():
+            return "yes" if value else "no"
+        case int():
+            return f"{value:,}"
+        case list():
+            return ", ".join(map(_figure, value)) or "none"
+        case str() if name == "percent":
+            return f"{value}%"
+        case str() if _DECIMAL.fullmatch(value) and not name.endswith(("id", "account", "member")):
+            return _money(Decimal(value)) if "percent" not in name else f"{value}%"
+        case str() if name in ("reason", "cause"):
+            return value.replace("_", " ")
+    return _readable_times(str(value))
+
+
+def _readable_times(text: str) -> str:
+    return _STAMP.sub(r"\1 \2", text)
+
+
+def _day(time: Time | dt.date) -> str:
+    day = time if isinstance(time, dt.date) else date_of(time)
+    return f"{day:%a} {day.day} {day:%b %Y}"
+
+
+_templates = jinja2.Environment(
+    loader=jinja2.PackageLoader("tapewatch.console"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.globals.update(
+    file=None, link=link, static=_static, ACTIONS=ACTIONS, REASONS=REASONS, MAX_COMMENT=MAX_COMMENT
+)
+_templates.filters.update(
+    clock=format_clock,
+    second=lambda time: format_clock(time)[:8],
+    date=date_of,
+    day=_day,
+    duration=duration,
+    figure=_figure,
+    kind_gist=lambda name: kind_of(name).gist,
+    kind_title=lambda name: kind_of(name).title,
+    money=_money,
+    number=lambda count: f"{count:,}",
+    price=lambda price: "\N{EN DASH}" if price is None else decimal_text(price),
+    readable_times=_readable_times,
+    series=_series,
+    words=lambda code: code.replace("_", " "),
+)

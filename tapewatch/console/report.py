@@ -1,0 +1,87 @@
+"""One day's summary."""
+
+import datetime as dt
+
+from infra.store import Store
+from schemas.outputs.results import SEVERITIES
+from schemas.times import MINUTE
+from tapewatch.console.alerts import list_episodes
+from tapewatch.console.charts import Chart, series
+from tapewatch.console.filters import AlertFilter
+from tapewatch.console.rows import BETWEEN, Row, day_range, select
+
+_DAY = "day = {day:Date}"
+TOP = 15
+_TABLES = {
+    "kinds": f"""
+        SELECT kind, count() AS alerts, uniqExact(symbol) AS symbols,
+            countIf(state = 'open') AS open,
+            countIf(state = 'escalated') AS escalated, countIf(state = 'closed') AS closed,
+            countIf(state = 'superseded') AS superseded
+        FROM alert_queue WHERE {BETWEEN} GROUP BY kind ORDER BY alerts DESC, kind
+    """,
+    "rulebooks": f"SELECT DISTINCT rulebook FROM alerts WHERE {BETWEEN} ORDER BY rulebook",
+    "errors": f"SELECT * FROM errors_by_day WHERE {_DAY} ORDER BY kind",
+    "rulings": f"""
+        SELECT outcome, count() AS rulings, countIf(status = 'final') AS final
+        FROM rulings WHERE {BETWEEN} GROUP BY outcome ORDER BY rulings DESC, outcome
+    """,
+    "fills": f"""
+        SELECT cause, sum(f.fills) AS fills, sum(f.shares) AS shares, sum(f.improved) AS improved,
+            sum(f.worsened) AS worsened, sum(f.improvement_dollars) AS improvement_dollars
+        FROM odd_lot_fills_by_cause AS f WHERE {_DAY} GROUP BY cause ORDER BY shares DESC, cause
+    """,
+    "pairs": f"""
+        SELECT * FROM trade_throughs_by_venue_pair WHERE {_DAY}
+        ORDER BY trade_throughs DESC, trading_venue, aggrieved_venue LIMIT {TOP}
+    """,
+    "book": f"SELECT * FROM book_activity WHERE {_DAY} ORDER BY orders DESC, symbol LIMIT {TOP}",
+    "widths": f"""
+        SELECT symbol, venue, quantileExact(width) AS median, max(width) AS widest
+        FROM quote_widths WHERE {BETWEEN} GROUP BY symbol, venue
+        ORDER BY widest DESC, symbol, venue LIMIT {TOP}
+    """,
+    "totals": f"""
+        SELECT (SELECT count() FROM quotes WHERE {BETWEEN}) AS quotes,
+            (SELECT count() FROM trades WHERE {BETWEEN}) AS trades,
+            (SELECT count() FROM executions WHERE {BETWEEN} AND status != 'voided') AS executions
+    """,
+}
+
+
+def stored_days(store: Store) -> list[dt.date]:
+    days = " UNION DISTINCT ".join(
+        f"SELECT DISTINCT toDate(time) AS day FROM raw_{table}"
+        for table in ("quotes", "trades", "alerts", "rulings", "executions", "order_statuses")
+    )
+    return sorted(row["day"] for row in select(store, days))
+
+
+def day_report(store: Store, day: dt.date) -> Row:
+    bounds = day_range(day)
+    tables = {name: select(store, sql, day=day, **bounds) for name, sql in _TABLES.items()}
+    whole_day = AlertFilter(status="all", since=day.isoformat(), until=day.isoformat())
+    return tables | {
+        "day": day,
+        "top": TOP,
+        "totals": tables["totals"][0],
+        "episodes": list_episodes(store, whole_day, bounds["end"], TOP),
+        "chart": _alerts_through_the_day(store, bounds),
+    }
+
+
+def _alerts_through_the_day(store: Store, bounds: dict[str, int]) -> Chart:
+    step = 10 * MINUTE
+    counts = select(
+        store,
+        f"SELECT severity, intDiv(toUnixTimestamp64Nano(time), {step}) AS slot, count() AS n"
+        f" FROM alerts WHERE {BETWEEN} GROUP BY severity, slot ORDER BY slot",
+        **bounds,
+    )
+    drawn = []
+    for severity in SEVERITIES:
+        if own := [row for row in counts if row["severity"] == severity]:
+            times, heights = [row["slot"] * step for row in own], [row["n"] for row in own]
+            name = severity.capitalize()
+            drawn.append(series(name, severity, times, heights, bar_ms=step // 1_000_000))
+    return {"series": drawn, "unit": "count"}

@@ -1,0 +1,74 @@
+"""Query results as plain rows, with exact prices and times."""
+
+import datetime as dt
+from decimal import Decimal
+from typing import Any
+
+import msgspec
+import pyarrow as pa
+
+from infra.store import Store
+from schemas.times import at, format_time
+
+Row = dict[str, Any]
+
+BETWEEN = (
+    "time >= fromUnixTimestamp64Nano({start:Int64}) AND time < fromUnixTimestamp64Nano({end:Int64})"
+)
+IN_RANGE = "symbol = {symbol:String} AND " + BETWEEN
+
+
+class Refused(Exception):
+    """The request cannot be served as it stands. The message tells its sender why."""
+
+    def __init__(self, message: str, status: int = 400) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Instant(int):
+    """Nanoseconds, marked so that JSON and CSV show a time and not a number."""
+
+
+def select(store: Store, sql: str, **parameters: Any) -> list[Row]:
+    table = store.query(sql, parameters)
+    columns = [_values(column) for column in table.columns]
+    return [dict(zip(table.column_names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _values(column: pa.ChunkedArray) -> list[Any]:
+    if pa.types.is_timestamp(column.type):
+        times = column.cast(pa.int64()).to_pylist()
+        return [None if time is None else Instant(time) for time in times]
+    return list(column.to_pylist())
+
+
+def day_range(day: dt.date) -> dict[str, int]:
+    """The parameters of `BETWEEN` for one New York date."""
+    return {"start": at(day, dt.time()), "end": at(day + dt.timedelta(days=1), dt.time())}
+
+
+def decimal_text(number: Decimal) -> str:
+    """With two places or more, as results write prices."""
+    whole, _, fraction = f"{number:f}".partition(".")
+    return f"{whole}.{fraction.rstrip('0'):0<2}"
+
+
+def plain(value: Any) -> Any:
+    """What JSON can hold: times as ISO 8601 and prices as decimal text."""
+    match value:
+        case Instant():
+            return format_time(value)
+        case Decimal():
+            return decimal_text(value)
+        case dt.date():
+            return value.isoformat()
+        case dict():
+            return {key: plain(each) for key, each in value.items()}
+        case list() | tuple():
+            return [plain(each) for each in value]
+    return value
+
+
+def with_figures(row: Row) -> Row:
+    return row | {"figures": msgspec.json.decode(row["figures"] or "{}")}

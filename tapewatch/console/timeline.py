@@ -1,0 +1,135 @@
+"""Everything that happened to the trade or order at issue, in order."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from infra.store import Store
+from schemas.times import END_OF_TIME, Time, date_of
+from tapewatch.console.rows import IN_RANGE, Row, day_range, decimal_text, select
+
+_MOST = 100
+_TRADE = "trade_id = {trade:String} AND venue = {venue:String}"
+
+
+class Subject(NamedTuple):
+    """Ids are used again on other days, so each lasts only until the next such use."""
+
+    symbol: str
+    start: Time
+    end: Time
+    trade: str = ""
+    venue: str = ""
+    order: str = ""
+    """With `trade` a Satisfaction Order; alone, an odd-lot or book order."""
+
+
+def subject_of(store: Store, alert: Row) -> Subject | None:
+    symbol, time, ref, figures = alert["symbol"], alert["time"], alert["ref"], alert["figures"]
+    today, venue = day_range(date_of(time)), str(figures.get("venue", ""))
+    if not ref:
+        return None
+    if alert["kind"] == "satisfaction_violation":
+        trade, venue = str(figures.get("trade_id", "")), str(figures.get("to_venue", ""))
+        return Subject(symbol, today["start"], today["end"], trade, venue, ref)
+    of_id = "SELECT time FROM raw_{} WHERE symbol = {{symbol:String}} AND id = {{ref:String}}"
+    names = {"symbol": symbol, "ref": ref, "venue": venue}
+
+    def uses(sql: str) -> list[Time]:
+        return sorted(row["time"] for row in select(store, sql, **names))
+
+    def next_use(times: list[Time], first: Time) -> Time:
+        return next((each for each in times if date_of(each) > date_of(first)), END_OF_TIME)
+
+    trades = uses(of_id.format("trades") + " AND venue = {venue:String}")
+    if time in trades:
+        return Subject(symbol, time, next_use(trades, time), ref, venue)
+    orders = uses(f"{of_id.format('odd_lot_orders')} UNION ALL {of_id.format('book_orders')}")
+    if earlier := [each for each in orders if each <= time]:
+        return Subject(symbol, earlier[-1], next_use(orders, earlier[-1]), order=ref)
+    return None
+
+
+def timeline(store: Store, alert: Row, subject: Subject | None) -> list[Row]:
+    if subject is None:
+        return []
+    sources = _OF_A_TRADE if subject.trade else _OF_AN_ORDER
+    entries = [
+        {"time": row["time"], "what": what, "text": describe(row), "rule": row.get("rule", "")}
+        for what, table, where, describe in sources
+        for row in select(
+            store,
+            f"SELECT * FROM {table} WHERE {IN_RANGE} AND {where}"
+            f" ORDER BY time, COLUMNS('^(seq|step)$') LIMIT {_MOST}",
+            **subject._asdict(),
+        )
+    ]
+    entries.append(
+        {"time": alert["time"], "what": "This alert", "text": alert["summary"], "rule": ""}
+    )
+    return sorted(entries, key=lambda entry: entry["time"])
+
+
+def _terms(row: Row) -> str:
+    return f"{row['size']:,} at ${decimal_text(row['price'])}"
+
+
+def _words(*codes: str | None) -> str:
+    return ", ".join(code.replace("_", " ") for code in codes if code)
+
+
+def _trade(row: Row) -> str:
+    parties = [f"{side} {_words(row[side])}" for side in ("buyer", "seller") if row[side]]
+    notes = _words(*parties, *row["conditions"])
+    return f"{row['venue']} printed {row['id']}, {_terms(row)}" + (f" ({notes})." if notes else ".")
+
+
+def _order(row: Row) -> str:
+    price = f"limit ${decimal_text(row['limit'])}" if row["limit"] else "at the market"
+    stop = f"stop ${decimal_text(row['stop'])}" if row.get("stop") else None
+    owner = row.get("account") or row.get("member")
+    terms = _words(f"{row['side'] or 'cross'} {row['size']:,}", price, stop, row["instruction"])
+    return f"{row['id']}: {terms}" + (f", for {owner}." if owner else ".")
+
+
+def _fill(row: Row) -> str:
+    review = row["status"] if row["status"] != "filled" else None
+    return f"{_terms(row)} ({_words(row['cause'], review)})."
+
+
+Source = tuple[str, str, str, Callable[[Row], str]]
+_OF_A_TRADE: list[Source] = [
+    ("Trade", "trades", "id = {trade:String} AND venue = {venue:String}", _trade),
+    ("Correction", "trade_corrections", _TRADE, lambda row: f"Corrected to {_terms(row)}."),
+    ("Cancel", "trade_cancels", _TRADE, lambda row: "The trade was cancelled."),
+    (
+        "Request",
+        "review_requests",
+        _TRADE,
+        lambda row: f"A {_words(row['capacity'])} asked for a review ({row['id']}).",
+    ),
+    (
+        "Ruling",
+        "rulings",
+        f"(time, ref) IN (SELECT time, id FROM review_requests WHERE {IN_RANGE} AND {_TRADE})",
+        lambda row: f"{row['outcome'].capitalize()} ({_words(row['status'])}). {row['reason']}",
+    ),
+    (
+        "Satisfaction",
+        "satisfaction_steps",
+        "trade_id = {trade:String} AND to_venue = {venue:String}"
+        " AND {order:String} IN ('', order_id)",
+        lambda row: f"{row['order_id']}, {row['venue']} to {row['to_venue']}: {row['note']}",
+    ),
+]
+_OF_AN_ORDER: list[Source] = [
+    ("Order", "odd_lot_orders", "id = {order:String}", _order),
+    ("Order", "book_orders", "id = {order:String}", _order),
+    ("Cancel", "order_cancels", "order_id = {order:String}", lambda row: "Asked to cancel."),
+    ("Fill", "executions", "ref = {order:String}", _fill),
+    (
+        "Status",
+        "order_statuses",
+        "ref = {order:String}",
+        lambda row: f"{row['size']:,} {row['status']}: {row['reason']}",
+    ),
+]
