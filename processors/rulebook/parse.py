@@ -27,27 +27,34 @@ class RulebookError(ValueError):
 
 
 def built_in_text(name: str) -> str:
-    folder = resources.files("processors") / "rulebooks" / name
-    return "\n".join(part.read_text("utf-8") for part in sorted(folder.iterdir(), key=str))
+    return (resources.files("processors.rulebook") / f"{name}.toml").read_text("utf-8")
 
 
 @cache
 def built_in(name: str) -> Rulebook:
-    return _section(Rulebook, _with_base(_toml(built_in_text(name))), "")  # type: ignore[no-any-return]
+    rules: Rulebook = _section(Rulebook, _with_base(_toml(built_in_text(name))), "")
+    return rules
 
 
 def parse_rulebook(text: str, name: str = "custom") -> Rulebook:
     """A user's rulebook: the values that it gives, over those of the one that it `extends`.
 
-    Unless it names itself, its name ends in a digest of its values, so that results made under
-    two edits of one file can be told apart.
+    Unless it has a name of its own, its name ends in a digest of its values, so that results made
+    under two edits of one file can be told apart.
     """
     given = _toml(text)
     rules: Rulebook = _section(Rulebook, _with_base({"extends": "classic"} | given), "")
-    if "name" in given:
+    if rules.name in BUILT_IN and "name" in given and rules == built_in(rules.name):
+        return rules
+    if rules.name not in BUILT_IN:
         return rules
     digest = blake2b(msgspec.json.encode(rules), digest_size=4).hexdigest()
     return msgspec.structs.replace(rules, name=f"{name}-{digest}")
+
+
+def from_saved(values: dict[str, Any]) -> Rulebook:
+    """The rulebook in a snapshot. Parameters that are newer than it take the classic values."""
+    return msgspec.convert(_merge(msgspec.to_builtins(built_in("classic")), values), Rulebook)
 
 
 def _toml(text: str) -> dict[str, Any]:
