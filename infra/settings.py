@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -15,7 +15,7 @@ from schemas.times import DAY, SECOND, parse_duration
 
 PREFIX = "TAPEWATCH_"
 # Read by the parts that they concern: the file itself, the jar cache, the console, the tests.
-_OTHER_VARIABLES = ("CONFIG", "CACHE", "CONSOLE_", "WEBHOOK_", "TEST_")
+_OTHER_VARIABLES = ("CONFIG", "CACHE", "CONSOLE_", "TEST_")
 
 
 class SettingsError(Exception):
@@ -64,6 +64,9 @@ class Settings:
     event_ttl_days: int = _count(0, least=0)
     result_ttl_days: int = _count(0, least=0)
 
+    webhook_url: str = _secret()  # Slack's is itself the secret
+    webhook_secret: str = _secret()
+
     rules: str = "classic"
     lateness: int = _duration(2 * SECOND)
     jump_patience: int = _duration(15 * SECOND)
@@ -73,9 +76,16 @@ class Settings:
     log_format: str = _choice("text", "json")
     log_level: str = _choice("info", "debug", "warning", "error")
 
+    def on_local_broker(self, address: str) -> "Settings":
+        """The local broker is one node with no security, whatever is set for a cluster."""
+        cluster_only = [each for each in fields(self) if each.name.startswith("kafka_")]
+        plain: dict[str, Any] = {each.name: each.default for each in cluster_only}
+        return replace(self, kafka=address, replication=1, **plain)
+
     def secrets(self) -> list[str]:
         in_addresses = [urlsplit(url).password for url in (self.clickhouse, self.schema_registry)]
-        return [s for s in (self.kafka_password, self.clickhouse_password, *in_addresses) if s]
+        own = [self.kafka_password, self.clickhouse_password, self.webhook_url, self.webhook_secret]
+        return [secret for secret in (*own, *in_addresses) if secret]
 
 
 _FIELDS = {each.name: each for each in fields(Settings)}
@@ -129,7 +139,9 @@ def _convert(setting: Field[Any], text: str, where: str) -> Any:
             return int(text)
         if setting.name.endswith("_file") and not Path(text).is_file():
             raise ValueError(f"there is no file {text}")
-        if setting.name in ("clickhouse", "schema_registry") and "://" in text:
+        if setting.name in ("schema_registry", "webhook_url") or (
+            setting.name == "clickhouse" and "://" in text
+        ):
             _check_address(text)
         if setting.name in ("topic_prefix", "group") and not re.fullmatch(r"[\w.-]*", text, re.A):
             raise ValueError("may hold only letters, digits, dots, dashes and underscores")
@@ -157,7 +169,5 @@ def _check_together(settings: Settings) -> None:
     certificates = settings.kafka_ca_file or settings.kafka_cert_file
     if certificates and not settings.kafka_protocol.endswith("SSL"):
         raise SettingsError("Kafka certificates are set, but kafka_protocol does not use SSL")
-    if settings.schema_registry and "://" not in settings.schema_registry:
-        raise SettingsError("schema_registry must start with http:// or https://")
     if settings.session_timeout < SECOND:
         raise SettingsError("session_timeout must be at least 1s")

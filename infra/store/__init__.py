@@ -4,9 +4,9 @@ from pathlib import Path
 
 from infra.settings import Settings
 from infra.store.base import Store, StoreError, StoreUnavailable
-from infra.store.migrate import migrate
+from infra.store.migrate import migrate, set_time_to_live
 
-__all__ = ["Store", "StoreError", "StoreUnavailable", "open_store"]
+__all__ = ["Store", "StoreError", "StoreUnavailable", "open_store", "set_time_to_live"]
 
 
 def open_store(location: str | Path, settings: Settings | None = None) -> Store:

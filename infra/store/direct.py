@@ -10,7 +10,7 @@ import clickhouse_connect
 import pyarrow as pa
 from clickhouse_connect.driver.binding import quote_identifier
 from clickhouse_connect.driver.client import Client
-from clickhouse_connect.driver.exceptions import ClickHouseError, OperationalError
+from clickhouse_connect.driver.exceptions import ClickHouseError, ProgrammingError
 
 from infra.settings import Settings
 from infra.store.base import Store, StoreError, StoreUnavailable, Values
@@ -53,7 +53,7 @@ class DirectStore(Store):
                 self._idle.put(client)
         except ClickHouseError as error:
             code = getattr(error, "code", None)
-            passing = code in _PASSING_ERRORS or (isinstance(error, OperationalError) and not code)
+            passing = code in _PASSING_ERRORS or not (code or isinstance(error, ProgrammingError))
             raise (StoreUnavailable if passing else StoreError)(str(error)) from None
 
 

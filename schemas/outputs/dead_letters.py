@@ -5,7 +5,9 @@ from typing import Literal
 
 from schemas.record import Code, Record
 
-Cause = Literal["unreadable", "invalid", "wrong_partition", "duplicate", "late", "over_limit"]
+Cause = Literal[
+    "unreadable", "invalid", "wrong_partition", "duplicate", "late", "future", "over_limit"
+]
 MAX_PAYLOAD_BYTES = 1_100_000
 
 

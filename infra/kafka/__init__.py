@@ -1,0 +1,1 @@
+"""Apache Kafka: client settings, and a real broker started without Docker."""

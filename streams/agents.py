@@ -1,0 +1,127 @@
+"""The Faust apps. The rules and the sink are one each, so that neither waits for the other."""
+
+import asyncio
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import faust
+from faust.app import base
+
+from infra.kafka.clients import address
+from schemas.times import SECOND
+from streams.cluster import PATIENCE_SECONDS, Cluster
+from streams.fetch import Fetch, Handler
+from streams.transport import Exchange, Transport
+
+
+class _App(faust.App):
+    exchange: Exchange
+
+    class BootStrategy(base.BootStrategy):
+        enable_kafka_producer = False  # results go out in confluent-kafka's transactions
+
+    def _new_transport(self) -> Transport:
+        return Transport(self.conf.broker_consumer, self, loop=self.loop)
+
+
+class _AsFetched(faust.Schema):  # type: ignore[type-arg]
+    def loads_value(self, app: Any, message: Any, **options: Any) -> Any:
+        return message.value
+
+
+def _build_app(exchange: Exchange, scratch: str) -> _App:
+    cluster, handler = exchange.cluster, exchange.handler
+    app = _App(
+        handler.group,
+        broker=[f"kafka://{each.strip()}" for each in address(cluster.settings).split(",")],
+        broker_session_timeout=cluster.settings.session_timeout / SECOND,
+        loop=asyncio.get_running_loop(),
+        datadir=scratch,
+        web_enabled=False,
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        stream_wait_empty=False,
+    )
+    app.exchange = exchange
+    topics = app.topic(*map(cluster.name, handler.topics), acks=False, schema=_AsFetched())
+
+    @app.agent(topics, name=handler.role)
+    async def agent(fetches: faust.StreamT[Fetch]) -> None:
+        async for fetch in fetches:
+            if exchange.failure.done() or exchange.in_hand is not None:
+                continue
+            exchange.in_hand = fetch
+            await asyncio.shield(_work(exchange, fetch))
+
+    return app
+
+
+async def _work(exchange: Exchange, fetch: Fetch) -> None:
+    try:
+        exchange.plan = await asyncio.to_thread(exchange.handler.handle, fetch)
+    except Exception as error:
+        # Faust would restart the agent and go on from state that may be half changed.
+        exchange.fail(error)
+    finally:
+        exchange.in_hand = None
+        exchange.handled.set()
+
+
+class Agent(threading.Thread):
+    """A Faust app with its agent, on a thread and event loop of its own."""
+
+    def __init__(self, cluster: Cluster, handler: Handler, on_exit: Callable[[], None]) -> None:
+        super().__init__(name=handler.role, daemon=True)
+        self.handler = handler
+        self.error: BaseException | None = None
+        self._cluster, self._on_exit = cluster, on_exit
+        self._stopping = threading.Event()
+        self._exchange: Exchange | None = None
+
+    def stop(self) -> None:
+        """Ask it to finish the fetch in hand, checkpoint and leave the group."""
+        self._stopping.set()
+
+    def ready(self) -> bool:
+        exchange = self._exchange
+        if exchange is None or not self.is_alive() or not self.handler.ready():
+            return False
+        return not exchange.plan.read_from or time.time() - exchange.heard_at < PATIENCE_SECONDS
+
+    def run(self) -> None:
+        try:
+            with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
+                asyncio.run(self._serve(scratch))
+        except BaseException as error:
+            self.error = self.error or error
+        finally:
+            self._on_exit()
+
+    async def _serve(self, scratch: str) -> None:
+        exchange = self._exchange = Exchange(self._cluster, self.handler)
+        app = _build_app(exchange, scratch)
+        starting = asyncio.ensure_future(app.start())
+        try:
+            while not self._stopping.is_set():
+                await asyncio.wait([exchange.failure], timeout=0.1)
+                for ended in (exchange.failure, starting):
+                    if ended.done():
+                        ended.result()
+                if app.crashed:
+                    raise app.crash_reason or RuntimeError("Faust stopped")
+            exchange.failure.set_result(None)  # the agent takes no more
+            while exchange.in_hand is not None:
+                await asyncio.sleep(0.01)
+            plan = await asyncio.to_thread(self.handler.close)
+            if plan.commit:
+                await asyncio.wait_for(app.consumer.commit_plan(plan), PATIENCE_SECONDS)  # type: ignore[attr-defined]
+        except Exception as error:
+            self.error = error
+        finally:
+            starting.cancel()
+            with suppress(Exception):
+                await asyncio.wait_for(app.stop(), PATIENCE_SECONDS)

@@ -1,0 +1,178 @@
+"""The topics and consumer groups of one deployment."""
+
+import time
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from itertools import product
+from typing import Any
+
+from aiokafka.partitioner import murmur2
+from confluent_kafka import (
+    ConsumerGroupTopicPartitions,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicPartition,
+)
+from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec  # type: ignore[attr-defined]
+
+from infra.errors import Fatal
+from infra.kafka.clients import MAX_REQUEST_BYTES, address, client_config
+from infra.settings import Settings
+from schemas.catalog import INPUT_TOPICS, OUTPUT_TOPICS
+from schemas.times import MILLISECOND
+
+CHECKPOINTS = "checkpoints"
+DATA_TOPICS = INPUT_TOPICS + OUTPUT_TOPICS
+PATIENCE_SECONDS = 10
+
+Lane = tuple[str, int]
+"""One partition of one topic, which is named without the deployment's prefix."""
+
+
+@lru_cache(maxsize=65_536)
+def partition_of(underlying: str, partitions: int) -> int:
+    """Where a Java producer, or librdkafka with `murmur2`, puts this key."""
+    return int(murmur2(underlying.encode()) & 0x7FFFFFFF) % partitions
+
+
+class Cluster:
+    """Methods raise KafkaException when the brokers do not answer in time."""
+
+    def __init__(self, settings: Settings, create: bool = True) -> None:
+        """Connect, make the topics that are missing, and check that they agree."""
+        self.settings = settings
+        self.rules_group = f"{settings.topic_prefix}{settings.group}-rules"
+        self.sink_group = f"{settings.topic_prefix}{settings.group}-sink"
+        self._last_error = ""
+        config: dict[str, Any] = {**client_config(settings), "error_cb": self._on_error}
+        self.admin = AdminClient(config)
+        self.partitions = self._prepare(create)
+
+    def name(self, topic: str) -> str:
+        own = f"{self.settings.group}-{topic}" if topic == CHECKPOINTS else topic
+        return self.settings.topic_prefix + own
+
+    def lanes(self, topics: Iterable[str]) -> list[Lane]:
+        return [(topic, partition) for topic in topics for partition in range(self.partitions)]
+
+    def first_offsets(self, lanes: Iterable[Lane]) -> dict[Lane, int]:
+        return self._offsets(lanes, OffsetSpec.earliest)
+
+    def end_offsets(self, lanes: Iterable[Lane]) -> dict[Lane, int]:
+        return self._offsets(lanes, OffsetSpec.latest)
+
+    def committed(self, group: str, lanes: Iterable[Lane]) -> dict[Lane, int]:
+        """Lanes for which the group has committed nothing are left out."""
+        asked = self._by_name(lanes)
+        request = ConsumerGroupTopicPartitions(group, [TopicPartition(*key) for key in asked])
+        answers = self.admin.list_consumer_group_offsets(
+            [request], request_timeout=PATIENCE_SECONDS
+        )
+        found = answers[group].result().topic_partitions
+        if error := next((each.error for each in found if each.error), None):
+            raise KafkaException(error)
+        return {
+            asked[each.topic, each.partition]: each.offset for each in found if each.offset >= 0
+        }
+
+    def lag(self, group: str, ends: dict[Lane, int]) -> dict[Lane, int]:
+        """How many offsets the group has still to cover before `ends`."""
+        reached = self.first_offsets(ends) | self.committed(group, ends)
+        return {lane: max(0, end - reached[lane]) for lane, end in ends.items()}
+
+    def members(self, group: str) -> int:
+        answers = self.admin.describe_consumer_groups([group], request_timeout=PATIENCE_SECONDS)
+        try:
+            return len(answers[group].result().members)
+        except KafkaException as error:
+            if error.args[0].code() == KafkaError.GROUP_ID_NOT_FOUND:
+                return 0
+            raise
+
+    def delete_topics(self) -> None:
+        names = [self.name(topic) for topic in (*DATA_TOPICS, CHECKPOINTS)]
+        for deletion in self.admin.delete_topics(names, request_timeout=PATIENCE_SECONDS).values():
+            deletion.result()
+
+    def _by_name(self, lanes: Iterable[Lane]) -> dict[tuple[str, int], Lane]:
+        return {(self.name(topic), partition): (topic, partition) for topic, partition in lanes}
+
+    def _offsets(self, lanes: Iterable[Lane], which: Callable[[], Any]) -> dict[Lane, int]:
+        asked = self._by_name(lanes)
+        answers = self.admin.list_offsets(
+            {TopicPartition(*key): which() for key in asked},
+            isolation_level=IsolationLevel.READ_UNCOMMITTED,
+            request_timeout=PATIENCE_SECONDS,
+        )
+        return {asked[at.topic, at.partition]: each.result().offset for at, each in answers.items()}
+
+    def _on_error(self, error: KafkaError) -> None:
+        if error.code() != KafkaError._ALL_BROKERS_DOWN:
+            self._last_error = error.str()
+
+    def _prepare(self, create: bool) -> int:
+        names = {self.name(topic): topic for topic in (*DATA_TOPICS, CHECKPOINTS)}
+        deadline = time.monotonic() + 3 * PATIENCE_SECONDS
+        while True:
+            metadata = self._metadata()
+            counts = {n: len(metadata.topics[n].partitions) for n in names if n in metadata.topics}
+            if len(set(counts.values())) > 1:
+                found = ", ".join(f"{name} has {count}" for name, count in counts.items())
+                raise Fatal(
+                    f"the topics must all have the same number of partitions, but {found}."
+                    " To change the number, start afresh under another TAPEWATCH_TOPIC_PREFIX."
+                )
+            partitions = next(iter(counts.values()), self.settings.partitions)
+            missing = [name for name in names if name not in counts]
+            if missing and not create:
+                raise Fatal(f"Kafka has no topic {missing[0]}: no worker has run on it yet")
+            if missing:
+                brokers = len(metadata.brokers)
+                self._create([self._plan(names[name], partitions, brokers) for name in missing])
+            elif self._have_leaders(list(product(names.values(), range(partitions)))):
+                return partitions
+            if time.monotonic() > deadline:
+                raise Fatal("some of the topics' partitions have no leader")
+            time.sleep(0.05)
+
+    def _metadata(self) -> Any:
+        try:
+            return self.admin.list_topics(timeout=PATIENCE_SECONDS)
+        except KafkaException as error:
+            self.admin.poll(0)
+            raise Fatal(
+                f"cannot reach Kafka at {address(self.settings)}"
+                f" ({self._last_error or error.args[0].str()})."
+                " Set TAPEWATCH_KAFKA, or start a local one with `tapewatch up`."
+            ) from None
+
+    def _have_leaders(self, lanes: list[Lane]) -> bool:
+        try:
+            self.end_offsets(lanes)
+        except KafkaException:
+            return False
+        return True
+
+    def _plan(self, topic: str, partitions: int, brokers: int) -> NewTopic:
+        replicas = self.settings.replication or min(3, brokers)
+        config = {
+            "cleanup.policy": "delete",
+            "retention.ms": self.settings.topic_retention // MILLISECOND or -1,
+            "min.insync.replicas": max(1, replicas - 1),
+            "unclean.leader.election.enable": "false",
+        }
+        if topic == CHECKPOINTS:  # trimmed by the worker after each snapshot
+            config |= {"retention.ms": -1, "retention.bytes": -1, "segment.bytes": 64 * 2**20}
+        if topic not in INPUT_TOPICS:
+            config["max.message.bytes"] = MAX_REQUEST_BYTES
+        as_text = {key: str(value) for key, value in config.items()}
+        return NewTopic(self.name(topic), partitions, replicas, config=as_text)
+
+    def _create(self, topics: list[NewTopic]) -> None:
+        for name, creation in self.admin.create_topics(topics).items():
+            try:
+                creation.result()
+            except KafkaException as error:
+                if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                    raise Fatal(f"cannot create the topic {name}: {error.args[0].str()}") from None

@@ -1,0 +1,78 @@
+"""One feed in one partition: events wait here until no earlier one can come."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from processors.engine import Engine
+from schemas.catalog import INPUT_TOPICS
+from schemas.columns import Batch, concat
+from schemas.record import Event
+from schemas.times import Time
+from streams.fetch import Message
+from streams.headers import marks_of
+
+
+class Waiting(NamedTuple):
+    event_type: type[Event]
+    table: pa.Table
+    first: Time
+    last: Time
+    published: Time
+    """By the wall clock; 0 if not known."""
+
+
+class Feed:
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self.watermark: Time = 0
+        """Every earlier event has been released; one that comes now is late."""
+        self.promised: dict[str, Time] = dict.fromkeys(INPUT_TOPICS, 0)
+        self.numbers: dict[str, int] = dict.fromkeys(INPUT_TOPICS, -1)
+        self.waiting: list[Waiting] = []
+
+    def admit(self, topic: str, messages: Sequence[Message]) -> list[Message]:
+        """Take note of the marks, and drop what a publisher that was run again has repeated."""
+        fresh = []
+        for message in messages:
+            _, number, watermark = marks_of(message)
+            if number is not None:
+                if number <= self.numbers[topic]:
+                    continue
+                self.numbers[topic] = number
+            if watermark is not None:
+                self.promised[topic] = max(self.promised[topic], watermark)
+            fresh.append(message)
+        return fresh
+
+    def hold(self, event_type: type[Event], table: pa.Table, published: Time = 0) -> None:
+        if len(table):
+            span = pc.min_max(table["time"]).as_py()
+            self.waiting.append(Waiting(event_type, table, span["min"], span["max"], published))
+
+    def has_work_before(self, watermark: Time) -> bool:
+        due = any(each.first < watermark for each in self.waiting)
+        return due or self.engine.has_timer_before(watermark)
+
+    def take_before(self, watermark: Time) -> tuple[Batch, Time]:
+        """The events that may now go, and when the last of them to be published was."""
+        taken, published = [], 0
+        waiting, self.waiting = self.waiting, []
+        for each in waiting:
+            if each.first >= watermark:
+                self.waiting.append(each)
+                continue
+            table = each.table
+            if each.last >= watermark:
+                due = pc.less(table["time"], watermark)
+                self.hold(each.event_type, table.filter(pc.invert(due)), each.published)
+                table = table.filter(due)
+            taken.append({each.event_type: table})
+            published = max(published, each.published)
+        self.watermark = watermark
+        return concat(taken), published
+
+    def rows_waiting(self, topic: str) -> int:
+        return sum(len(each.table) for each in self.waiting if topic == each.event_type.TOPIC)

@@ -1,0 +1,54 @@
+"""The message headers that mark a feed and its progress."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from schemas.times import END_OF_TIME, Time
+from streams.fetch import Message
+
+LIVE = ""
+"""The feed of every message that names none."""
+
+FEED = "tapewatch-feed"
+NUMBER = "tapewatch-number"
+WATERMARK = "tapewatch-watermark"
+
+
+class Marks(NamedTuple):
+    feed: str = LIVE
+    number: int | None = None
+    """Counts a feed's messages on one lane, so that sending them again changes nothing."""
+    watermark: Time | None = None
+    """A promise that no earlier event follows on this lane. `END_OF_TIME` ends the feed."""
+
+    def headers(self) -> list[tuple[str, str | bytes | None]]:
+        values = {FEED: self.feed or None, NUMBER: self.number, WATERMARK: self.watermark}
+        return [(name, str(value)) for name, value in values.items() if value is not None]
+
+
+_UNMARKED = Marks()
+
+
+def marks_of(message: Message) -> Marks:
+    if not message.headers:
+        return _UNMARKED
+    headers = dict(message.headers)
+    feed = (headers.get(FEED) or b"")[:100].decode(errors="replace")
+    return Marks(feed, _number(headers.get(NUMBER)), _number(headers.get(WATERMARK)))
+
+
+def _number(text: bytes | None) -> int | None:
+    return min(int(text), END_OF_TIME) if text and len(text) < 20 and text.isdigit() else None
+
+
+def is_heartbeat(message: Message) -> bool:
+    return not message.value and marks_of(message).watermark is not None
+
+
+def by_feed(messages: Sequence[Message]) -> dict[str, Sequence[Message]]:
+    if not any(message.headers for message in messages):
+        return {LIVE: messages} if messages else {}
+    feeds: dict[str, list[Message]] = {}
+    for message in messages:
+        feeds.setdefault(marks_of(message).feed, []).append(message)
+    return dict(feeds)

@@ -1,0 +1,131 @@
+"""A partition's transactions: results and checkpoint entries go to Kafka together or not at all."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from itertools import islice
+
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    Consumer,
+    KafkaError,
+    KafkaException,
+    Producer,
+    TopicPartition,
+)
+
+from infra.errors import Fatal
+from infra.kafka.clients import producer_config, reader_config
+from schemas.catalog import INPUT_TOPICS
+from schemas.outputs.measure import Measure
+from schemas.record import Record
+from schemas.wire import encode_batches, encode_each
+from streams.checkpoint_log import START_AFRESH, Checkpoint, read_checkpoint, unseal
+from streams.cluster import CHECKPOINTS, PATIENCE_SECONDS, Cluster
+from streams.sending import send
+from streams.writer import by_type
+
+
+class Journal:
+    """After a KafkaException nothing is known of the last commit: open a new journal and load."""
+
+    def __init__(self, cluster: Cluster, index: int) -> None:
+        """Fences the partition's last owner, and aborts any transaction that it left open."""
+        self._cluster = cluster
+        self._index = index
+        self._topic = cluster.name(CHECKPOINTS)
+        self._producer = Producer(
+            producer_config(cluster.settings)
+            | {
+                "transactional.id": f"{cluster.rules_group}-{index}",
+                "retry.backoff.ms": 10,
+                "linger.ms": 5,
+            }
+        )
+        # Without this the first commit waits a second for librdkafka's next look at the topics.
+        self._producer.list_topics(timeout=PATIENCE_SECONDS)
+        self._producer.init_transactions(PATIENCE_SECONDS)
+
+    def load(self) -> Checkpoint | None:
+        """None only if this partition has never been worked on."""
+        where = f"{self._topic}/{self._index}"
+        checkpoint = read_checkpoint(self._entries(self._index), self._cluster.partitions, where)
+        if checkpoint is None:
+            self._check_never_used(where)
+        return checkpoint
+
+    def check_positions(self, start: dict[str, int], reached: dict[str, int]) -> None:
+        """That the input since the snapshot is still there, and that no checkpoint is lost."""
+        lanes = [(topic, self._index) for topic in INPUT_TOPICS]
+        firsts, ends = self._cluster.first_offsets(lanes), self._cluster.end_offsets(lanes)
+        committed = self._cluster.committed(self._cluster.rules_group, lanes)
+        for lane in lanes:
+            topic = lane[0]
+            name = f"{self._cluster.name(topic)}/{self._index}"
+            if firsts[lane] > start[topic]:
+                fault = f"retention has removed offsets {start[topic]} to {firsts[lane] - 1}"
+            elif ends[lane] < reached[topic]:
+                fault = f"it ends at offset {ends[lane]} but was read to {reached[topic]}"
+            elif committed.get(lane, 0) > reached[topic]:
+                fault = f"it was read to offset {committed[lane]}, but that checkpoint is missing"
+            else:
+                continue
+            raise Fatal(f"cannot go on with {name}: {fault}. {START_AFRESH}")
+
+    def first_positions(self) -> dict[str, int]:
+        firsts = self._cluster.first_offsets((topic, self._index) for topic in INPUT_TOPICS)
+        return {topic: firsts[topic, self._index] for topic in INPUT_TOPICS}
+
+    def commit(self, records: Sequence[Record], entries: Sequence[bytes], snapshot: bool) -> None:
+        """With `snapshot`, the entries are one, and all before them are then trimmed."""
+        producer = self._producer
+        producer.begin_transaction()
+        for record_type, table in by_type(records).items():
+            topic = self._cluster.name(record_type.TOPIC)
+            if record_type.TOPIC == Measure.TOPIC:
+                for value in encode_batches(record_type, table):
+                    send(producer, topic, value, partition=self._index)
+                continue
+            keys = table["underlying" if "underlying" in table.column_names else "id"].to_pylist()
+            for key, value in zip(keys, encode_each(record_type, table), strict=True):
+                send(producer, topic, value, key=key, partition=self._index)
+        offsets: list[int] = []
+        for value in entries:
+            send(
+                producer,
+                self._topic,
+                value,
+                partition=self._index,
+                on_delivery=lambda error, message: offsets.append(message.offset()),
+            )
+        producer.commit_transaction(3 * PATIENCE_SECONDS)
+        if snapshot:
+            self._trim(min(offsets))
+
+    def close(self) -> None:
+        self._producer.purge()
+
+    def _trim(self, offset: int) -> None:
+        at = TopicPartition(self._topic, self._index, offset)
+        self._cluster.admin.delete_records([at])  # if it fails, the next snapshot trims both
+
+    def _entries(self, index: int) -> Iterator[tuple[int, bytes | None]]:
+        config = reader_config(self._cluster.settings, self._cluster.rules_group)
+        with closing(Consumer(config | {"enable.partition.eof": True})) as consumer:
+            consumer.assign([TopicPartition(self._topic, index, OFFSET_BEGINNING)])
+            while True:
+                message = consumer.poll(PATIENCE_SECONDS)
+                error = KafkaError(KafkaError._TIMED_OUT) if message is None else message.error()
+                if error is not None and error.code() == KafkaError._PARTITION_EOF:
+                    return
+                if message is None or error is not None:
+                    raise KafkaException(error)
+                yield message.offset() or 0, message.value()
+
+    def _check_never_used(self, where: str) -> None:
+        lane = (CHECKPOINTS, self._index)
+        if self._cluster.first_offsets([lane])[lane]:
+            raise Fatal(f"cannot recover from {where}: its snapshot is missing. {START_AFRESH}")
+        # A partition added under stored state is empty too; partition 0 knows the old number.
+        if self._index:
+            for _, value in islice(self._entries(0), 1):
+                unseal(value, self._cluster.partitions, f"{self._topic}/0")

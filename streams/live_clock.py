@@ -1,0 +1,78 @@
+"""Decides how far event time has come on a live feed, which promises nothing itself.
+
+Its answers depend on the wall clock and on how topics interleave, so they are recorded in cuts.
+"""
+
+from collections import deque
+from collections.abc import Collection, Sequence
+
+from schemas.times import MINUTE, SECOND, Time
+
+WITNESSES = 3
+"""How many events in a row must agree before a jump in time is believed."""
+_LONGEST_STEP = SECOND
+
+
+class LiveClock:
+    def __init__(self, lateness: int, patience: int, watermark: Time = 0) -> None:
+        self._lateness = lateness
+        self._patience = patience
+        self._recent: dict[str, deque[Time]] = {}
+        self._arrived: dict[str, int] = {}
+        # Time spent watching the topics. An outage or a frozen process is not silence.
+        self._watched = 0
+        self._watched_until: Time | None = None
+        # The newest event time believed, and when: one entry for each change not yet settled.
+        self._fronts: deque[tuple[int, Time]] = deque([(0, watermark)] if watermark else [])
+
+    def observe(self, topic: str, times: Sequence[Time], now: Time) -> None:
+        """Note the times of a topic's latest events, in order of arrival."""
+        self._recent.setdefault(topic, deque(maxlen=WITNESSES)).extend(times)
+        unconfirmed = min(now - (self._watched_until or now), _LONGEST_STEP)
+        self._arrived[topic] = arrived = self._watched + max(0, unconfirmed)
+        recent = self._recent[topic]
+        believed = [min(recent)] if len(recent) == WITNESSES else []
+        expected = self._front_at(arrived) + self._lateness
+        believed += [time for time in recent if time <= expected or abs(now - time) <= MINUTE]
+        if believed:
+            self._believe(min(max(believed), now), arrived)
+
+    def watermark(self, behind: Collection[str], as_of: Time, now: Time) -> Time:
+        """`behind` are the topics with a backlog. The others had none at wall time `as_of`."""
+        if self._watched_until is not None:
+            self._watched += max(0, min(as_of - self._watched_until, _LONGEST_STEP))
+        self._watched_until = as_of
+        if not behind:
+            self._give_in_to_silence(now)
+        # Waiting out the lateness by the wall clock too protects a feed played faster than life.
+        settled, fronts = self._watched - self._lateness, self._fronts
+        while len(fronts) > 1 and fronts[1][0] <= settled:
+            fronts.popleft()
+        if not fronts or fronts[0][0] > settled:
+            return 0
+        since, front = fronts[0]
+        limits = [self._front_at(self._watched), now]
+        limits += [min(self._recent.get(topic) or [0]) for topic in behind]
+        return max(0, min(front + settled - since, min(limits) - self._lateness))
+
+    def _front_at(self, watched: int) -> Time:
+        if not self._fronts:
+            return 0
+        since, front = self._fronts[-1]
+        return front + max(0, watched - since)
+
+    def _believe(self, time: Time, arrived: int) -> None:
+        if not self._fronts or time >= self._fronts[-1][1]:
+            self._fronts.append((arrived, time))
+
+    def _give_in_to_silence(self, now: Time) -> None:
+        """Believe a jump that nothing has contradicted, such as a lone request next morning."""
+        latest = max(self._arrived.values(), default=None)
+        if latest is not None and self._watched - latest >= self._patience:
+            fresh = (
+                t for t, arrived in self._arrived.items() if latest - arrived <= self._patience
+            )
+            last = min(max(self._recent[topic][-1] for topic in fresh), now)
+            if last > self._front_at(self._watched):
+                self._believe(last, self._watched)
+            self._arrived.clear()

@@ -1,0 +1,78 @@
+"""Prometheus metrics. docs/operations.md says what to watch."""
+
+import time
+from collections import Counter as Tally
+from collections.abc import Sequence
+
+from prometheus_client import Counter, Gauge, Histogram
+
+from schemas.catalog import INPUT_TOPICS
+from schemas.outputs.dead_letters import DeadLetter
+from schemas.record import Record, type_name
+from schemas.times import SECOND, Time
+from streams.partition import Partition
+
+EVENTS = Counter("tapewatch_events", "Events read by the rule agent", ["topic"])
+RECORDS = Counter("tapewatch_records", "Results and measures committed", ["type"])
+DEAD_LETTERS = Counter("tapewatch_dead_letters", "Input set aside, late events too", ["cause"])
+LAG = Gauge("tapewatch_lag_offsets", "Offsets not yet read", ["role", "topic", "partition"])
+WATERMARK_DELAY = Gauge(
+    "tapewatch_watermark_delay_seconds",
+    "Wall clock less the time of the oldest live event that waits; 0 if none does",
+    ["partition"],
+)
+WAITING = Gauge("tapewatch_waiting_events", "Events that wait for the watermark", ["partition"])
+OPEN_TIMERS = Gauge("tapewatch_open_timers", "Timers not yet fired", ["partition"])
+OPEN_FEEDS = Gauge("tapewatch_open_feeds", "Published files not yet ended", ["partition"])
+SNAPSHOT_BYTES = Gauge("tapewatch_snapshot_bytes", "Size of the last snapshot", ["partition"])
+ALERT_LATENCY = Histogram(
+    "tapewatch_alert_latency_seconds",
+    "From the publication of the newest event in a cut to the commit of the cut's alerts",
+    buckets=(0.05, 0.1, 0.25, 0.5, 1, 2, 2.25, 2.5, 3, 5, 10, 30, 120),
+)
+ROWS_STORED = Counter("tapewatch_rows_stored", "Rows written to ClickHouse")
+STORE_UP = Gauge("tapewatch_store_up", "Whether the last write to ClickHouse succeeded")
+
+for _cause in ("late", "unreadable", "invalid"):
+    DEAD_LETTERS.labels(_cause)  # present from the start, so that a first one shows as a rise
+
+
+def count_committed(records: Sequence[Record], alerts_published: Sequence[Time]) -> None:
+    for record_type, count in Tally(map(type, records)).items():
+        RECORDS.labels(type_name(record_type)).inc(count)
+    for record in records:
+        if type(record) is DeadLetter:
+            DEAD_LETTERS.labels(record.cause).inc()
+    now = time.time_ns()
+    for published in alerts_published:
+        ALERT_LATENCY.observe((now - published) / SECOND)
+
+
+def observe_partitions(partitions: Sequence[Partition]) -> None:
+    now = time.time_ns()
+    for gauge in (WATERMARK_DELAY, WAITING, OPEN_TIMERS, OPEN_FEEDS):
+        gauge.clear()
+    for partition in partitions:
+        index, feeds = partition.index, partition.feeds.values()
+        oldest = min((each.first for each in partition.live.waiting), default=now)
+        WATERMARK_DELAY.labels(index).set(max(0, now - oldest) / SECOND)
+        WAITING.labels(index).set(sum(f.rows_waiting(t) for f in feeds for t in INPUT_TOPICS))
+        OPEN_TIMERS.labels(index).set(sum(feed.engine.open_timers() for feed in feeds))
+        OPEN_FEEDS.labels(index).set(len(feeds) - 1)
+
+
+_lags: dict[tuple[str, str, int], int] = {}
+
+
+def set_lag(role: str, lane: tuple[str, int], offsets: int) -> None:
+    key = (role, *lane)
+    if _lags.get(key) != offsets:
+        _lags[key] = offsets
+        LAG.labels(*key).set(offsets)
+
+
+def forget_lag(role: str) -> None:
+    for key in list(_lags):
+        if key[0] == role:
+            del _lags[key]
+            LAG.remove(*key)

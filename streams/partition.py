@@ -1,0 +1,154 @@
+"""The state of one partition. It is a pure function of its messages and its cuts."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import msgspec
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from processors.engine import Engine, drain
+from processors.machine import Machine
+from processors.reporter import Output
+from processors.rulebook import Rulebook
+from schemas.catalog import INPUT_TOPICS
+from schemas.checks import refuse
+from schemas.columns import ORIGIN, Batch, row_count
+from schemas.outputs.dead_letters import Cause, DeadLetter
+from schemas.record import Event, Record
+from schemas.times import END_OF_TIME, MILLISECOND, MINUTE, Time, format_time
+from streams.feed import Feed
+from streams.fetch import Message
+from streams.headers import LIVE, by_feed, marks_of
+from streams.intake import Intake
+from streams.live_clock import WITNESSES
+
+FINISHED_FEEDS_KEPT = 1_000
+CLOCK_SKEW = 5 * MINUTE
+"""How far ahead of the worker's clock a live event may be."""
+
+
+class Cut(msgspec.Struct, frozen=True, tag="cut"):
+    """All that is needed to repeat one step: how far each topic was read, and the clocks."""
+
+    number: int
+    positions: dict[str, int]
+    now: Time
+    live_watermark: Time
+
+
+class Ingested(NamedTuple):
+    events: int
+    letters: list[DeadLetter]
+    live_times: list[Time]
+    """Of the last few live events, in order of arrival."""
+
+
+class Released(NamedTuple):
+    batch: Batch
+    records: list[Record]
+    published: Time
+
+
+class Partition:
+    def __init__(self, index: int, rules: Rulebook, intake: Intake, positions: dict[str, int]):
+        self.index = index
+        self.rules = rules
+        self.intake = intake
+        self.positions = positions
+        self.cuts = 0
+        self.output = Output([], [])
+        self.feeds: dict[str, Feed] = {}
+        self.live = self.feed(LIVE)
+        self.finished: list[str] = []
+        self.shelf: dict[str, Machine] = {}
+        """What finished feeds left, so that the next day's file goes on from it."""
+
+    def feed(self, name: str) -> Feed:
+        if name not in self.feeds:
+            self.feeds[name] = Feed(Engine(self.rules, self.output, self._locate))
+        return self.feeds[name]
+
+    def ingest(self, topic: str, messages: Sequence[Message], now: Time) -> Ingested:
+        events, letters, live_times = 0, [], []
+        for name, own in by_feed(messages).items():
+            if name in self.finished:
+                continue
+            feed = self.feed(name)
+            if name != LIVE and not (own := feed.admit(topic, own)):
+                continue
+            batch, refused = self.intake.events((topic, self.index), own)
+            letters += refused
+            horizon = now + CLOCK_SKEW if name == LIVE else END_OF_TIME
+            for event_type, table in batch.items():
+                batch[event_type] = table = self._timely(feed, event_type, table, horizon, letters)
+                feed.hold(event_type, table, own[-1].timestamp * MILLISECOND)
+            events += row_count(batch)
+            if name == LIVE:
+                promise = marks_of(own[-1]).watermark
+                live_times = [promise] * WITNESSES if promise else _last_times(batch)
+        return Ingested(events, letters, live_times)
+
+    def release(self, live_watermark: Time) -> list[Released]:
+        """Let each feed's events through the rules, as far as is safe."""
+        released = []
+        for name, feed in list(self.feeds.items()):
+            watermark = live_watermark if name == LIVE else min(feed.promised.values())
+            if watermark > feed.watermark:
+                batch, published = feed.take_before(watermark)
+                feed.engine.process(batch, self.shelf)
+                feed.engine.advance(watermark)
+                released.append(Released(batch, drain(self.output), published))
+            if watermark == END_OF_TIME and name != LIVE:
+                self._finish(name)
+        return released
+
+    def cut(self, positions: dict[str, int], now: Time, live_watermark: Time) -> Cut:
+        self.positions = self.positions | positions
+        self.cuts += 1
+        return Cut(self.cuts, self.positions, now, live_watermark)
+
+    def repeat(self, cut: Cut, messages: Callable[[str], Sequence[Message]]) -> None:
+        """Run a recorded cut again. Its output is already on the topics, and is dropped."""
+        for topic in INPUT_TOPICS:
+            self.ingest(topic, messages(topic), cut.now)
+        self.release(cut.live_watermark)
+        self.cut(cut.positions, cut.now, cut.live_watermark)
+
+    def _timely(
+        self,
+        feed: Feed,
+        event_type: type[Event],
+        table: pa.Table,
+        horizon: Time,
+        letters: list[DeadLetter],
+    ) -> pa.Table:
+        span = pc.min_max(table["time"]).as_py()
+        if feed.watermark <= span["min"] and span["max"] <= horizon:
+            return table
+        late, early = pc.less(table["time"], feed.watermark), pc.greater(table["time"], horizon)
+        reasons: dict[Cause, str] = {
+            "late": f"the rules had already reached {format_time(feed.watermark)}",
+            "future": f"it is over {CLOCK_SKEW // MINUTE} minutes ahead of the worker's clock",
+        }
+        for (cause, reason), mask in zip(reasons.items(), (late, early), strict=True):
+            if len(rows := table.filter(mask)):
+                refusals = refuse(event_type, rows, [reason] * len(rows))
+                letters += self.intake.letters((event_type.TOPIC, self.index), cause, refusals)
+        return table.filter(pc.invert(pc.or_(late, early)))
+
+    def _finish(self, name: str) -> None:
+        for underlying, machine in self.feeds.pop(name).engine.machines.items():
+            kept = self.shelf.get(underlying)
+            if kept is None or kept.last_event_time <= machine.last_event_time:
+                self.shelf[underlying] = machine
+        self.finished = [*self.finished, name][-FINISHED_FEEDS_KEPT:]
+
+    def _locate(self, event_type: type[Event], origin: int) -> str:
+        return self.intake.source((event_type.TOPIC, self.index), origin)
+
+
+def _last_times(batch: Batch) -> list[Time]:
+    tails = (table.slice(max(0, len(table) - WITNESSES)) for table in batch.values())
+    pairs = (zip(t[ORIGIN].to_pylist(), t["time"].to_pylist(), strict=True) for t in tails)
+    return [time for _, time in sorted(pair for each in pairs for pair in each)][-WITNESSES:]

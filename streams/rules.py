@@ -1,0 +1,126 @@
+"""What the rule agent does with each fetch: it keeps a task for each partition assigned."""
+
+import logging
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+from confluent_kafka import KafkaError, KafkaException
+
+from infra.errors import Fatal
+from processors.rulebook import Rulebook
+from schemas.catalog import INPUT_TOPICS
+from schemas.times import SECOND
+from streams import metrics
+from streams.cluster import Cluster
+from streams.fetch import Fetch, Plan
+from streams.intake import Intake
+from streams.journal import Journal
+from streams.task import Task
+
+log = logging.getLogger("tapewatch.rules")
+
+_FENCED = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PRODUCER_EPOCH)
+_NEED_A_PERSON = (
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+    KafkaError.MSG_SIZE_TOO_LARGE,
+)
+
+
+class Rules:
+    role = "rules"
+    topics: Sequence[str] = INPUT_TOPICS
+    poll_seconds = 0.025
+
+    def __init__(
+        self, cluster: Cluster, intake: Intake, rules: Rulebook, change_rules: bool = False
+    ) -> None:
+        self.group = cluster.rules_group
+        self._cluster, self._intake = cluster, intake
+        self._rules, self._change_rules = rules, change_rules
+        self._tasks: dict[int, Task] = {}
+        self._assigned: set[int] | None = None
+        self._generation = -1
+        self._retry_at: dict[int, float] = {}
+        self._observed_at = 0.0
+
+    def handle(self, fetch: Fetch) -> Plan:
+        if fetch.generation != self._generation:
+            self._rebalance(fetch)
+        self._open_tasks()
+        for index, task in list(self._tasks.items()):
+            reads = {topic: read for (topic, at), read in fetch.reads.items() if at == index}
+            try:
+                task.step(reads, time.time_ns())
+            except KafkaException as error:
+                self._lose(index, error)
+        if time.monotonic() - self._observed_at > 1:
+            self._observed_at = time.monotonic()
+            metrics.observe_partitions([task.partition for task in self._tasks.values()])
+        return self._plan()
+
+    def close(self) -> Plan:
+        for task in self._tasks.values():
+            with suppress(KafkaException):  # the next owner repeats the cuts instead
+                task.snapshot(time.time_ns())
+        plan = self._plan()
+        for index in list(self._tasks):
+            self._tasks.pop(index).journal.close()
+        return plan
+
+    def ready(self) -> bool:
+        working = {index for index, task in list(self._tasks.items()) if not task.recovering}
+        return working == self._assigned
+
+    def _plan(self) -> Plan:
+        tasks = self._tasks.items()
+        return Plan(
+            {(topic, index): at for index, task in tasks for topic, at in task.wanted().items()},
+            {(topic, index): at for index, task in tasks for topic, at in task.durable.items()},
+        )
+
+    def _rebalance(self, fetch: Fetch) -> None:
+        assigned = {index for _, index in fetch.assigned}
+        if assigned and max(assigned) >= self._cluster.partitions:
+            raise Fatal(
+                "partitions were added to the topics, which would part each stock from its state."
+                " To change their number, start afresh under another TAPEWATCH_TOPIC_PREFIX."
+            )
+        for index in self._tasks.keys() - assigned:
+            self._tasks.pop(index).journal.close()
+        log.info("assigned partitions %s", sorted(assigned))
+        self._assigned, self._generation = assigned, fetch.generation
+        self._retry_at.clear()
+
+    def _open_tasks(self) -> None:
+        unowned = (self._assigned or set()) - self._tasks.keys()
+        due = [index for index in unowned if self._retry_at.get(index, 0) <= time.monotonic()]
+        if not due:
+            return
+        with ThreadPoolExecutor(4) as pool:  # each spends its time waiting for the broker
+            for index, opening in [(index, pool.submit(self._open, index)) for index in due]:
+                try:
+                    self._tasks[index] = opening.result()
+                except KafkaException as error:
+                    self._lose(index, error)
+
+    def _open(self, index: int) -> Task:
+        journal, settings = Journal(self._cluster, index), self._cluster.settings
+        return Task(index, journal, self._intake, self._rules, settings, self._change_rules)
+
+    def _lose(self, index: int, error: KafkaException) -> None:
+        """Whether the last commit went through is unknown, so the state is loaded again."""
+        if task := self._tasks.pop(index, None):
+            task.journal.close()
+        cause: KafkaError = error.args[0]
+        if cause.code() in _NEED_A_PERSON:
+            raise Fatal(f"Kafka refused the work on partition {index}: {cause.str()}")
+        wait = 1.0
+        if cause.code() in _FENCED:
+            # Another worker has it. Opening it again now would fence that worker in turn.
+            wait = self._cluster.settings.session_timeout / SECOND
+        self._retry_at[index] = time.monotonic() + wait
+        log.warning("let go of partition %d: %s", index, cause.str())

@@ -1,0 +1,16 @@
+"""Producing with back-pressure."""
+
+from typing import Any
+
+from confluent_kafka import Producer
+
+
+def send(producer: Producer, topic: str, value: bytes | None, **message: Any) -> None:
+    """Queue a message, waiting while the queue is full. Being queued is not being delivered."""
+    while True:
+        try:
+            producer.produce(topic, value, **message)
+        except BufferError:
+            producer.poll(0.05)
+        else:
+            return

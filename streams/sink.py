@@ -1,0 +1,100 @@
+"""What the sink agent does with each fetch: every event and result goes to ClickHouse.
+
+Offsets are committed only after the insert. A crash between the two stores some rows again, under
+the same keys, which no query sees.
+"""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+
+from confluent_kafka import KafkaException
+
+from infra.store import Store, StoreUnavailable
+from schemas.catalog import INPUT_TOPICS
+from streams import metrics
+from streams.cluster import DATA_TOPICS, Cluster, Lane
+from streams.fetch import Fetch, Message, Plan
+from streams.intake import Intake
+from streams.writer import Writer
+
+log = logging.getLogger("tapewatch.sink")
+
+FLUSH_SECONDS = 1.0
+RETRY_SECONDS = 2.0
+
+
+class Sink:
+    role = "sink"
+    topics: Sequence[str] = DATA_TOPICS
+    poll_seconds = 0.2
+
+    def __init__(self, cluster: Cluster, intake: Intake, store: Callable[[], Store]) -> None:
+        """`store` is called for each flush, and may raise StoreUnavailable."""
+        self.group = cluster.sink_group
+        self._cluster, self._intake, self._store = cluster, intake, store
+        self._writer = Writer()
+        self._positions: dict[Lane, int] = {}
+        self._stored: dict[Lane, int] = {}
+        self._generation: int | None = None
+        self._flush_due = 0.0
+        self._store_up = True
+
+    def handle(self, fetch: Fetch) -> Plan:
+        if fetch.generation != self._generation:
+            self._rebalance(fetch)
+        for lane, read in fetch.reads.items():
+            if read.start == self._positions.get(lane):
+                if read.messages:
+                    self._take(lane, read.messages)
+                self._positions[lane] = read.position
+        if time.monotonic() >= self._flush_due or (self._writer.full and self._store_up):
+            self._flush()
+        return Plan({} if self._writer.full else dict(self._positions), self._stored)
+
+    def close(self) -> Plan:
+        if self._store_up:
+            self._flush()
+        return Plan({}, self._stored)
+
+    def ready(self) -> bool:
+        return self._generation is not None and self._store_up
+
+    def _rebalance(self, fetch: Fetch) -> None:
+        self._positions = {k: v for k, v in self._positions.items() if k in fetch.assigned}
+        self._stored = {k: v for k, v in self._stored.items() if k in fetch.assigned}
+        if new := fetch.assigned - self._positions.keys():
+            try:
+                firsts = self._cluster.first_offsets(new)
+                self._positions |= firsts | self._cluster.committed(self.group, new)
+            except KafkaException as error:
+                log.warning("cannot read the committed offsets yet: %s", error.args[0].str())
+                return
+        self._generation = fetch.generation
+
+    def _take(self, lane: Lane, messages: Sequence[Message]) -> None:
+        if lane[0] in INPUT_TOPICS:
+            # The rule agent reports the input that cannot be used.
+            for event_type, table in self._intake.events(lane, messages).batch.items():
+                self._writer.add(event_type, table)
+        else:
+            decoded, letters = self._intake.records(lane, messages)
+            for each in decoded:
+                self._writer.add(each.record_type, each.table)
+            self._writer.add_records(letters)
+
+    def _flush(self) -> None:
+        rows = self._writer.rows
+        try:
+            self._writer.flush(self._store())
+        except StoreUnavailable as error:
+            if self._store_up:
+                log.warning("ClickHouse is unavailable; rows wait in Kafka: %s", error)
+            self._store_up, self._flush_due = False, time.monotonic() + RETRY_SECONDS
+        else:
+            if not self._store_up:
+                log.info("ClickHouse is back")
+            self._store_up, self._flush_due = True, time.monotonic() + FLUSH_SECONDS
+            self._stored = dict(self._positions)
+        metrics.ROWS_STORED.inc(rows - self._writer.rows)
+        metrics.STORE_UP.set(self._store_up)

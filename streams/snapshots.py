@@ -1,0 +1,93 @@
+"""A partition's whole state as bytes: MessagePack, with waiting events as Arrow."""
+
+from typing import Any
+
+import msgspec
+import pyarrow as pa
+
+from processors import snapshot
+from processors.machine import Machine
+from processors.rulebook import Rulebook
+from processors.rulebook.parse import from_saved
+from schemas.catalog import EVENT_TYPES
+from schemas.columns import ORIGIN, from_columns
+from schemas.record import type_name
+from schemas.times import Time
+from streams.intake import Intake
+from streams.partition import Partition
+
+
+class _SavedFeed(msgspec.Struct):
+    watermark: Time
+    promised: dict[str, Time]
+    numbers: dict[str, int]
+    waiting: list[tuple[str, bytes]]
+    machines: list[msgspec.Raw]
+
+
+class _Saved(msgspec.Struct):
+    rules: dict[str, Any]
+    index: int
+    cuts: int
+    positions: dict[str, int]
+    finished: list[str]
+    shelf: list[msgspec.Raw]
+    feeds: dict[str, _SavedFeed]
+
+
+def save(partition: Partition) -> bytes:
+    feeds = {
+        name: _SavedFeed(
+            feed.watermark,
+            feed.promised,
+            feed.numbers,
+            [(type_name(each.event_type), _to_bytes(each.table)) for each in feed.waiting],
+            _save_machines(feed.engine.machines),
+        )
+        for name, feed in partition.feeds.items()
+    }
+    saved = _Saved(
+        msgspec.to_builtins(partition.rules),
+        partition.index,
+        partition.cuts,
+        partition.positions,
+        partition.finished,
+        _save_machines(partition.shelf),
+        feeds,
+    )
+    return msgspec.msgpack.encode(saved)
+
+
+def restore(data: bytes, intake: Intake, rules: Rulebook | None = None) -> Partition:
+    """Under the rulebook that it was saved with, unless another is given."""
+    saved = msgspec.msgpack.decode(data, type=_Saved)
+    partition = Partition(saved.index, rules or from_saved(saved.rules), intake, saved.positions)
+    partition.cuts = saved.cuts
+    partition.finished = saved.finished
+    partition.shelf = _restore_machines(saved.shelf, partition)
+    for name, each in saved.feeds.items():
+        feed = partition.feed(name)
+        feed.watermark, feed.promised, feed.numbers = each.watermark, each.promised, each.numbers
+        feed.engine.machines = _restore_machines(each.machines, partition)
+        for event_name, stream in each.waiting:
+            table, event_type = pa.ipc.open_stream(stream).read_all(), EVENT_TYPES[event_name]
+            columns = dict(zip(table.column_names, table.columns, strict=True))
+            feed.hold(event_type, from_columns(event_type, columns, table[ORIGIN].to_numpy()))
+    return partition
+
+
+def _save_machines(machines: dict[str, Machine]) -> list[msgspec.Raw]:
+    return [msgspec.Raw(snapshot.save(machine)) for machine in machines.values()]
+
+
+def _restore_machines(saved: list[msgspec.Raw], partition: Partition) -> dict[str, Machine]:
+    machines = (snapshot.restore(bytes(each), partition.rules, partition.output) for each in saved)
+    return {machine.market.underlying: machine for machine in machines}
+
+
+def _to_bytes(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    data: bytes = sink.getvalue().to_pybytes()
+    return data

@@ -1,0 +1,164 @@
+"""The work on one partition. This class alone decides the order of side effects.
+
+Read, cut, commit the results with their cuts, and only then let the offsets be committed. Until a
+commit, nothing that a cut did can be seen, so a crash before it loses nothing.
+"""
+
+import time
+from collections.abc import Sequence
+from typing import Protocol
+
+from infra.errors import Fatal
+from infra.settings import Settings
+from processors.rulebook import Rulebook
+from schemas.catalog import INPUT_TOPICS
+from schemas.outputs.measure import Measure
+from schemas.outputs.results import Alert
+from schemas.record import Record
+from schemas.times import SECOND, Time
+from streams import metrics, snapshots
+from streams.checkpoint_log import Checkpoint, cut_entry, snapshot_entries
+from streams.fetch import Read
+from streams.flood import FloodGate
+from streams.intake import Intake
+from streams.live_clock import LiveClock
+from streams.partition import Cut, Partition
+from streams.recovery import Recovery
+
+QUIET_COMMIT = SECOND // 2
+"""How long cuts that produced no result may wait for a commit."""
+ROWS_AHEAD = 100_000
+"""A topic with more events than this waiting for the others is paused."""
+_SNAPSHOT_SHARE = 20  # at most a twentieth of the time goes to snapshots
+
+
+class Log(Protocol):
+    """See `streams.journal.Journal`."""
+
+    def load(self) -> Checkpoint | None: ...
+    def first_positions(self) -> dict[str, int]: ...
+    def check_positions(self, start: dict[str, int], reached: dict[str, int]) -> None: ...
+    def commit(
+        self, records: Sequence[Record], entries: Sequence[bytes], snapshot: bool
+    ) -> None: ...
+    def close(self) -> None: ...
+
+
+class Task:
+    def __init__(
+        self,
+        index: int,
+        journal: Log,
+        intake: Intake,
+        rules: Rulebook,
+        settings: Settings,
+        change_rules: bool = False,
+    ) -> None:
+        self.journal = journal
+        self._rules, self._settings = rules, settings
+        self._gate = FloodGate(settings.dead_letter_limit)
+        self._records: list[Record] = []
+        self._cuts: list[Cut] = []
+        self._alerts_published: list[Time] = []
+        self._behind: set[str] = set()
+        self._commit_due: Time = 0
+        self._snapshot_due: Time = 0
+        checkpoint = journal.load()
+        if checkpoint is None:
+            self.partition = Partition(index, rules, intake, journal.first_positions())
+            cuts = []
+        else:
+            self.partition, cuts = snapshots.restore(checkpoint.snapshot, intake), checkpoint.cuts
+        if self.partition.rules != rules and not change_rules:
+            raise Fatal(
+                f"the stored state was built under the rulebook {self.partition.rules.label}, and"
+                f" this worker's ({rules.label}) has other values. Pass --change-rules to carry"
+                " the open windows and orders over to it."
+            )
+        start = self.partition.positions
+        self.durable = cuts[-1].positions if cuts else start
+        journal.check_positions(start, self.durable)
+        self._snapshot_at = self.partition.cuts if checkpoint else None
+        self._recovery = Recovery(self.partition, cuts)
+        self._clock: LiveClock | None = None
+
+    @property
+    def recovering(self) -> bool:
+        return not self._recovery.done
+
+    def wanted(self) -> dict[str, int]:
+        if self.recovering:
+            return self._recovery.wanted()
+        feeds = self.partition.feeds.values()
+        ahead = {t for t in INPUT_TOPICS if sum(f.rows_waiting(t) for f in feeds) > ROWS_AHEAD}
+        paused = ahead if self._behind - ahead else set()
+        return {topic: at for topic, at in self.partition.positions.items() if topic not in paused}
+
+    def step(self, reads: dict[str, Read], now: Time) -> None:
+        if self.recovering:
+            self._recovery.take(reads)
+            return
+        clock = self._clock or self._resume(now)
+        partition = self.partition
+        reads = {t: read for t, read in reads.items() if read.start == partition.positions[t]}
+        for topic in INPUT_TOPICS:
+            if topic in reads and reads[topic].messages:
+                events, letters, live_times = partition.ingest(topic, reads[topic].messages, now)
+                self._gate.count(f"the topic {topic}", events, letters)
+                self._records += letters
+                metrics.EVENTS.labels(topic).inc(events)
+                if live_times:
+                    clock.observe(topic, live_times, now)
+        self._behind = {t for t in INPUT_TOPICS if t not in reads or reads[t].backlog != 0}
+        idle = [int(read.as_of * SECOND) for read in reads.values() if read.backlog == 0]
+        watermark = clock.watermark(self._behind, min(idle, default=now), now)
+        due = partition.live.has_work_before(watermark)
+        positions = {topic: read.position for topic, read in reads.items()}
+        if due or any(read.position > read.start for read in reads.values()):
+            self._cut(positions, now, watermark if due else partition.live.watermark)
+        urgent = any(record.TOPIC != Measure.TOPIC for record in self._records)
+        if now >= self._snapshot_due:
+            self.snapshot(now)
+        if self._cuts and (urgent or now >= self._commit_due):
+            count = partition.intake.partitions
+            self._commit([cut_entry(cut, count) for cut in self._cuts], now, snapshot=False)
+
+    def snapshot(self, now: Time) -> None:
+        """Commit the work in hand with the state, if that has changed since the last snapshot."""
+        partition = self.partition
+        if self.recovering or self._snapshot_at == partition.cuts:
+            return
+        started = time.monotonic_ns()
+        state = snapshots.save(partition)
+        entries = list(snapshot_entries(state, partition.cuts, partition.intake.partitions))
+        cost = time.monotonic_ns() - started
+        self._commit(entries, now, snapshot=True)
+        self._snapshot_at = partition.cuts
+        self._snapshot_due = now + max(self._settings.snapshot_interval, cost * _SNAPSHOT_SHARE)
+        metrics.SNAPSHOT_BYTES.labels(partition.index).set(sum(map(len, entries)))
+
+    def _resume(self, now: Time) -> LiveClock:
+        if self.partition.rules != self._rules:
+            state = snapshots.save(self.partition)
+            self.partition = snapshots.restore(state, self.partition.intake, self._rules)
+            self._snapshot_at = None
+        self.snapshot(now)
+        settings = self._settings
+        watermark = self.partition.live.watermark
+        self._clock = LiveClock(settings.lateness, settings.jump_patience, watermark)
+        return self._clock
+
+    def _cut(self, positions: dict[str, int], now: Time, live_watermark: Time) -> None:
+        for batch, records, published in self.partition.release(live_watermark):
+            self._gate.count_set_aside(batch, records)
+            self._records += records
+            if published:
+                self._alerts_published += [published for each in records if type(each) is Alert]
+        self._cuts.append(self.partition.cut(positions, now, live_watermark))
+
+    def _commit(self, entries: list[bytes], now: Time, snapshot: bool) -> None:
+        self.journal.commit(self._records, entries, snapshot)
+        metrics.count_committed(self._records, self._alerts_published)
+        self._records, self._cuts, self._alerts_published = [], [], []
+        self.durable = self.partition.positions
+        self._commit_due = now + QUIET_COMMIT

@@ -1,0 +1,216 @@
+"""Faust's `kafka://` transport, changed to hand an agent a whole fetch as one message.
+
+Faust spends over 100 microseconds on each message, and its acknowledgements cannot express "up to
+the last checkpoint". So here the handler's `Plan` says where to read and what to commit. This is
+the only module that reaches into Faust and aiokafka, whose versions are pinned for it.
+"""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from typing import Any
+
+import aiokafka
+from aiokafka import errors
+from aiokafka.coordinator.assignors.range import RangePartitionAssignor
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP, Message
+
+from infra.errors import Fatal
+from infra.kafka.clients import aiokafka_config
+from schemas.times import MILLISECOND
+from streams import metrics
+from streams.checkpoint_log import START_AFRESH
+from streams.cluster import Cluster, Lane
+from streams.fetch import Fetch, Handler, Plan, Read
+
+FETCH_BYTES = 1_048_576
+MOST_MESSAGES = 50_000
+_COMMIT_SECONDS = 0.2
+
+
+class Exchange:
+    """The meeting point of the consumer and the agent, which take turns."""
+
+    def __init__(self, cluster: Cluster, handler: Handler) -> None:
+        self.cluster = cluster
+        self.handler = handler
+        self.plan = Plan({}, {})
+        self.in_hand: Fetch | None = None
+        """The fetch that the agent is working on."""
+        self.handled = asyncio.Event()
+        self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self.heard_at = 0.0
+        """When a broker last answered a fetch."""
+
+    def fail(self, error: BaseException) -> None:
+        if not self.failure.done():
+            self.failure.set_exception(error)
+
+
+class _Thread(driver.AIOKafkaConsumerThread):
+    def __init__(self, consumer: Any, exchange: Exchange, **kwargs: Any) -> None:
+        super().__init__(consumer, **kwargs)
+        self._exchange = exchange
+        cluster = exchange.cluster
+        self._topics = {cluster.name(topic): topic for topic in exchange.handler.topics}
+        self._assignment: Any = None
+        self._generation = 0
+        self._answers: dict[Lane, tuple[float, float]] = {}
+        self._committed: dict[Lane, int] = {}
+        self._commit_due = 0.0
+        self._committing: asyncio.Future[None] | None = None
+
+    def _create_worker_consumer(self, transport: Any) -> Any:
+        settings, handler = self._exchange.cluster.settings, self._exchange.handler
+        session_ms = settings.session_timeout // MILLISECOND
+        return aiokafka.AIOKafkaConsumer(
+            **aiokafka_config(settings),
+            client_id=f"tapewatch-{handler.role}",
+            group_id=handler.group,
+            # Range assignment gives one worker the same partition of every topic.
+            partition_assignment_strategy=[RangePartitionAssignor],
+            isolation_level="read_committed",
+            enable_auto_commit=False,
+            auto_offset_reset="none",
+            fetch_max_wait_ms=int(handler.poll_seconds * 1_000),
+            max_partition_fetch_bytes=FETCH_BYTES,
+            fetch_max_bytes=4 * FETCH_BYTES,
+            session_timeout_ms=session_ms,
+            heartbeat_interval_ms=min(1_000, session_ms // 4),
+            rebalance_timeout_ms=4 * session_ms,
+            request_timeout_ms=max(40_000, 5 * session_ms),
+        )
+
+    async def fetch(self, plan: Plan) -> Fetch | None:
+        """Runs on the consumer's thread. None in the midst of a rebalance."""
+        consumer = self._ensure_consumer()
+        subscription = consumer._subscription.subscription
+        assignment = subscription and subscription.assignment
+        timeout = self._exchange.handler.poll_seconds
+        if (
+            not assignment
+            or not assignment.active
+            or consumer._subscription.reassignment_in_progress
+        ):
+            await asyncio.sleep(timeout)
+            return None
+        if assignment is not self._assignment:
+            self._assignment, self._answers, self._committed = assignment, {}, {}
+            self._generation += 1
+            metrics.forget_lag(self._exchange.handler.role)
+        lanes = {(self._topics[tp.topic], tp.partition): tp for tp in assignment.tps}
+        if time.monotonic() >= self._commit_due and (
+            not self._committing or self._committing.done()
+        ):
+            self._commit_due = time.monotonic() + _COMMIT_SECONDS
+            self._committing = asyncio.ensure_future(self.commit_plan(plan))
+        wanted = {lane: at for lane, at in plan.read_from.items() if lane in lanes}
+        for lane, offset in wanted.items():
+            state = assignment.state_value(lanes[lane])
+            if not state.has_valid_position or state.position != offset:
+                consumer.seek(lanes[lane], offset)
+        messages = await self._poll([lanes[lane] for lane in wanted], timeout)
+        if not assignment.active:
+            return None
+        reads = {
+            lane: self._read(
+                lane, assignment.state_value(lanes[lane]), start, messages.get(lanes[lane], ())
+            )
+            for lane, start in wanted.items()
+        }
+        return Fetch(frozenset(lanes), self._generation, reads)
+
+    async def commit_plan(self, plan: Plan) -> None:
+        """A failure is harmless: offsets are offered again, and recovery does not rest on them."""
+        consumer, cluster = self._ensure_consumer(), self._exchange.cluster
+        fresh = {lane: at for lane, at in plan.commit.items() if self._committed.get(lane) != at}
+        offsets = {aiokafka.TopicPartition(cluster.name(t), n): at for (t, n), at in fresh.items()}
+        if offsets:
+            with suppress(errors.KafkaError):
+                await consumer.commit(offsets)
+                self._committed |= fresh
+
+    async def _poll(self, wanted: list[Any], timeout: float) -> Any:
+        consumer = self._ensure_consumer()
+        if not wanted:
+            consumer._coordinator.check_errors()
+            with consumer._subscription.fetch_context():  # paused is not stuck
+                return await asyncio.sleep(timeout, {})
+        try:
+            return await consumer.getmany(
+                *wanted, timeout_ms=timeout * 1_000, max_records=MOST_MESSAGES
+            )
+        except errors.NoOffsetForPartitionError:  # asked before our first seek
+            return {}
+        except errors.OffsetOutOfRangeError as error:
+            ((at, offset),) = error.args[0].items()
+            raise Fatal(
+                f"cannot go on with {at.topic}/{at.partition}: offset {offset} is no longer there,"
+                f" most likely because retention removed it. {START_AFRESH}"
+            ) from None
+
+    def _read(self, lane: Lane, state: Any, start: int, messages: Any) -> Read:
+        position = state.position if state.has_valid_position else start
+        if state.lso is None:
+            return Read(messages, start, position, None, 0)
+        # An answer may have lain unread, but it was asked for after the one before it came.
+        before, last = self._answers.get(lane, (0.0, 0.0))
+        if state.timestamp / 1_000 != last:
+            before, last = self._answers[lane] = (last, state.timestamp / 1_000)
+            self._exchange.heard_at = max(self._exchange.heard_at, last)
+        backlog = max(0, state.lso - position)
+        metrics.set_lag(self._exchange.handler.role, lane, backlog)
+        return Read(messages, start, position, backlog if before else None, before)
+
+
+class Consumer(driver.Consumer):
+    _thread: _Thread
+
+    def _new_consumer_thread(self) -> _Thread:
+        self._exchange: Exchange = self.app.exchange  # type: ignore[attr-defined]
+        return _Thread(self, self._exchange, loop=self.loop, beacon=self.beacon)
+
+    async def perform_seek(self) -> None:
+        """The plan names the offsets."""
+
+    async def verify_all_partitions_active(self) -> None:
+        """Faust would warn of agents that acknowledge nothing."""
+
+    async def commit_plan(self, plan: Plan) -> None:
+        await self._thread.call_thread(self._thread.commit_plan, plan)
+
+    async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Message]]:
+        exchange = self._exchange
+        if not self.flow_active:
+            await self.wait(self.can_resume_flow.wait())
+        try:
+            fetch = await self._thread.call_thread(self._thread.fetch, exchange.plan)
+        except Exception as error:
+            exchange.fail(error)
+            await self.sleep(timeout)
+            return
+        if fetch is None or not self.flow_active:
+            return
+        if not fetch.assigned:  # more workers than partitions: there is no topic to deliver on
+            exchange.plan = await asyncio.to_thread(exchange.handler.handle, fetch)
+            return
+        topic, partition = min(fetch.assigned)
+        tp = TP(exchange.cluster.name(topic), partition)
+        exchange.handled.clear()
+        message = Message(tp.topic, partition, 0, time.time(), 0, None, None, b"", None, tp=tp)
+        message.value = fetch
+        message.generation_id = self.app.consumer_generation_id
+        yield tp, message
+        # A rebalance empties Faust's queues, so the agent may never get this one.
+        while not exchange.handled.is_set() and not self.should_stop:
+            try:
+                await asyncio.wait_for(exchange.handled.wait(), timeout)
+            except TimeoutError:
+                if exchange.in_hand is None:
+                    return
+
+
+class Transport(driver.Transport):
+    Consumer = Consumer

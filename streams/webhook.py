@@ -1,0 +1,96 @@
+"""Posts alerts to one receiver, signed as the Standard Webhooks specification lays down."""
+
+import base64
+import binascii
+import hmac
+import http.client
+import json
+import logging
+import time
+from collections.abc import Callable
+from typing import Literal
+from urllib.parse import unquote, urlsplit
+
+from infra.settings import SettingsError
+from schemas.native import to_json
+from schemas.outputs.results import Alert
+from schemas.times import format_time
+
+log = logging.getLogger("tapewatch.webhook")
+
+Style = Literal["json", "slack"]
+
+FIRST_RETRY_SECONDS = 0.5
+LONGEST_RETRY_SECONDS = 60
+_TIMEOUT_SECONDS = 10
+
+
+def slack_body(alert: Alert) -> bytes:
+    state = "Superseded" if alert.status == "superseded" else alert.severity.capitalize()
+    lines = (
+        f"{state}: {alert.kind.replace('_', ' ')} in {alert.symbol}",
+        alert.summary,
+        f"{format_time(alert.time)} | {alert.rule} | {alert.id}",
+    )
+    # Escaped and unformatted, so that a symbol or an account cannot mention or link.
+    text = "\n".join(lines).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return json.dumps({"text": text, "mrkdwn": False, "unfurl_links": False}).encode()
+
+
+def delivery_key(alert: Alert) -> str:
+    """The alert's id. A later revision is news, not a duplicate, and has its number added."""
+    return f"{alert.id}-{alert.revision}" if alert.revision else alert.id
+
+
+class Webhook:
+    def __init__(self, url: str, secret: str, style: Style) -> None:
+        self._url = urlsplit(url)
+        self._body = slack_body if style == "slack" else to_json
+        self._key = secret.encode()
+        if secret.startswith("whsec_"):
+            try:
+                self._key = base64.b64decode(secret.removeprefix("whsec_"), validate=True)
+            except binascii.Error:
+                raise SettingsError("webhook_secret: what follows whsec_ is not base64") from None
+
+    def deliver(self, alert: Alert, sleep: Callable[[float], None] = time.sleep) -> None:
+        """Returns only once the receiver has taken it, however long that is."""
+        wait = FIRST_RETRY_SECONDS
+        while fault := self._post(delivery_key(alert), self._body(alert)):
+            log.warning(
+                "%s did not take %s (%s); next try in %gs",
+                self._url.hostname,
+                alert.id,
+                fault,
+                wait,
+            )
+            sleep(wait)
+            wait = min(2 * wait, LONGEST_RETRY_SECONDS)
+
+    def _post(self, key: str, body: bytes) -> str | None:
+        url, now = self._url, str(int(time.time()))
+        headers = {
+            "Content-Type": "application/json",
+            "Idempotency-Key": key,
+            "webhook-id": key,
+            "webhook-timestamp": now,
+        }
+        if self._key:
+            digest = hmac.digest(self._key, f"{key}.{now}.".encode() + body, "sha256")
+            headers["webhook-signature"] = "v1," + base64.b64encode(digest).decode()
+        if url.username:
+            credentials = f"{unquote(url.username)}:{unquote(url.password or '')}".encode()
+            headers["Authorization"] = "Basic " + base64.b64encode(credentials).decode()
+        connect = (
+            http.client.HTTPSConnection if url.scheme == "https" else http.client.HTTPConnection
+        )
+        connection = connect(url.hostname or "", url.port, timeout=_TIMEOUT_SECONDS)
+        try:
+            path = (url.path or "/") + (f"?{url.query}" if url.query else "")
+            connection.request("POST", path, body, headers)
+            status = connection.getresponse().status
+        except (OSError, http.client.HTTPException) as error:
+            return type(error).__name__  # its text may hold the address
+        finally:
+            connection.close()
+        return None if 200 <= status < 300 else f"HTTP {status}"

@@ -1,0 +1,73 @@
+"""A worker: the rule agent, the sink agent, or both."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Self
+
+from infra.errors import Fatal
+from infra.registry import schema_registry
+from infra.store import Store
+from processors.rulebook import Rulebook
+from schemas.wire import Decoder
+from streams.agents import Agent
+from streams.cluster import Cluster
+from streams.fetch import Handler
+from streams.intake import Intake
+from streams.rules import Rules
+from streams.sink import Sink
+
+STOP_SECONDS = 45
+
+
+def intake_for(cluster: Cluster) -> Intake:
+    decoder = Decoder(schema_registry(cluster.settings.schema_registry))
+    return Intake(decoder, cluster.partitions, cluster.settings.topic_prefix)
+
+
+class Worker:
+    def __init__(
+        self,
+        cluster: Cluster,
+        rules: Rulebook | None,
+        store: Callable[[], Store] | None,
+        change_rules: bool = False,
+    ) -> None:
+        """Without `rules` there is no rule agent, and without `store` no sink."""
+        handlers: list[Handler] = []
+        if rules is not None:
+            handlers.append(Rules(cluster, intake_for(cluster), rules, change_rules))
+        if store is not None:
+            handlers.append(Sink(cluster, intake_for(cluster), store))
+        self._ended = threading.Event()
+        self._agents = [Agent(cluster, handler, self._ended.set) for handler in handlers]
+
+    def ready(self) -> dict[str, bool]:
+        """By role: whether it has joined its group, recovered, and hears from its services."""
+        return {agent.name: agent.ready() for agent in self._agents}
+
+    def alive(self) -> bool:
+        return not self._ended.is_set()
+
+    def watch(self, seconds: float) -> None:
+        """Wait that long, but raise the failure of an agent as soon as there is one."""
+        if self._ended.wait(seconds):
+            errors = (agent.error for agent in self._agents if agent.error)
+            raise next(errors, Fatal("an agent stopped"))
+
+    def wait_until_ready(self) -> None:
+        while not all(self.ready().values()):
+            self.watch(0.05)
+
+    def __enter__(self) -> Self:
+        for agent in self._agents:
+            agent.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """An agent that cannot stop in time is left behind, which is as safe as a kill."""
+        for agent in self._agents:
+            agent.stop()
+        deadline = time.monotonic() + STOP_SECONDS
+        for agent in self._agents:
+            agent.join(max(0, deadline - time.monotonic()))
