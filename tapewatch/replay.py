@@ -1,6 +1,7 @@
 """Runs a tape through the rules into the store."""
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING
 
 from infra.settings import Settings
 from infra.store import Store
@@ -15,6 +16,9 @@ from streams.flood import FloodGate
 from streams.writer import Writer
 from tapewatch.findings import Findings
 from tapewatch.tape import Tape
+
+if TYPE_CHECKING:
+    from streams.cluster import Cluster
 
 
 def replay(
@@ -32,8 +36,17 @@ def replay(
 
 
 class Run:
-    def __init__(self, tape: Tape, rules: Rulebook, store: Store, findings: Findings) -> None:
-        self._tape, self._rules, self._store, self._findings = tape, rules, store, findings
+    def __init__(
+        self,
+        tape: Tape,
+        rules: Rulebook,
+        store: Store,
+        findings: Findings,
+        watch: Callable[[list[Record]], None] = lambda records: None,
+    ) -> None:
+        """`watch` sees what the rules produce as it comes."""
+        self._tape, self._rules, self._store = tape, rules, store
+        self._findings, self._watch = findings, watch
         self._writer = Writer()
 
     def set_aside(self, letter: DeadLetter) -> None:
@@ -51,24 +64,19 @@ class Run:
         self._writer.flush(self._store)
 
     def through_kafka(
-        self,
-        settings: Settings,
-        progress: Callable[[float], None],
-        watch: Callable[[list[Record]], None] = lambda records: None,
-        speed: float = 0,
+        self, cluster: "Cluster", progress: Callable[[float], None], speed: float = 0
     ) -> None:
-        """On topics of its own, on the configured broker or else on one started for the run."""
-        from tapewatch.stack import play_through_kafka
-
-        def found(records: list[Record]) -> None:
-            self._findings.add(records)
-            watch(records)
+        from tapewatch.stack import play  # Faust is slow to import
 
         self._writer.flush(self._store)
-        play_through_kafka(self._tape, self._rules, self._store, settings, found, progress, speed)
+        play(self._tape, self._rules, self._store, cluster, self._found, progress, speed)
+
+    def _found(self, records: list[Record]) -> None:
+        self._findings.add(records)
+        self._watch(records)
 
     def _keep(self, records: list[Record]) -> None:
-        self._findings.add(records)
+        self._found(records)
         self._writer.add_records(records)
         if self._writer.full:
             self._writer.flush(self._store)

@@ -15,6 +15,7 @@ COMMANDS = (
     "sql",
     "console",
     "alerts",
+    "notify",
     "report",
     "backtest",
     "rules",

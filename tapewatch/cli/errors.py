@@ -1,9 +1,12 @@
 """Turns the failures that a user can mend into one line and an exit status."""
 
+from contextlib import suppress
+
 import click
 
 from infra.errors import Fatal
-from infra.settings import SettingsError
+from infra.logs import redact
+from infra.settings import SettingsError, load_settings
 from processors.rulebook.parse import RulebookError
 from tapewatch.readers.source import UnreadableFile
 from tapewatch.text import printable
@@ -15,9 +18,12 @@ def explain(error: Exception) -> int:
     """Anything unforeseen is raised again, for its traceback."""
     if isinstance(error, UnreadableFile | SettingsError | RulebookError):
         status = WRONG_USAGE
-    elif isinstance(error, Fatal | OSError):
+    elif isinstance(error, Fatal | OSError) or type(error).__name__ == "KafkaException":
         status = FAILED
     else:
         raise error
-    click.echo("Error: " + "\n".join(map(printable, str(error).splitlines())), err=True)
+    message = str(error)
+    with suppress(SettingsError):
+        message = redact(message, load_settings().secrets())
+    click.echo("Error: " + "\n".join(map(printable, message.splitlines())), err=True)
     return status

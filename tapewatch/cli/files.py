@@ -74,14 +74,19 @@ def open_tape(
         yield Tape(sources, selection, Path(scratch))
 
 
-def load(tape: "Tape", settings: "Settings", set_aside: Callable[["DeadLetter"], None]) -> None:
+def load(
+    tape: "Tape",
+    settings: "Settings",
+    set_aside: Callable[["DeadLetter"], None],
+    with_notes: bool = True,
+) -> None:
     from streams.flood import FloodGate
     from tapewatch.cli.terminal import note, progress
 
     with progress("Reading") as show:
         for letter in tape.load(FloodGate(settings.dead_letter_limit), show):
             set_aside(letter)
-    for text in tape.notes:
+    for text in tape.notes if with_notes else ():
         note(text)
 
 

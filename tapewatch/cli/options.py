@@ -32,6 +32,28 @@ format_option = click.option(
     show_default=True,
     help="How to print.",
 )
+severity_option = click.option(
+    "--severity",
+    type=click.Choice(["low", "medium", "high", "critical"]),
+    default="low",
+    show_default=True,
+    help="Only alerts of at least this severity.",
+)
+change_rules_option = click.option(
+    "--change-rules",
+    is_flag=True,
+    help="Carry stored state over to a rulebook other than the one that built it.",
+)
+metrics_port_option = click.option(
+    "--metrics-port",
+    type=click.IntRange(0, 65535),
+    help="For /metrics, /healthz and /readyz.  [default: 9480, or any port if that is taken]",
+)
+console_port_option = click.option(
+    "--console-port",
+    type=click.IntRange(0, 65535),
+    help="For the console.  [default: 8480, or any port if that is taken]",
+)
 
 
 def store_location(store: str | None, settings: "Settings") -> str:
@@ -57,6 +79,16 @@ def load_rules(rules: str | None, settings: "Settings") -> "Rulebook":
     name = rules or settings.rules
     if name.lower() in BUILT_IN:
         return built_in(name.lower())
+    text = read_rulebook(name)
+    try:
+        return parse_rulebook(text, Path(name).stem)
+    except RulebookError as error:
+        raise RulebookError(f"{name}: {error}") from None
+
+
+def read_rulebook(name: str) -> str:
+    from processors.rulebook.parse import BUILT_IN, RulebookError
+
     try:
         with open(name, "rb") as file:
             data = file.read(_MAX_RULEBOOK_BYTES + 1)
@@ -67,8 +99,4 @@ def load_rules(rules: str | None, settings: "Settings") -> "Rulebook":
         raise RulebookError(f"{name}: a rulebook is at most {_MAX_RULEBOOK_BYTES:,} bytes")
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     # A code page's accents can only be in comments or the name, where they decide nothing.
-    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-    try:
-        return parse_rulebook(text, Path(name).stem)
-    except RulebookError as error:
-        raise RulebookError(f"{name}: {error}") from None
+    return data.decode("utf-16" if wide else "utf-8-sig", errors="replace")

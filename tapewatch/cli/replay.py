@@ -64,10 +64,13 @@ def command(
         load(tape, settings, run.set_aside)
         if _predates(rulebook, tape):
             note("These are the rules of 2003 to 2008. For today's, use --rules modern.")
-        with progress("Replaying") as show:
-            if kafka:
-                run.through_kafka(settings, show)
-            else:
+        if kafka:
+            from tapewatch.cli.serving import run_cluster
+
+            with run_cluster(settings) as cluster, progress("Replaying") as show:
+                run.through_kafka(cluster, show)
+        else:
+            with progress("Replaying") as show:
                 run.directly(settings, show)
         if output_format == "table":
             click.echo(f"{summary.describe(tape)}, under {rulebook.label}.")

@@ -4,19 +4,23 @@ import json
 import shlex
 import shutil
 import sys
+import textwrap
 
 import click
 
 from schemas.native import to_json, to_native
-from schemas.outputs.results import Result
+from schemas.outputs.results import Alert, Result
 from schemas.times import date_of, format_clock
 from tapewatch.cli.errors import SET_ASIDE
 from tapewatch.cli.options import DEFAULT_STORE
 from tapewatch.cli.terminal import note, print_csv, print_table
 from tapewatch.findings import Findings
 from tapewatch.tape import Tape
+from tapewatch.text import printable
 
 TOP_ALERTS = 10
+_STATE_WIDTH = 12
+_COLOURS = {"critical": "bright_red", "high": "red", "medium": "yellow", "superseded": "blue"}
 CSV_COLUMNS = (
     "type",
     "id",
@@ -54,7 +58,7 @@ def _csv_row(result: Result) -> list[str]:
 
 def describe(tape: Tape) -> str:
     if not tape.counts:
-        return "No events"
+        return "0 events"
     first, last = date_of(tape.first), date_of(tape.last)
     common = tape.counts.most_common()
     parts = [f"{count:,} {kind.TABLE.replace('_', ' ')}" for kind, count in common[:4]]
@@ -72,15 +76,23 @@ def print_summary(findings: Findings, top_alerts: int = TOP_ALERTS) -> None:
         print_table(("Result", "Kind", "Count"), rows, right=[2])
     if alerts := findings.top_alerts(top_alerts):
         click.echo("\nTop alerts\n")
-        print_table(
-            ("Time", "Severity", "Symbol", "Summary"),
-            [
-                (format_clock(each.time)[:8], each.severity, each.symbol, each.summary)
-                for each in alerts
-            ],
-        )
+        for alert in alerts:
+            print_alert(alert, with_date=len({date_of(each.time) for each in alerts}) > 1)
     elif not any(name == "alert" for name, _, _ in counts):
         click.echo("\nNo alerts.")
+
+
+def print_alert(alert: Alert, with_date: bool = False) -> None:
+    """One alert as it occurs, wrapped to a terminal."""
+    day = f"{date_of(alert.time)} " if with_date else ""
+    state = "superseded" if alert.status == "superseded" else alert.severity
+    lead = f"{day}{format_clock(alert.time)[:8]}  "
+    text = printable(f"{alert.kind}: {alert.summary}")
+    if sys.stdout.isatty():
+        indent = len(lead) + _STATE_WIDTH
+        width = max(30, shutil.get_terminal_size().columns - indent - 1)
+        text = ("\n" + " " * indent).join(textwrap.wrap(text, width))
+    click.echo(lead + click.style(f"{state:<{_STATE_WIDTH}}", fg=_COLOURS.get(state)) + text)
 
 
 def store_flag(location: str) -> str:
@@ -100,7 +112,7 @@ def program() -> str:
     return "tapewatch" if shutil.which("tapewatch") else shlex.quote(sys.argv[0])
 
 
-def report_set_aside(findings: Findings, location: str) -> int:
+def report_set_aside(findings: Findings, location: str = DEFAULT_STORE) -> int:
     """Say what was set aside, and return the exit status."""
     if not findings.set_aside:
         return 0

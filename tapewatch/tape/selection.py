@@ -4,6 +4,7 @@ import datetime as dt
 from dataclasses import dataclass, field
 
 import numpy as np
+import numpy.typing as npt
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -38,9 +39,9 @@ class Selection:
 
 
 def _since(table: pa.Table, bound: Time | dt.time) -> np.ndarray:
-    times: np.ndarray = table["time"].to_numpy()
+    times: npt.NDArray[np.int64] = table["time"].to_numpy()
     if isinstance(bound, int):
-        return times - bound
+        return times - np.int64(bound)
     hours, rows = np.unique(times // HOUR, return_inverse=True)
     fraction = bound.microsecond * 1_000
     bounds = [at(date_of(hour * HOUR), bound) + fraction for hour in hours.tolist()]

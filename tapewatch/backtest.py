@@ -1,0 +1,107 @@
+"""Runs stored events under another rulebook and compares the alerts. It writes nothing."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal, NamedTuple
+
+from infra.store import Store
+from schemas.catalog import EVENT_TYPES
+from schemas.columns import ORIGIN, to_records
+from schemas.outputs.results import Alert
+from schemas.record import Event
+from schemas.times import END_OF_TIME, SECOND, Time, at
+from tapewatch.readers.source import Chunk, Source
+
+_CHUNK_ROWS = 200_000
+
+
+class Scope(NamedTuple):
+    underlyings: tuple[str, ...] = ()
+    first_day: dt.date | None = None
+    last_day: dt.date | None = None
+
+    @property
+    def start(self) -> Time:
+        return at(self.first_day, dt.time()) if self.first_day else 0
+
+    @property
+    def stop(self) -> Time:
+        return at(self.last_day + dt.timedelta(1), dt.time()) if self.last_day else END_OF_TIME
+
+    def where(self, start: Time, stop: Time) -> tuple[str, dict[str, Any]]:
+        sql = (
+            "time >= fromUnixTimestamp64Nano({start:Int64})"
+            " AND time < fromUnixTimestamp64Nano({stop:Int64})"
+        )
+        if self.underlyings:
+            sql += " AND underlying IN {underlyings:Array(String)}"
+        return sql, {"start": start, "stop": stop, "underlyings": list(self.underlyings)}
+
+
+class StoredEvents(Source):
+    name = "the store"
+    paths = ()
+
+    def __init__(self, store: Store, scope: Scope) -> None:
+        self._store, self._scope = store, scope
+
+    def read(self) -> Iterator[Chunk]:
+        spans = [(each, span) for each in EVENT_TYPES.values() for span in self._spans(each)]
+        for done, (event_type, span) in enumerate(spans, 1):
+            table = self._store.read(event_type, *self._scope.where(*span))
+            yield Chunk(
+                {event_type: table.append_column(ORIGIN, table["seq"])}, [], done / len(spans)
+            )
+
+    def _spans(self, event_type: type[Event]) -> Iterator[tuple[Time, Time]]:
+        """Spans of time that each hold about a chunk. Earlier reference data still holds."""
+        scope = self._scope
+        where, values = scope.where(
+            0 if event_type.TOPIC == "reference" else scope.start, scope.stop
+        )
+        seconds = self._store.query(
+            "SELECT intDiv(toUnixTimestamp64Nano(time), 1000000000) AS second, count() AS rows"
+            f" FROM raw_{event_type.TABLE} WHERE {where} GROUP BY second ORDER BY second",
+            values,
+        )
+        start, held = None, 0
+        for row in seconds.to_pylist():
+            start, held = start or row["second"] * SECOND, held + row["rows"]
+            if held >= _CHUNK_ROWS:
+                yield start, (row["second"] + 1) * SECOND
+                start, held = None, 0
+        if start:
+            yield start, scope.stop
+
+
+class Difference(NamedTuple):
+    change: Literal["gained", "lost", "changed"]
+    alert: Alert
+    fields: dict[str, tuple[Any, Any]]
+    """For a changed alert: the stored value and the new one."""
+
+
+def stored_alerts(store: Store, scope: Scope) -> list[Alert]:
+    return to_records(Alert, store.read(Alert, *scope.where(scope.start, scope.stop)))
+
+
+def compare(stored: Iterable[Alert], trial: Iterable[Alert]) -> list[Difference]:
+    """Ids do not depend on thresholds, so the same finding has the same id under both."""
+    before = {alert.id: alert for alert in stored}
+    differences = []
+    for alert in trial:
+        old = before.pop(alert.id, None)
+        if old is None:
+            differences.append(Difference("gained", alert, {}))
+            continue
+        was, now = _substance(old), _substance(alert)
+        names = [name for name in was | now if was.get(name) != now.get(name)]
+        if names:
+            fields = {name: (was.get(name), now.get(name)) for name in names}
+            differences.append(Difference("changed", alert, fields))
+    differences += [Difference("lost", alert, {}) for alert in before.values()]
+    return sorted(differences, key=lambda each: (each.alert.time, each.alert.id))
+
+
+def _substance(alert: Alert) -> dict[str, Any]:
+    return {"kind": alert.kind, "severity": alert.severity, "status": alert.status} | alert.figures

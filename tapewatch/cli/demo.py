@@ -1,0 +1,105 @@
+"""`tapewatch demo`"""
+
+import sys
+import tempfile
+import threading
+from collections import Counter
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from tapewatch.cli.options import console_port_option
+
+if TYPE_CHECKING:
+    from schemas.record import Record
+    from tapewatch.findings import Findings
+    from tapewatch.simulator import Simulation
+
+_QUERY = "SELECT kind, count() AS alerts, sum(error_amount) AS dollars FROM alerts GROUP BY kind"
+
+
+@click.command(short_help="Play a simulated day through Kafka, Faust and ClickHouse.")
+@click.option(
+    "--store", default="tapewatch-demo", show_default=True, metavar="DIR", help="Where to store it."
+)
+@click.option("--seed", type=click.IntRange(0), default=1, show_default=True, help="Which day.")
+@click.option(
+    "--speed",
+    type=click.FloatRange(0, 1e6),
+    default=1200,
+    show_default=True,
+    metavar="N",
+    help="Play at N times real time; 0 is as fast as possible.",
+)
+@console_port_option
+def command(store: str, seed: int, speed: float, console_port: int | None) -> int:
+    """Start everything and play a simulated trading day with planted incidents.
+
+    It uses the broker at TAPEWATCH_KAFKA, on topics of its own, or starts one, which needs Java 17
+    and Maven. With neither it plays the day without Kafka. On a terminal the console then stays
+    open until Ctrl-C.
+    """
+    from infra.kafka.jars import NoLocalKafka
+    from infra.settings import load_settings
+    from infra.store import open_store
+    from processors.rulebook.parse import built_in
+    from tapewatch.cli import summary
+    from tapewatch.cli.files import load
+    from tapewatch.cli.serving import run_cluster, start_console
+    from tapewatch.cli.terminal import note
+    from tapewatch.findings import Findings
+    from tapewatch.replay import Run
+    from tapewatch.simulator import simulate
+    from tapewatch.tape import Tape
+    from tapewatch.tape.selection import Selection
+
+    settings = load_settings()
+    day = simulate(seed)
+    with ExitStack() as stack:
+        opened = stack.enter_context(open_store(store, settings))
+        findings = stack.enter_context(Findings())
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="tapewatch-"))
+        tape = Tape([day.source()], Selection(), Path(scratch))
+        run = Run(tape, built_in("classic"), opened, findings, watch=_print_alerts)
+        load(tape, settings, run.set_aside)
+        console = start_console(stack, opened, console_port)
+        playing = f"{summary.describe(tape)}.\nWatch it at {console}\n"
+        try:
+            with run_cluster(settings) as cluster:
+                click.echo(f"Playing through Kafka, Faust and ClickHouse: {playing}")
+                run.through_kafka(cluster, lambda done: None, speed)
+        except NoLocalKafka as reason:
+            note(f"No Kafka here: {reason}.")
+            click.echo(f"Playing through `replay` instead: {playing}")
+            run.directly(settings, lambda done: None)
+        summary.print_summary(findings, top_alerts=0)
+        as_planted = _compare(day, findings)
+        summary.print_next_steps(store, _QUERY)
+        if sys.stdin.isatty() and sys.stdout.isatty():
+            click.echo(f"\nThe console is open at {console}. Ctrl-C closes it.")
+            with suppress(KeyboardInterrupt):
+                threading.Event().wait()
+    return 0 if as_planted else 1
+
+
+def _print_alerts(records: list["Record"]) -> None:
+    from schemas.outputs.results import Alert
+    from tapewatch.cli.summary import print_alert
+
+    for alert in sorted((r for r in records if isinstance(r, Alert)), key=lambda r: r.time):
+        print_alert(alert)
+
+
+def _compare(day: "Simulation", findings: "Findings") -> bool:
+    from schemas.outputs.results import Alert
+
+    planted = Counter((each.kind, each.symbol, each.time, each.ref) for each in day.expected)
+    alerts = (each for each in findings.results() if isinstance(each, Alert))
+    raised = Counter((each.kind, each.symbol, each.time, each.ref) for each in alerts)
+    click.echo(
+        f"\nFound {(planted & raised).total()} of the {planted.total()} planted alerts,"
+        f" and {(raised - planted).total()} others."
+    )
+    return planted == raised

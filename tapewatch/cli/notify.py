@@ -1,0 +1,56 @@
+"""`tapewatch notify`"""
+
+import hashlib
+import logging
+from contextlib import suppress
+from typing import Any
+
+import click
+
+from tapewatch.cli.options import severity_option
+
+
+@click.command(short_help="Post alerts to a webhook as they occur.")
+@click.option(
+    "--style",
+    type=click.Choice(["json", "slack"]),
+    default="json",
+    show_default=True,
+    help="The body: the alert as `replay` prints it, or a Slack message.",
+)
+@severity_option
+@click.option("--name", help="Names its place in the topic.  [default: made from the address]")
+@click.option("--from-start", is_flag=True, help="On the first run, send earlier alerts too.")
+def command(style: Any, severity: Any, name: str | None, from_start: bool) -> None:
+    """Post each alert on the topic to TAPEWATCH_WEBHOOK_URL, signed with
+    TAPEWATCH_WEBHOOK_SECRET, until stopped.
+
+    Run one for each receiver. It retries until the receiver answers, and after a restart it goes
+    on from the last alert that was taken.
+    """
+    from infra.logs import configure_logs
+    from infra.settings import load_settings
+    from schemas.outputs.results import SEVERITIES, Alert
+    from streams.cluster import Cluster
+    from streams.listener import Listener
+    from streams.webhook import Webhook
+
+    settings = load_settings()
+    if not settings.webhook_url:
+        raise click.UsageError("set TAPEWATCH_WEBHOOK_URL to the receiver's address")
+    if style == "json" and not settings.webhook_secret:
+        raise click.UsageError("set TAPEWATCH_WEBHOOK_SECRET, with which deliveries are signed")
+    configure_logs(settings)
+    webhook = Webhook(settings.webhook_url, settings.webhook_secret, style)
+    wanted = SEVERITIES[SEVERITIES.index(severity) :]
+    name = name or hashlib.sha256(settings.webhook_url.encode()).hexdigest()[:12]
+    with (
+        suppress(KeyboardInterrupt),
+        Listener(Cluster(settings), [Alert.TOPIC], from_start, name) as ear,
+    ):
+        logging.getLogger("tapewatch.webhook").info("delivering alerts as %s", name)
+        while True:
+            for record in ear.poll(0.5, most=1):
+                if isinstance(record, Alert) and record.severity in wanted:
+                    webhook.deliver(record)
+                ear.commit()

@@ -1,0 +1,69 @@
+"""`tapewatch worker`"""
+
+import logging
+from contextlib import closing, suppress
+
+import click
+
+from tapewatch.cli.options import (
+    change_rules_option,
+    load_rules,
+    metrics_port_option,
+    rules_option,
+    store_location,
+    store_option,
+)
+
+
+@click.command(short_help="Run the Faust agents; start more to scale out.")
+@click.option(
+    "--role",
+    type=click.Choice(["all", "rules", "sink"]),
+    default="all",
+    show_default=True,
+    help="The rule agent needs only Kafka; the sink writes to ClickHouse.",
+)
+@rules_option
+@change_rules_option
+@store_option
+@click.option(
+    "--metrics-host", default="127.0.0.1", show_default=True, help="Where those routes listen."
+)
+@metrics_port_option
+def command(
+    role: str,
+    rules: str | None,
+    change_rules: bool,
+    store: str | None,
+    metrics_host: str,
+    metrics_port: int | None,
+) -> None:
+    """Run the rule agent and the sink against TAPEWATCH_KAFKA and TAPEWATCH_CLICKHOUSE.
+
+    Workers share out the partitions. Ctrl-C or SIGTERM takes a snapshot and leaves the group.
+    """
+    from infra.logs import configure_logs
+    from infra.settings import load_settings
+    from streams.cluster import Cluster
+    from streams.health import serve_health
+    from streams.worker import Worker
+    from tapewatch.cli.serving import LazyStore
+
+    settings = load_settings()
+    configure_logs(settings)
+    log = logging.getLogger("tapewatch.worker")
+    rulebook = None if role == "sink" else load_rules(rules, settings)
+    with (
+        suppress(KeyboardInterrupt),
+        closing(LazyStore(store_location(store, settings), settings)) as lazy,
+    ):
+        worker = Worker(
+            Cluster(settings), rulebook, None if role == "rules" else lazy, change_rules
+        )
+        with serve_health(worker, metrics_host, metrics_port) as url, worker:
+            log.info("metrics and health at %s", url)
+            worker.wait_until_ready()
+            log.info("ready%s", f", under the rulebook {rulebook.label}" if rulebook else "")
+            while True:
+                worker.watch(1)
+    log.info("stopped")

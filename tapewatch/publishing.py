@@ -1,0 +1,46 @@
+"""Sends a tape to the topics, and waits for the agents to finish with it."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from confluent_kafka import KafkaException
+
+from schemas.catalog import INPUT_TOPICS
+from schemas.columns import row_count
+from streams.cluster import DATA_TOPICS, Cluster
+from streams.publisher import Publisher
+from tapewatch.pacing import paced
+from tapewatch.tape import Tape
+
+Progress = Callable[[float], None]
+Sleep = Callable[[float], None]
+
+
+def publish(
+    tape: Tape, publisher: Publisher, speed: float, progress: Progress, sleep: Sleep = time.sleep
+) -> None:
+    """`speed` is a multiple of real time; 0 is as fast as possible."""
+    sent = 0
+    for batch, watermark in paced(tape.slices(), speed, sleep) if speed else tape.slices():
+        publisher.publish(batch, watermark)
+        sent += row_count(batch)
+        progress(sent / max(1, tape.counts.total()))
+        sleep(0)
+    publisher.end()
+    publisher.flush()
+
+
+def wait_until_stored(cluster: Cluster, progress: Progress, sleep: Sleep = time.sleep) -> None:
+    """Until the rules have read all that is on the topics now, and the sink what they wrote."""
+    stages = ((cluster.rules_group, INPUT_TOPICS), (cluster.sink_group, DATA_TOPICS))
+    for stage, (group, topics) in enumerate(stages):
+        ends = None
+        while True:
+            with suppress(KafkaException):  # a broker that is restarting
+                ends = ends or cluster.end_offsets(cluster.lanes(topics))
+                left = sum(cluster.lag(group, ends).values())
+                progress((stage + 1 - left / max(1, sum(ends.values()))) / len(stages))
+                if not left:
+                    break
+            sleep(0.1)
