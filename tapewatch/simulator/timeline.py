@@ -89,7 +89,8 @@ class Timeline:
     def quote_times(self, venues: int) -> Ints:
         """A row for each round."""
         delays = self._rng.random((len(self.start), venues)) * self._length[:, None]
-        return self.start[:, None] + delays.astype(np.int64) // MICROSECOND * MICROSECOND
+        times: Ints = self.start[:, None] + delays.astype(np.int64) // MICROSECOND * MICROSECOND
+        return times
 
     def moments(self, count: int) -> tuple[Ints, Ints]:
         """About `count` instants in lulls, in order: their rounds and their times."""
