@@ -64,8 +64,13 @@ def from_columns(event_type: type[Event], columns: Mapping[str, Any], origins: A
         elif isinstance(value, np.ndarray | list):
             arrays[field.name] = pa.array(value, arrow_type)
         else:
-            arrays[field.name] = pa.repeat(pa.scalar(value, arrow_type), rows)
+            arrays[field.name] = repeated(value, arrow_type, rows)
     return pa.table(arrays | {ORIGIN: pa.array(origins, pa.int64())})
+
+
+def repeated(value: Any, arrow_type: pa.DataType, count: int) -> pa.Array:
+    # Arrow cannot repeat a list no times.
+    return pa.repeat(pa.scalar(value, arrow_type), count) if count else pa.array([], arrow_type)
 
 
 def to_batch(events: Iterable[Event], origins: Iterable[int] | None = None) -> Batch:

@@ -76,7 +76,7 @@ class AvroContainer(Source):
                 if stream.read(_SYNC_BYTES) != sync or not 0 <= count <= len(data):
                     raise ValueError("its length is wrong")
                 unpacked += len(data)
-                self._member.check_expansion(unpacked)
+                self._member.check_expansion(unpacked, stream.progress)
                 block = io.BytesIO(data)
                 for _ in range(count):
                     record: Any = fastavro.schemaless_reader(

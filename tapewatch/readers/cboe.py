@@ -12,7 +12,7 @@ from tapewatch.readers.amendments import Amendments, Role
 from tapewatch.readers.rows import MadeIds, Rows, or_null
 from tapewatch.readers.series import option_symbols
 from tapewatch.readers.source import Chunk, Facts
-from tapewatch.readers.spelling import plain
+from tapewatch.readers.spelling import plain, ticker
 from tapewatch.readers.tables import Layout, TableSource
 
 TRADES = Layout(
@@ -105,4 +105,5 @@ class CboeTrades(TableSource):
 
 
 def _underlying(text: str) -> str:
-    return plain(text).upper().removeprefix("^")  # the mark of an index
+    name = plain(text).removeprefix("^")  # the mark of an index
+    return name and ticker(name)

@@ -67,7 +67,11 @@ def counted_times(rows: Rows, name: str, places: int, day: dt.date | None = None
 def dates(rows: Rows, name: str, day: dt.date | None, needed: Mask) -> Ints:
     """Each row's midnight on the wall clock."""
     if "date" in rows:
-        return rows.each_int("date", lambda text: midnight(rows.spelling.date(text)))
+        days = np.zeros(len(rows), np.int64)
+        days[needed] = rows.where(needed).each_int(
+            "date", lambda d: midnight(rows.spelling.date(d))
+        )
+        return days
     if day is None:
         lacking = needed & rows.sound()
         if lacking.any() and not (~needed & rows.sound()).any():

@@ -20,9 +20,9 @@ from tapewatch.readers.databento_feed import SNAPSHOT, Feed
 from tapewatch.readers.dbn import Dbn
 from tapewatch.readers.options import ReadOptions
 from tapewatch.readers.publishers import venue_of
-from tapewatch.readers.rows import ABSENT, Ints, Mask, Rows, or_null
+from tapewatch.readers.rows import ABSENT, Ints, Mask, Rows, checked, or_null
 from tapewatch.readers.source import Chunk, Facts, NotMarketData, UnreadableFile
-from tapewatch.readers.spelling import MISSING, date_in_name, plain
+from tapewatch.readers.spelling import MISSING, date_in_name, plain, ticker
 from tapewatch.readers.tables import Layout, Table, TableSource
 
 _TOP = {"bid": "bid_px_00", "bid_size": "bid_sz_00", "ask": "ask_px_00", "ask_size": "ask_sz_00"}
@@ -119,6 +119,8 @@ class Databento(TableSource):
                 yield rows.chunk({Status: _statuses(rows, common)})
             else:
                 yield rows.chunk(self._trades_and_quotes(rows, common, feed))
+        if len(quotes := feed.last_quotes()):
+            yield Chunk(*checked({Quote: quotes}), 1.0)
 
     def _trades_and_quotes(self, rows: Rows, common: dict[str, Any], feed: Feed) -> Batch:
         prices, sizes = self._prices(rows, "price"), rows.numbers("size", optional=True)
@@ -151,9 +153,9 @@ class Databento(TableSource):
         return rows.each(name, self._symbol, pa.string())
 
     def _symbol(self, text: str) -> str:
-        if not (symbol := plain(text).upper() or self.options.ticker):
+        if not (symbol := plain(text) or self.options.ticker):
             raise ValueError("the file maps no symbol to this instrument (see --ticker)")
-        return symbol if len(symbol) > 15 else ".".join(symbol.split())
+        return ticker(symbol)
 
     def _venue(self, text: str) -> str:
         return venue_of(self.table.spelling.scaled(text, 0))

@@ -25,6 +25,8 @@ class Feed:
     def __init__(self, name: str) -> None:
         self._name = name
         self._books: defaultdict[tuple[str, str], OrderBook] = defaultdict(OrderBook)
+        self._unsettled: dict[tuple[str, str], tuple[int, int]] = {}
+        """The origin and time of a book's last record, while more of its message may follow."""
         self._tops: dict[tuple[str, str], tuple[Any, ...]] = {}
         self._recent_ids: Counter[tuple[str, str, str]] = Counter()
 
@@ -63,10 +65,14 @@ class Feed:
             | {"id": rows.serials("order_id"), "price": prices, "size": np.minimum(sizes, 2**32)}
             | {ORIGIN: rows.origins}
         ).filter(rows.sound())
-        tops, settled = [], []
-        names = ("symbol", "venue", "action", "is_bid", "id", "price", "size", "flags")
-        for symbol, venue, action, is_bid, order_id, price, size, flag in _tuples(orders, *names):
-            book = self._books[symbol, venue]
+        quotes = []
+        names = (ORIGIN, "time", "symbol", "venue", "action", "is_bid", "id", "price", "size")
+        for row in _tuples(orders, *names, "flags"):
+            origin, time, symbol, venue, action, is_bid, order_id, price, size, flag = row
+            book = self._books[key := (symbol, venue)]
+            unsettled = self._unsettled.pop(key, None)
+            if unsettled and unsettled[1] != time:
+                quotes.append((*unsettled, *key, *book.top()))
             if action in "AM":  # a top-of-book feed restates a whole side in each record
                 book.place(f"top {is_bid}" if flag & TOP_OF_BOOK else order_id, is_bid, price, size)
             elif action == "C":
@@ -74,18 +80,26 @@ class Feed:
             elif action == "R":
                 book.clear()
             # Halfway through a venue's message, such as a replace, the book was never shown.
-            settled.append(bool(flag & LAST) or (action == "R" and not flag & SNAPSHOT))
-            if settled[-1]:
-                tops.append(book.top())
+            if flag & LAST:
+                quotes.append((origin, time, *key, *book.top()))
+            else:
+                self._unsettled[key] = origin, time
         if sum(len(book.orders) for book in self._books.values()) > limits.OPEN_ORDERS:
             raise UnreadableFile(
                 f"{self._name}: more than {limits.OPEN_ORDERS:,} orders are open at once. "
                 "Download fewer symbols, or the mbp-1 schema"
             )
-        orders = orders.filter(pa.array(settled, pa.bool_()))
-        columns = {name: orders[name] for name in common}
-        columns |= zip(Top._fields, np.array(tops, np.int64).reshape(-1, 4).T, strict=True)
-        return self.changed_quotes(from_columns(Quote, columns, orders[ORIGIN].to_numpy()))
+        return self._as_quotes(quotes)
+
+    def last_quotes(self) -> pa.Table:
+        """Of the books whose last record was not marked as the end of a message."""
+        waiting = self._unsettled.items()
+        return self._as_quotes([(*at, *key, *self._books[key].top()) for key, at in waiting])
+
+    def _as_quotes(self, rows: list[tuple[Any, ...]]) -> pa.Table:
+        names = (ORIGIN, "time", "symbol", "venue", *Top._fields)
+        columns = {name: [row[index] for row in rows] for index, name in enumerate(names)}
+        return self.changed_quotes(from_columns(Quote, columns, columns[ORIGIN]))
 
 
 def _tuples(table: pa.Table, *names: str) -> Iterator[tuple[Any, ...]]:

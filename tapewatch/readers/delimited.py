@@ -23,7 +23,7 @@ SEPARATORS = {",": "commas", "|": "pipes", ";": "semicolons", "\t": "tabs"}
 _SAMPLE_ROWS = 500
 _SHORTEST_ROW = 8
 # Blank rows, the trailer of a Daily TAQ file, and the fence of text copied from Markdown.
-_NO_DATA = re.compile(r'[\s,;|"\x1a]*|"?END"?(?:[\s,;|"]+\d*|\d{8,})*+|```\w*\s*', re.IGNORECASE)
+_NO_DATA = re.compile(r'[\s,;|"\x1a]*|[\s"]*END[\s\d.,;|"]*|```\w*\s*', re.IGNORECASE)
 
 
 def split_line(line: str, separator: str) -> list[str]:

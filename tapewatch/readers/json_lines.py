@@ -4,16 +4,16 @@ import re
 from collections.abc import Iterator
 from decimal import Decimal
 from itertools import accumulate
-from typing import Any
 
 import msgspec
 
+from schemas.record import Event
 from tapewatch.readers import limits
 from tapewatch.readers.options import ReadOptions
 from tapewatch.readers.records import chunks_of, event_from_record
 from tapewatch.readers.source import Chunk, Facts, NotMarketData, Source, UnreadableFile
 from tapewatch.readers.spelling import Spelling
-from tapewatch.readers.text import Text
+from tapewatch.readers.text import Block, Text
 
 _DECODER = msgspec.json.Decoder(float_hook=Decimal)
 _EVENT = re.compile(r'\s*\{.*"(type|time|symbol)"\s*:', re.IGNORECASE)
@@ -51,12 +51,14 @@ class JsonLines(Source):
         for block in self._text.blocks():
             if block.refusals:
                 yield Chunk({}, block.refusals, block.progress)
-            if not block.data.isspace():
-                lines = enumerate(block.data.split(b"\n"), block.first_line)
-                filled = (row for row in lines if row[1][:1] == b"{" or _is_data(row[1]))
-                yield from chunks_of(self.name, filled, self._event, bytes, lambda: block.progress)  # noqa: B023
+            yield from self._parse(block)
 
-    def _event(self, line: bytes) -> Any:
+    def _parse(self, block: Block) -> Iterator[Chunk]:
+        lines = enumerate(block.data.split(b"\n"), block.first_line)
+        filled = (row for row in lines if row[1][:1] == b"{" or _is_data(row[1]))
+        return chunks_of(self.name, filled, self._event, bytes, lambda: block.progress)
+
+    def _event(self, line: bytes) -> Event:
         if line.count(b"[") + line.count(b"{") > limits.NESTING and _depth(line) > limits.NESTING:
             raise ValueError(f"it is nested more than {limits.NESTING} deep")
         try:

@@ -1,14 +1,19 @@
 """The bounds within which any file is read. `docs/formats.md` lists them."""
 
+import logging
 from collections.abc import Iterator
 
 from schemas.columns import row_count
 from tapewatch.readers.source import Chunk, UnreadableFile
+from tapewatch.text import printable
+
+log = logging.getLogger(__name__)
 
 MIB = 2**20
 
 BLOCK_BYTES = 4 * MIB
 """Text is parsed this much at a time."""
+BLOCK_LINES = 150_000
 HEAD_BYTES = 256 * 1024
 """How much of a file shows its layout and its way of writing numbers and dates."""
 TITLE_LINES = 50
@@ -45,3 +50,5 @@ def stop_floods(name: str, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
                 f"The first bad one is row {first.origin}: {first.reason}"
             )
         yield chunk
+    if not good and not bad:
+        log.warning("%s holds no events.", printable(name))

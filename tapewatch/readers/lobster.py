@@ -43,13 +43,17 @@ def lobster_half(text: Text, options: ReadOptions) -> Half | None:
         shaped = [(index, *shape) for index, line in lines if (shape := _shape(line, separator))]
         if shaped and 2 * len(shaped) >= len(lines):
             first, is_messages, width = shaped[0]
-            # What comes before the first good row is a title or a header, unless it has digits too.
-            while first and re.match(r'[\s"]*-?\d', text.head[first - 1]):
-                first -= 1
+            # An earlier line is a title or a header, unless it has the numbers of a damaged row.
+            first = next(i for i, line in lines if i == first or _has_numbers(line, separator))
             names = _MESSAGE if is_messages else _BOOK
             header = [*names, *["more"] * (width - len(names))]
             return Half(Delimited(text, separator, header, first, options), is_messages)
     return None
+
+
+def _has_numbers(line: str, separator: str) -> bool:
+    cells = [cell.strip('" -') for cell in line.split(separator)]
+    return line[:1].isdigit() or sum(map(str.isdigit, cells)) >= 2
 
 
 def _shape(line: str, separator: str) -> tuple[bool, int] | None:

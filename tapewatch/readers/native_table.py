@@ -1,6 +1,7 @@
 """Events of any type from a table: the native columns, or any others through a column map."""
 
 import difflib
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -23,11 +24,12 @@ from tapewatch.readers.records import event_type_named
 from tapewatch.readers.rows import ABSENT, Ints, MadeIds, Rows, or_null
 from tapewatch.readers.series import option_symbols
 from tapewatch.readers.source import Chunk, Facts, UnreadableFile
-from tapewatch.readers.spelling import plain, shown
+from tapewatch.readers.spelling import plain, shown, usual_case
 from tapewatch.readers.tables import Layout, Table, TableSource, column_key
 
 _TYPES = list(EVENT_TYPES.values())
 _FIELDS = sorted({field.name for each in _TYPES for field in fields_of(each)} - {"seq"})
+_FORMATTED_NUMBER = re.compile(r"(-?\d+)[.,]0|(-?[1-9]\d{0,2}(?:[,. ]\d{3}){2,}|\d{1,3},\d{3})")
 _REQUIRED = ("type", "time", "symbol")
 
 NATIVE = Layout(
@@ -141,7 +143,9 @@ class MappedTable(TableSource):
 
         def convert(text: str) -> Any:
             text = text.strip().strip("\0")
-            return read_value(field, text) if text else None
+            if self._plan.columns and name.endswith("id"):
+                text = _without_number_format(text)
+            return read_value(field, usual_case(name, text)) if text else None
 
         return rows.each(name, convert, arrow_type)
 
@@ -170,6 +174,12 @@ class MappedTable(TableSource):
         return Facts(title, self.table.describe(), zone, f"{prices}; shares or contracts", notes)
 
 
+def _without_number_format(text: str) -> str:
+    """An id or code that a spreadsheet took for a number: 1234.0 or 1,234,567."""
+    match = _FORMATTED_NUMBER.fullmatch(plain(text))
+    return re.sub("[,. ]", "", match[1] or match[2]) if match else text
+
+
 def _type_number(text: str) -> int:
     event_type = event_type_named(text)
     if event_type is None:
@@ -181,10 +191,10 @@ def _lookup(name: str, codes: Mapping[str, str]) -> Callable[[str], str]:
     folded = {code.casefold(): meaning for code, meaning in codes.items()}
 
     def meaning(text: str) -> str:
-        code = plain(text)
+        code = _without_number_format(plain(text))
         for found in (
-            codes.get(code),
-            folded.get(code.casefold().removesuffix(".0").removesuffix(",0")),
+            codes.get(plain(text)),
+            folded.get(code.casefold()),
             codes.get(OTHERWISE) if code else "",
         ):
             if found is not None:

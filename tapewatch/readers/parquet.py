@@ -45,7 +45,8 @@ class Parquet(Table):
         labels = {name: self.header[position] for name, position in positions.items()}
         wanted = [name for name in self.header if name in labels.values()]
         done = 0
-        with self._open(read_dictionary=wanted) as file:
+        texts = [name for name in wanted if _is_text(self._schema.field(name).type)]
+        with self._open(read_dictionary=texts) as file:
             for batch in file.iter_batches(limits.RECORDS_A_CHUNK, columns=wanted):
                 cells = {label: self._as_text(label, batch[label]) for label in wanted}
                 first, done = done + 1, done + len(batch)
@@ -84,6 +85,10 @@ class Parquet(Table):
                 f"{self.member.name}: the column {label!r} holds {column.type}, "
                 "which cannot be read as text, numbers or times"
             ) from None
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    return kind in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
 def _text(column: pa.Array) -> pa.Array:

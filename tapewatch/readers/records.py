@@ -16,7 +16,7 @@ from tapewatch.readers import limits
 from tapewatch.readers.clocks import one_time
 from tapewatch.readers.rows import checked
 from tapewatch.readers.source import Chunk, UnreadableFile
-from tapewatch.readers.spelling import Ambiguous, Spelling
+from tapewatch.readers.spelling import Ambiguous, Spelling, usual_case
 from tapewatch.readers.tables import column_key
 
 T = TypeVar("T")
@@ -43,7 +43,9 @@ def event_from_record(record: Mapping[str, Any], spelling: Spelling) -> Event:
     """The strict native form is tried first, since nearly every record is in it."""
     if spelling.zone.key == NEW_YORK.key and spelling.decimal != "comma":
         try:
-            return event_from_native(record)
+            event = event_from_native(record)
+            if not (event.symbol.islower() or str(record.get("venue")).islower()):
+                return event
         except ValueError:
             pass
     return event_from_native(_respelt(record, spelling))
@@ -79,7 +81,9 @@ def _strict(field: Field, value: Any, spelling: Spelling) -> Any:
         return format_time(one_time(value, spelling))
     if field.kind == "price":
         return spelling.number(value)
-    return spelling.scaled(value, 0) if field.kind in ("size", "int") else value
+    if field.kind in ("size", "int"):
+        return spelling.scaled(value, 0)
+    return usual_case(field.name, value.strip())
 
 
 def chunks_of(

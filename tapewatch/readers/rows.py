@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from schemas.checks import Refusal, check
-from schemas.columns import Batch, from_columns
+from schemas.columns import Batch, from_columns, repeated
 from schemas.record import Event
 from tapewatch.readers.source import Chunk, UnreadableFile
 from tapewatch.readers.spelling import MISSING, Ambiguous, Spelling, plain
@@ -76,7 +76,7 @@ class Rows:
     ) -> pa.Array:
         """Convert each distinct cell once. A column that the file lacks is read as empty."""
         if cells is None and name not in self:
-            return pa.repeat(pa.scalar(convert(""), to), len(self))
+            return repeated(convert(""), to, len(self))
         encoded = _encoded(self.columns[name] if cells is None else cells)
         values = self._converted(name, encoded, range(len(encoded.dictionary)), convert)
         if to == pa.string() and encoded.dictionary.to_pylist() == values:

@@ -25,6 +25,9 @@ _NUMBERS = {
     )
     for mark, point, group in (("point", ".", ","), ("comma", ",", "."))
 }
+_TICKER = re.compile(r"[A-Z0-9][A-Z0-9 ./:_+=^#*$%@!~-]{0,127}(?<!\.)")
+_OCC_ENDING = re.compile(r"\d{6}[CP]\d{8}$")
+_LOWERED_SYMBOL = re.compile(r"[a-z]{1,6}(\.[a-z]{1,4}|\d? *\d{6}[cp]\d{8})?")
 _MONTHS = [
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
@@ -46,7 +49,26 @@ class Ambiguous(Exception):
 
 def plain(text: str) -> str:
     """Without padding, and with full-width digits and no-break spaces made ordinary."""
-    return (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip(" \t\r\n\0")
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    return text.strip(" \t\r\n\0")
+
+
+def ticker(text: str) -> str:
+    """A vendor's symbol. `BRK A` is `BRK.A`; an OCC symbol keeps its padding."""
+    symbol = plain(text).upper()
+    if not _TICKER.fullmatch(symbol):
+        raise ValueError(f"{shown(text)} is not a symbol" if symbol else "it is empty")
+    return symbol if _OCC_ENDING.search(symbol) else ".".join(symbol.split())
+
+
+def usual_case(field: str, text: str) -> str:
+    """Tickers and one-letter venues in capitals. Other text stays as it is, `BACpB` included."""
+    if field in ("symbol", "underlying"):
+        is_lowered = bool(_LOWERED_SYMBOL.fullmatch(text))
+    else:
+        is_lowered = field.endswith("venue") and len(text) == 1
+    return text.upper() if is_lowered else text
 
 
 def shown(text: str) -> str:

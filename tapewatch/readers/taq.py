@@ -7,15 +7,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from schemas.columns import repeated
 from schemas.events.tape import Condition, Quote, Trade
 from schemas.prices import PLACES
 from schemas.times import at
 from tapewatch.readers import clocks
 from tapewatch.readers.amendments import Amendments, Role
 from tapewatch.readers.options import ReadOptions
-from tapewatch.readers.rows import ABSENT, Ints, MadeIds, Rows, required_code
+from tapewatch.readers.rows import ABSENT, Ints, MadeIds, Rows
 from tapewatch.readers.source import Chunk, Facts, UnreadableFile
-from tapewatch.readers.spelling import MISSING, plain
+from tapewatch.readers.spelling import MISSING, plain, ticker
 from tapewatch.readers.tables import Layout, Table, TableSource, column_key
 
 _COMMON = {
@@ -39,6 +40,7 @@ QUOTES = Layout(
     {
         **_COMMON_OPTIONAL,
         "condition": ("Quote_Condition", "QU_COND"),
+        "tape": ("Source_Of_Quote", "QU_SOURCE"),
         "cancel": ("Quote_Cancel_Correction", "QU_CANCEL"),
     },
     (*_TELLTALE, "Quote_Condition", "QU_COND", "Offer_Size", "BIDSIZ"),
@@ -63,6 +65,7 @@ SIZES_IN_SHARES_FROM = dt.date(2025, 11, 3)
 ROUND_LOT = 100
 _NOT_FIRM = "CLNUIXZ4"
 _QUOTE_CANCELLED = "B"
+_NASDAQ_TAPE = "N"
 _SALE_CONDITIONS: dict[Condition, str] = {
     "opening": "O",
     "reopening": "5",
@@ -102,10 +105,10 @@ class _Taq(TableSource):
 
     def _symbols(self, rows: Rows) -> pa.Array:
         """`BRK A`, and `BRK` with the suffix `A`, are both `BRK.A`."""
-        roots = rows.each("symbol", lambda text: ".".join(required_code(text).split()), pa.string())
+        roots = rows.each("symbol", ticker, pa.string())
         if "suffix" not in rows or not pc.max(pc.binary_length(rows.columns["suffix"])).as_py():
             return roots
-        suffixes = rows.each("suffix", lambda text: _word(text) and f".{_word(text)}", pa.string())
+        suffixes = rows.each("suffix", _suffix, pa.string())
         return pc.binary_join_element_wise(roots, suffixes, "")
 
     def _facts(self, units: str, notes: list[str]) -> Facts:
@@ -135,7 +138,7 @@ class TaqQuotes(_Taq):
             columns = {
                 "time": times,
                 "symbol": self._symbols(rows),
-                "venue": rows.codes("venue"),
+                "venue": _venues(rows),
                 "firm": ~(not_firm | rows.is_among("cancel", _QUOTE_CANCELLED)),
             }
             lot = self._lot(times)
@@ -156,6 +159,15 @@ class TaqQuotes(_Taq):
             f"dollars; sizes in {sizes[self.options.quote_sizes]} (--quote-sizes)",
             notes * ("condition" not in self.positions),
         )
+
+
+def _venues(rows: Rows) -> pa.Array:
+    """In its own listings Nasdaq may be T in one file and Q in another, yet it is one market."""
+    venues = rows.codes("venue")
+    on_nasdaq_tape = rows.is_among("tape", _NASDAQ_TAPE)
+    if not on_nasdaq_tape.any():
+        return venues
+    return pc.if_else(on_nasdaq_tape & rows.is_among("venue", "T"), "Q", venues)
 
 
 def _side(rows: Rows, side: str, lot: Ints | int) -> tuple[Ints, Ints]:
@@ -181,7 +193,7 @@ class TaqTrades(_Taq):
             columns = {
                 "time": times,
                 "symbol": self._symbols(rows),
-                "venue": rows.codes("venue"),
+                "venue": _venues(rows),
                 "price": rows.numbers("price", PLACES),
                 "size": size,
                 "size_millionths": millionths,
@@ -211,7 +223,7 @@ class TaqTrades(_Taq):
 def _conditions(rows: Rows) -> pa.Array:
     parts = [rows.columns.get(name, "") for name in ("tape", "stopped", "exempt", "condition")]
     if all(isinstance(part, str) for part in parts):
-        return pa.repeat(pa.scalar([], pa.list_(pa.string())), len(rows))
+        return repeated([], pa.list_(pa.string()), len(rows))
     joined = pc.binary_join_element_wise(*parts, _JOIN)
     return rows.each("condition", _sale_conditions, pa.list_(pa.string()), joined)
 
@@ -221,13 +233,17 @@ def _sale_conditions(joined: str) -> list[Condition]:
     codes = codes.removesuffix(".0")  # a column of 4, 6 and blanks, saved as numbers
     if len(codes) > 8 or not all(code.isalnum() or code in "@ " for code in codes):
         raise ValueError(f"{codes[:20]!r} is not a sale condition")
-    if tape == "N" or (not tape and "@" in codes):
+    if tape == _NASDAQ_TAPE or (not tape and "@" in codes):
         codes = codes.replace("B", "")  # on Nasdaq's tape, a bunched trade and not an average price
     if stopped == "Y":
         codes += _SALE_CONDITIONS["stopped"]
     found = [name for name, letters in _SALE_CONDITIONS.items() if set(letters) & set(codes)]
     # The indicator is also set on sweeps and auctions, whose own conditions say more.
     return found or (["exempt"] if exempt in ("1", "1.0", "1,0") else [])
+
+
+def _suffix(text: str) -> str:
+    return _word(text) and f".{ticker(text)}"
 
 
 def _word(text: str) -> str:

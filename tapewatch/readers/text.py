@@ -24,6 +24,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _KEPT_OF_LONG_LINE = 4096
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)
+}
 
 
 class Block(NamedTuple):
@@ -64,10 +67,10 @@ class Text:
         for data, progress in self._whole_lines():
             while line <= skip_lines and data:
                 data, line = data[data.index(b"\n") + 1 :], line + 1
-            if data:
-                data, refusals = _without_long_lines(self._tidy(data, line), line)
-                count = count_lines(data)
-                yield Block(data, line, count, progress, refusals)
+            for part, count in _parts(data):
+                if not part.isspace():
+                    part, refusals = _without_long_lines(self._tidy(part, line), line)
+                    yield Block(part, line, count, progress, refusals)
                 line += count
 
     def _whole_lines(self) -> Iterator[tuple[bytes, float]]:
@@ -116,18 +119,15 @@ class Text:
             return data
         try:
             text = data.decode()
-        except UnicodeDecodeError:
-            lines = enumerate(data.split(b"\n"), first_line)
-            text = "\n".join(self._decode_stray(line, number) for number, line in lines)
+        except UnicodeDecodeError as error:
+            self._guess_code_page(first_line + data.count(b"\n", 0, error.start))
+            text = data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
         # Files joined end to end have a byte-order mark at each join.
         text = text.removeprefix("\ufeff").replace("\n\ufeff", "\n")
         return unicodedata.normalize("NFC", text).encode()
 
-    def _decode_stray(self, line: bytes, number: int) -> str:
-        try:
-            return line.decode()
-        except UnicodeDecodeError:
-            problem = f"{self.member.name}: line {number} is not UTF-8"
+    def _guess_code_page(self, line: int) -> None:
+        problem = f"{self.member.name}: line {line} is not UTF-8"
         if not self._may_guess:
             raise UnreadableFile(f"{problem}. Name its code page with --encoding")
         if not self._guessed:
@@ -135,7 +135,6 @@ class Text:
             log.warning(
                 "%s, so it is read as cp1252. Name another with --encoding.", printable(problem)
             )
-        return line.decode("cp1252", "backslashreplace")
 
 
 def decode_whole(data: bytes) -> str:
@@ -166,6 +165,17 @@ def _end_of_rows(piece: bytes, before: bytes) -> int:
         start = piece.rfind(b"\n", 0, end - 1) + 1
         quotes, end = quotes - piece.count(b'"', start, end), start
     return end if end and quotes % 2 == 0 else last
+
+
+def _parts(data: bytes) -> Iterator[tuple[bytes, int]]:
+    """With their counts of lines. Very short lines would make too many rows for one block."""
+    count = count_lines(data)
+    if count > limits.BLOCK_LINES and not data.isspace():
+        middle = _end_of_rows(data[: len(data) // 2], b"") or data.index(b"\n") + 1
+        yield from _parts(data[:middle])
+        yield from _parts(data[middle:])
+    elif count:
+        yield data, count
 
 
 def _without_long_lines(data: bytes, first_line: int) -> tuple[bytes, list[Refusal]]:

@@ -41,7 +41,7 @@ class Stream:
         with self._member.blamed():
             data: bytes = self._plain.read(size)
         self._given += len(data)
-        self._member.check_expansion(self._given)
+        self._member.check_expansion(self._given, self.progress)
         return data
 
     @property
@@ -92,9 +92,10 @@ class Member:
         with self.open() as stream:
             return stream.read(size)
 
-    def check_expansion(self, unpacked: int) -> None:
-        allowed = max(limits.ALWAYS_UNPACKED_BYTES, self.max_expansion * self.size_on_disk)
-        if unpacked > allowed:
+    def check_expansion(self, unpacked: int, progress: float = 1.0) -> None:
+        """`progress` is the share of the file that gave these bytes, so a bomb is stopped early."""
+        allowed = self.max_expansion * self.size_on_disk * progress
+        if unpacked > max(limits.ALWAYS_UNPACKED_BYTES, allowed + 1):
             raise UnreadableFile(
                 f"{self.name}: it unpacks to more than {self.max_expansion} times its size. "
                 "If that is right, raise the limit with --max-expansion"
