@@ -159,4 +159,4 @@ class Background:
     def _ids(self, prefix: str, number: int) -> pa.Array:
         digits = pa.array(np.arange(self._next_id, self._next_id + number)).cast(pa.string())
         self._next_id += number
-        return pc.binary_join_element_wise(prefix, digits, "")
+        return pc.binary_replace_slice(digits, 0, 0, prefix)

@@ -18,7 +18,9 @@ STOCK_VENUES = (PRIMARY, "P", "T", "Z")
 OPTION_VENUES = ("B", "C", "I")
 
 _TICKERS = ("QRVX", "HLMQ", "TZNO", "BWKZ", "DVRQ", "KPLZ", "MXOQ", "FJRD")
-_TRADING_SECONDS_A_YEAR = 252 * 23_400
+_TRADING_YEAR = 252 * 23_400 * SECOND
+_BUSY_EVENTS = 20_000
+_EVENTS_AN_EXPIRY, _MOST_EXPIRIES = 50_000, 4
 _STRIKES_EACH_WAY = 2
 _LEAST_DAYS_TO_EXPIRY = 20
 _FRIDAY_EXPIRIES_FROM = dt.date(2015, 2, 1)
@@ -44,13 +46,16 @@ def monthly_expiries(day: dt.date, count: int) -> list[dt.date]:
 
 class Listing:
     def __init__(
-        self, symbol: str, session: Session, expiries: int, rng: np.random.Generator
+        self, symbol: str, session: Session, events: int, rng: np.random.Generator
     ) -> None:
+        """The more `events` it is to have, the finer its path and the longer its chain."""
+        expiries = min(1 + events // _EVENTS_AN_EXPIRY, _MOST_EXPIRIES)
+        self._step = SECOND if events >= _BUSY_EVENTS else 10 * SECOND
         self.symbol, self.session = symbol, session
         self._volatility = rng.uniform(0.22, 0.42)
         opening = rng.uniform(24, 90) * DOLLAR
-        seconds = (session.close - session.open) // SECOND
-        steps = rng.standard_normal(seconds + 2) * self._volatility / _TRADING_SECONDS_A_YEAR**0.5
+        steps = rng.standard_normal((session.close - session.open) // self._step + 2)
+        steps *= self._volatility * (self._step / _TRADING_YEAR) ** 0.5
         self._path = opening * np.exp(np.cumsum(steps))
         self.strike_step = 5 * DOLLAR if opening > 50 * DOLLAR else 5 * DOLLAR // 2
         middle = round(opening / self.strike_step)
@@ -67,10 +72,10 @@ class Listing:
         self._deviations = self._volatility * np.sqrt(years)
 
     def price(self, times: Ints) -> Ints:
-        """The fair price: a random walk of one step a second, joined by straight lines."""
-        second, part = np.divmod(times - self.session.open, SECOND)
-        before, after = self._path[second], self._path[second + 1]
-        prices: Ints = (before + (after - before) * (part / SECOND)).astype(np.int64)
+        """The fair price: a random walk whose steps are joined by straight lines."""
+        step, part = np.divmod(times - self.session.open, self._step)
+        before, after = self._path[step], self._path[step + 1]
+        prices: Ints = (before + (after - before) * (part / self._step)).astype(np.int64)
         return prices
 
     def premium(self, series: Ints, times: Ints) -> Ints:

@@ -1,6 +1,7 @@
 """Every venue's quotes in a stock or in its options, and the prints that take them."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,16 @@ from tapewatch.simulator.timeline import Timeline
 
 Columns = dict[str, Any]
 
-_BRIDGE = 2 * CENT
+_BRIDGE = 6 * CENT
 
 
-def pick(words: Sequence[str | None], indices: Any) -> pa.Array:
-    return pa.array(words, pa.string()).take(indices)
+def pick(words: Sequence[str], indices: Any) -> pa.Array:
+    return _as_array(tuple(words)).take(indices)
+
+
+@lru_cache(maxsize=16)
+def _as_array(words: tuple[str, ...]) -> pa.Array:
+    return pa.array(words, pa.string())
 
 
 class Montage:

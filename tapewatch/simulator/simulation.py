@@ -28,7 +28,6 @@ LEAST_EVENTS_A_STOCK, MOST_EVENTS_A_STOCK = 500, 100_000_000
 
 _YEARS = range(2000, 2099)  # an option's symbol has two digits for its year
 _STOCKS_WITH_INCIDENTS = 8
-_EVENTS_AN_EXPIRY, _MOST_EXPIRIES = 50_000, 4
 _BATCH_ROWS = 100_000
 _PRICES, _BACKGROUND, _INCIDENTS = range(3)
 
@@ -104,8 +103,8 @@ class Simulation:
         yield to_batch(planted, range(origin, origin + len(planted)))
 
     def _listing(self, number: int) -> Listing:
-        expiries = min(1 + self.events // self.stocks // _EVENTS_AN_EXPIRY, _MOST_EXPIRIES)
-        return Listing(ticker(number), self._session, expiries, self._rng(number, _PRICES))
+        events = self.events // self.stocks
+        return Listing(ticker(number), self._session, events, self._rng(number, _PRICES))
 
     def _rng(self, stock: int, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.day.toordinal(), stock, purpose, self.seed])
