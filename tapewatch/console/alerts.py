@@ -5,7 +5,7 @@ from dataclasses import replace
 from infra.store import Store
 from schemas.outputs.results import SEVERITIES
 from schemas.times import Time
-from tapewatch.console.deadlines import DEADLINES, window_parameters
+from tapewatch.console.deadlines import DEADLINES, named_deadlines, window_parameters
 from tapewatch.console.filters import STATUSES, AlertFilter
 from tapewatch.console.rows import Instant, Refused, Row, select, with_figures
 
@@ -16,7 +16,12 @@ _COLUMNS = (
 )
 _NEXT_DUE = (
     "if(state IN ('open', 'escalated'),"
-    " nullIf(arrayFirst(each -> each.1 >= {now:Int64}, deadlines).1, 0), NULL)"
+    " nullIf(arrayMin(arrayFilter(end -> end >= {now:Int64}, deadlines)), 0), NULL)"
+)
+# By severity, then dollars at stake, then the latest: one number compares faster than a tuple.
+_GRAVITY = (
+    f"bitShiftLeft(toInt128({RANK}), 120) + seq + bitShiftLeft("
+    "toInt128(toFloat64OrZero(simpleJSONExtractString(figures, 'error_amount'))), 48)"
 )
 _ALERT_ORDER = {
     "severity": f"{RANK} DESC, time DESC",
@@ -63,9 +68,8 @@ def find_alert(store: Store, alert_id: str, now: Time) -> Row:
 
 
 def _alert(row: Row) -> Row:
-    deadlines = [tuple(each.values()) for each in row["deadlines"]]
     return with_figures(row) | {
-        "deadlines": [{"name": name, "time": Instant(time)} for time, name in deadlines],
+        "deadlines": named_deadlines(row, row["deadlines"]),
         "due": row["due"] and Instant(row["due"]),
         "revised_since_closed": bool(row["revised_since_closed"]),
     }
@@ -79,15 +83,14 @@ def list_episodes(
     rows = select(
         store,
         f"""
-        WITH {DEADLINES} AS deadlines
+        WITH {DEADLINES} AS deadlines, {_GRAVITY} AS gravity
         SELECT
             kind, symbol, toDate(time) AS day, count() AS alerts,
             min(time) AS first, max(time) AS last, max({RANK}) AS rank,
-            argMax(id, ({RANK}, ifNull(error_amount, 0), time, id) AS gravity) AS lead_id,
-            argMax(summary, gravity) AS lead_summary,
+            argMax(id, gravity) AS lead_id, argMax(summary, gravity) AS lead_summary,
             arraySort(groupUniqArray(state)) AS states,
             arraySort(groupUniqArrayIf(assignee, assignee != '')) AS assignees,
-            min({_NEXT_DUE}) AS next_due, max(notEmpty(deadlines)) AS has_deadline
+            min({_NEXT_DUE}) AS next_due, max(arrayMax(deadlines) > 0) AS has_deadline
         FROM alert_queue WHERE {where} GROUP BY kind, symbol, day
         ORDER BY {_EPISODE_ORDER[chosen.sort]}, kind, symbol LIMIT {limit:d} OFFSET {offset:d}
         """,

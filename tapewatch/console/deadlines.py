@@ -7,28 +7,27 @@ from typing import NamedTuple
 from infra.store import Store
 from processors.rulebook.parse import BUILT_IN, built_in
 from schemas.times import DAY, Time
-from tapewatch.console.rows import Instant, select
+from tapewatch.console.rows import Instant, Row, select
 
 _LONG_WEEKEND = 4 * DAY
 _REVIEWABLE = ("obvious_error", "catastrophic_error", "no_bid_series", "underlying_error_trade")
 
-DEADLINES = """
-    arraySort(arrayConcat(
+_WINDOW_ROW = """indexOf(
+    {window_keys:Array(String)},
+    if(position(figures, '"claims":[]') > 0, '', concat(rulebook, ' ', kind))
+)"""
+DEADLINES = f"""
+    arrayPushBack(
         arrayMap(
-            (window, name) -> (toUnixTimestamp64Nano(time) + window, name),
-            {windows:Array(Array(Int64))}[indexOf(
-                {window_keys:Array(String)},
-                if(position(figures, '"claims":[]') > 0, '', concat(rulebook, ' ', kind))
-            ) AS window_row],
-            {window_names:Array(Array(String))}[window_row]
+            window -> toUnixTimestamp64Nano(time) + window,
+            {{windows:Array(Array(Int64))}}[{_WINDOW_ROW}]
         ),
-        arrayFilter(each -> each.1 > 0, [(
-            ifNull(toUnixTimestamp64Nano(deadline), 0),
-            if(kind = 'catastrophic_error', 'Catastrophic error claim', 'Deadline')
-        )])
-    ))
+        toUnixTimestamp64Nano(parseDateTime64BestEffortOrZero(
+            simpleJSONExtractString(figures, 'deadline'), 9
+        ))
+    )
 """
-"""Over `alerts`: each deadline's time and name, earliest first. It takes `window_parameters`."""
+"""Over `alerts`: when each window ends, then the alert's own `deadline` or else no later than 0."""
 
 
 class Clock(NamedTuple):
@@ -49,8 +48,22 @@ def read_clock(store: Store) -> Clock:
     return Clock(Instant(wall if live else latest), live)
 
 
-@cache
+def named_deadlines(alert: Row, times: list[Time]) -> list[Row]:
+    """The value of `DEADLINES` for this alert, earliest first."""
+    *ends, own = times
+    windows = _windows().get(f"{alert['rulebook']} {alert['kind']}", {})
+    named = [(end, windows[end - alert["time"]]) for end in ends]
+    if own > 0:
+        named.append((own, "Catastrophic claim" if "catastrophic" in alert["kind"] else "Deadline"))
+    return [{"name": name, "time": Instant(time)} for time, name in sorted(named)]
+
+
 def window_parameters() -> dict[str, object]:
+    return {"window_keys": list(_windows()), "windows": list(map(list, _windows().values()))}
+
+
+@cache
+def _windows() -> dict[str, dict[int, str]]:
     """Alerts name their rulebook but do not carry it, so only built-in windows are known."""
     windows: dict[str, dict[int, str]] = {}
     for rules in map(built_in, BUILT_IN):
@@ -65,8 +78,4 @@ def window_parameters() -> dict[str, object]:
         if rules.satisfaction.enabled:
             claim = {rules.satisfaction.order_window: "Satisfaction Order"}
             windows[f"{rules.label} trade_through"] = claim
-    return {
-        "window_keys": list(windows),
-        "windows": [list(each) for each in windows.values()],
-        "window_names": [list(each.values()) for each in windows.values()],
-    }
+    return windows

@@ -23,6 +23,7 @@ _LEVELS = {
 _ON_THE_PRIMARY = ("erroneous_quote", "erroneous_print")
 _MARGIN = MINUTE
 _RELATED = 8
+_CLOSE_BY = 15 * MINUTE
 _HISTORY = 500
 
 
@@ -44,17 +45,18 @@ def evidence(store: Store, alert_id: str, now: Time) -> Row:
 
 
 def _related(store: Store, alert: Row) -> list[Row]:
-    """Its cause and effects, then the day's nearest alerts in the same stock and its options."""
+    """Its cause and effects, then the nearest that day: in its symbol, or close by in its stock."""
     rows = select(
         store,
         f"""
+        WITH id = {{cause:String}} OR position(figures, {{id:String}}) > 0 AS linked,
+            abs(toUnixTimestamp64Nano(time) - {{time:Int64}}) AS apart
         SELECT id, time, kind, severity, symbol, summary, state FROM alert_queue
         WHERE underlying = {{underlying:String}} AND {BETWEEN} AND id != {{id:String}}
-        ORDER BY id = {{cause:String}} OR position(figures, {{id:String}}) > 0 DESC,
-            abs(toUnixTimestamp64Nano(time) - {{time:Int64}}), id
-        LIMIT {_RELATED}
+            AND (linked OR symbol = {{symbol:String}} OR apart <= {_CLOSE_BY})
+        ORDER BY linked DESC, apart, id LIMIT {_RELATED}
         """,
-        **{name: alert[name] for name in ("underlying", "id", "time")},
+        **{name: alert[name] for name in ("symbol", "underlying", "id", "time")},
         cause=str(alert["figures"].get("cause_alert", "")),
         **day_range(date_of(alert["time"])),
     )

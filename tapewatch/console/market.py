@@ -12,7 +12,7 @@ from schemas.events.reference import Status
 from schemas.events.tape import Quote
 from schemas.prices import PLACES, Price
 from schemas.times import Time, date_of
-from tapewatch.console.rows import BETWEEN, IN_RANGE, Instant, Row, day_range, select
+from tapewatch.console.rows import BETWEEN, IN_RANGE, Instant, Row, day_range, parameters, select
 
 MAX_QUOTES = 4_000
 MAX_TRADES = 1_500
@@ -92,14 +92,11 @@ def quote_path(store: Store, span: Span, venues: Sequence[str], instant: Time) -
     board = _board(store, symbol, span.underlying, span.start)
     count = select(store, f"SELECT count() AS n FROM raw_quotes WHERE {IN_RANGE}", **bounds)[0]["n"]
     step = (span.end - span.start) // _SAMPLES + 1 if count > MAX_QUOTES else 1
-    # Slices are counted from a start that puts `instant` on a boundary.
+    # Slices are counted so that one begins at `instant`, and that one is split just after it.
     origin = instant - ((instant - span.start) // step + 1) * step
-    quotes = _last_quotes(
-        store,
-        f"venue, intDiv(toUnixTimestamp64Nano(time) - {origin:d}, {step:d}),"
-        f" toUnixTimestamp64Nano(time) = {instant:d}",
-        bounds,
-    )
+    piece = f"intDiv(toUnixTimestamp64Nano(time) - {origin:d}, {step:d})"
+    group = f"cityHash64(venue) + 2 * {piece} + (toUnixTimestamp64Nano(time) > {instant:d})"
+    quotes = _last_quotes(store, group, bounds)
     changes: list[Status | Quote] = [*_statuses(store, span), *quotes]
     changes.sort(key=lambda change: change.time)
     path = QuotePath([], {venue: [] for venue in ("", *venues)}, step > 1)
@@ -152,17 +149,21 @@ def _board(store: Store, symbol: str, underlying: str, before: Time) -> Board:
 
 
 def _last_quotes(store: Store, group: str, bounds: dict[str, Any]) -> list[Quote]:
-    """The last quote in each group, in order. The raw table is faster, and doubles do no harm."""
+    """In order, the last quote of each group and any other venue's from the same instant.
+
+    The raw table is faster than its view, and a row that was written twice does no harm here.
+    """
     rows = select(
         store,
         f"""
         SELECT time, venue, toInt64(toDecimal128(bid, 6) * 1000000) AS bid_price, bid_size,
             toInt64(toDecimal128(ask, 6) * 1000000) AS ask_price, ask_size, firm,
             bid_customer_size, ask_customer_size
-        FROM raw_quotes WHERE {IN_RANGE} AND (time, venue) IN (
-            SELECT max(time), venue FROM raw_quotes WHERE {IN_RANGE} GROUP BY {group}
+        FROM raw_quotes PREWHERE time IN (
+            SELECT max(time) FROM raw_quotes WHERE {IN_RANGE} GROUP BY {group}
         )
-        ORDER BY time, seq
+        WHERE {IN_RANGE} ORDER BY time, seq DESC LIMIT 1 BY time, venue
+        SETTINGS optimize_read_in_order = 0
         """,
         **bounds,
     )
@@ -172,7 +173,7 @@ def _last_quotes(store: Store, group: str, bounds: dict[str, Any]) -> list[Quote
 
 def _statuses(store: Store, span: Span) -> list[Status]:
     where = f"symbol IN ({{symbol:String}}, {{underlying:String}}) AND {BETWEEN} ORDER BY time, seq"
-    return to_records(Status, store.read(Status, where, span._asdict()))
+    return to_records(Status, store.read(Status, where, parameters(span._asdict())))
 
 
 def _decimal(price: Price) -> Decimal | None:

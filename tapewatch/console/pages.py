@@ -7,7 +7,7 @@ from urllib.parse import parse_qs, parse_qsl
 from aiohttp import web
 
 from schemas.outputs.results import SEVERITIES
-from schemas.times import SECOND, date_of
+from schemas.times import DAY, SECOND, date_of
 from tapewatch.console import alerts, workflow
 from tapewatch.console.evidence import evidence, evidence_charts
 from tapewatch.console.filters import (
@@ -140,8 +140,9 @@ def symbol(call: Call) -> web.Response:
     day = date_of(time) if time else day
     if day not in days:
         raise Refused(f"The store has nothing on that symbol on {day}.", 404)
-    context = symbol_day(call.store, days[day], time or days[day].end - 1)
-    return call.page("symbol.html", context | {"days": list(days), "day": day})
+    around = read_count(call.query, "around", 0, most=DAY // SECOND)
+    context = symbol_day(call.store, days[day], time or days[day].end - 1, around * SECOND)
+    return call.page("symbol.html", context | {"days": list(days), "day": day, "around": around})
 
 
 def report(call: Call) -> web.Response:

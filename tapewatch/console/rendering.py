@@ -53,6 +53,12 @@ def _static(name: str) -> str:
     return f"/static/{name}?v={hashlib.sha256(asset(name).encode()).hexdigest()[:12]}"
 
 
+@cache
+def _map_style_ids() -> list[str]:
+    """Plotly adds its maps' styles, which the policy forbids, unless these ids are in the page."""
+    return re.findall(r'getElementById\("([0-9a-f]{64})"\)', asset("plotly.min.js"))
+
+
 def render(template: str, context: Mapping[str, Any]) -> str:
     return _templates.get_template(template).render(context)
 
@@ -74,7 +80,7 @@ def render_file(template: str, context: Mapping[str, Any]) -> str:
     return render(template, {**context, "file": file})
 
 
-def link(path: str, query: Mapping[str, Any] | None = None, **changes: Any) -> str:
+def link(path: str, query: Mapping[str, Any] | None = None, /, **changes: Any) -> str:
     given = {name: plain(value) for name, value in {**(query or {}), **changes}.items() if value}
     return f"{path}?{urlencode(given)}" if given else path
 
@@ -98,7 +104,7 @@ def _money(amount: Decimal | None) -> str:
 
 
 def _series(symbol: str) -> str:
-    """An option as traders say it: `XYZ 21 Feb 09 50 call`."""
+    """An option as traders say it: `XYZ 21 Feb 2009 $50 call`."""
     try:
         option = series_of(symbol)
     except ValueError:
@@ -107,7 +113,23 @@ def _series(symbol: str) -> str:
         return symbol
     strike = f"{Decimal(option.strike).scaleb(-6).normalize():f}"
     right = "call" if option.right == "C" else "put"
-    return f"{option.root} {option.expiry.day} {option.expiry:%b %y} {strike} {right}"
+    return f"{option.root} {option.expiry.day} {option.expiry:%b %Y} ${strike} {right}"
+
+
+def _sentence(text: str, symbol: str) -> str:
+    return _readable_times(text).replace(symbol, _series(symbol))
+
+
+def _brief(text: str, symbol: str) -> str:
+    """For a row that names the option in a column of its own."""
+    if _series(symbol) != symbol:
+        text = re.sub(f" (of|in) {re.escape(symbol)}", "", text, count=1)
+    return _sentence(text, symbol)
+
+
+def _elapsed(length: int) -> str:
+    seconds = length // SECOND
+    return f"{seconds // 3600}:{seconds // 60 % 60:02d}:{seconds % 60:02d}".removeprefix("0:")
 
 
 def _figure(value: Any, name: str = "") -> str:
@@ -118,10 +140,10 @@ def _figure(value: Any, name: str = "") -> str:
             return f"{value:,}"
         case list():
             return ", ".join(map(_figure, value)) or "none"
-        case str() if name == "percent":
+        case str() if "percent" in name:
             return f"{value}%"
-        case str() if _DECIMAL.fullmatch(value) and not name.endswith(("id", "account", "member")):
-            return _money(Decimal(value)) if "percent" not in name else f"{value}%"
+        case str() if _DECIMAL.fullmatch(value) and not name.endswith(("_id", "account", "member")):
+            return _money(Decimal(value))
         case str() if name in ("reason", "cause"):
             return value.replace("_", " ")
     return _readable_times(str(value))
@@ -144,10 +166,19 @@ _templates = jinja2.Environment(
     lstrip_blocks=True,
 )
 _templates.globals.update(
-    file=None, link=link, static=_static, ACTIONS=ACTIONS, REASONS=REASONS, MAX_COMMENT=MAX_COMMENT
+    file=None,
+    link=link,
+    static=_static,
+    map_style_ids=_map_style_ids,
+    ACTIONS=ACTIONS,
+    REASONS=REASONS,
+    MAX_COMMENT=MAX_COMMENT,
 )
 _templates.filters.update(
+    brief=_brief,
     clock=format_clock,
+    elapsed=_elapsed,
+    sentence=_sentence,
     second=lambda time: format_clock(time)[:8],
     date=date_of,
     day=_day,

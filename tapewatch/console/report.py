@@ -4,14 +4,15 @@ import datetime as dt
 
 from infra.store import Store
 from schemas.outputs.results import SEVERITIES
-from schemas.times import MINUTE
+from schemas.times import MINUTE, at
 from tapewatch.console.alerts import list_episodes
-from tapewatch.console.charts import Chart, series
+from tapewatch.console.charts import Chart, axis_time, series
 from tapewatch.console.filters import AlertFilter
 from tapewatch.console.rows import BETWEEN, Row, day_range, select
 
 _DAY = "day = {day:Date}"
 TOP = 15
+_OPEN, _CLOSE = dt.time(9, 30), dt.time(16)
 _TABLES = {
     "kinds": f"""
         SELECT kind, count() AS alerts, uniqExact(symbol) AS symbols,
@@ -42,18 +43,19 @@ _TABLES = {
         ORDER BY widest DESC, symbol, venue LIMIT {TOP}
     """,
     "totals": f"""
-        SELECT (SELECT count() FROM quotes WHERE {BETWEEN}) AS quotes,
-            (SELECT count() FROM trades WHERE {BETWEEN}) AS trades,
+        SELECT (SELECT count() FROM trades WHERE {BETWEEN}) AS trades,
             (SELECT count() FROM executions WHERE {BETWEEN} AND status != 'voided') AS executions
     """,
 }
 
 
 def stored_days(store: Store) -> list[dt.date]:
+    """The days with something to report. Quotes are too many to scan, so only their last counts."""
     days = " UNION DISTINCT ".join(
         f"SELECT DISTINCT toDate(time) AS day FROM raw_{table}"
-        for table in ("quotes", "trades", "alerts", "rulings", "executions", "order_statuses")
+        for table in ("trades", "alerts", "rulings", "executions", "order_statuses", "quote_widths")
     )
+    days += " UNION DISTINCT SELECT toDate(max(time)) FROM raw_quotes HAVING count() > 0"
     return sorted(row["day"] for row in select(store, days))
 
 
@@ -66,17 +68,17 @@ def day_report(store: Store, day: dt.date) -> Row:
         "top": TOP,
         "totals": tables["totals"][0],
         "episodes": list_episodes(store, whole_day, bounds["end"], TOP),
-        "chart": _alerts_through_the_day(store, bounds),
+        "chart": _alerts_through_the_day(store, day),
     }
 
 
-def _alerts_through_the_day(store: Store, bounds: dict[str, int]) -> Chart:
+def _alerts_through_the_day(store: Store, day: dt.date) -> Chart:
     step = 10 * MINUTE
     counts = select(
         store,
         f"SELECT severity, intDiv(toUnixTimestamp64Nano(time), {step}) AS slot, count() AS n"
         f" FROM alerts WHERE {BETWEEN} GROUP BY severity, slot ORDER BY slot",
-        **bounds,
+        **day_range(day),
     )
     drawn = []
     for severity in SEVERITIES:
@@ -84,4 +86,6 @@ def _alerts_through_the_day(store: Store, bounds: dict[str, int]) -> Chart:
             times, heights = [row["slot"] * step for row in own], [row["n"] for row in own]
             name = severity.capitalize()
             drawn.append(series(name, severity, times, heights, bar_ms=step // 1_000_000))
-    return {"series": drawn, "unit": "count"}
+    slots = [row["slot"] * step for row in counts]
+    first, last = min([at(day, _OPEN), *slots]), max([at(day, _CLOSE) - step, *slots])
+    return {"series": drawn, "unit": "count", "range": [axis_time(first), axis_time(last + step)]}

@@ -30,8 +30,13 @@ class Instant(int):
     """Nanoseconds, marked so that JSON and CSV show a time and not a number."""
 
 
-def select(store: Store, sql: str, **parameters: Any) -> list[Row]:
-    table = store.query(sql, parameters)
+def parameters(values: Row) -> Row:
+    """They may be sent to the process that holds the store, which knows only plain integers."""
+    return {name: int(each) if isinstance(each, Instant) else each for name, each in values.items()}
+
+
+def select(store: Store, sql: str, **values: Any) -> list[Row]:
+    table = store.query(sql, parameters(values))
     columns = [_values(column) for column in table.columns]
     return [dict(zip(table.column_names, row, strict=True)) for row in zip(*columns, strict=True)]
 

@@ -73,6 +73,8 @@ class Sandbox:
                 fmt="JSONCompactEachRowWithNamesAndTypes",
             )
         except StoreError as error:
+            if "DB::Exception" not in str(error):  # the store's fault, and not the query's
+                raise
             raise Refused(self._explain(str(error))) from None
         lines = (line.decode(errors="replace") for line in output.split(b"\n") if line)
         columns, types, *rows = map(json.loads, lines)

@@ -1,12 +1,13 @@
 """The list of symbols, and one symbol's day."""
 
 import datetime as dt
+from concurrent.futures import ThreadPoolExecutor
 
 from infra.store import Store
-from schemas.times import MINUTE, SECOND, Time, date_of
+from schemas.times import HOUR, MINUTE, SECOND, Time, date_of
 from tapewatch.console.charts import Chart, axis_time, price_chart, series
 from tapewatch.console.market import Span, depth_at, quotes_at
-from tapewatch.console.rows import IN_RANGE, Instant, Refused, Row, day_range, select
+from tapewatch.console.rows import BETWEEN, IN_RANGE, Instant, Refused, Row, day_range, select
 
 _ACTIVITY = ("quotes", "trades", "odd_lot_orders", "book_orders", "alerts")
 _SERIES_SHOWN = 40
@@ -22,14 +23,14 @@ def list_symbols(store: Store, search: str, limit: int, offset: int = 0) -> list
     name = "symbol" if search else "underlying"
     found = "WHERE positionCaseInsensitive(symbol, {search:String}) > 0" if search else ""
     seen = _activity(
-        "symbol, any(underlying) AS stock, min(time) AS earliest, max(time) AS latest",
-        f"{found} GROUP BY symbol",
+        "symbol, underlying AS stock, max(time) AS latest",
+        f"{found} GROUP BY symbol, underlying",
     )
     return select(
         store,
         f"""
-        SELECT name, first, last, series, alerts, active FROM (
-            SELECT {"symbol" if search else "stock"} AS name, min(earliest) AS first,
+        SELECT name, last, series, alerts, active FROM (
+            SELECT {"symbol" if search else "stock"} AS name,
                 max(latest) AS last, uniqExactIf(symbol, symbol != name) AS series
             FROM ({seen}) GROUP BY name
         ) AS seen LEFT JOIN (
@@ -45,14 +46,18 @@ def list_symbols(store: Store, search: str, limit: int, offset: int = 0) -> list
 
 def symbol_days(store: Store, symbol: str) -> dict[dt.date, Span]:
     """When the symbol was active on each day. A stock known only by its options has their days."""
-    columns = (
-        "toDate(time) AS day, any(underlying) AS stock, min(time) AS earliest, max(time) AS latest"
-    )
     for column in ("symbol", "underlying"):
-        seen = _activity(columns, f"WHERE {column} = {{symbol:String}} GROUP BY day")
-        sql = f"SELECT day, any(stock) AS u, min(earliest) AS a, max(latest) AS b FROM ({seen})"
-        if rows := select(store, f"{sql} GROUP BY day ORDER BY day", symbol=symbol):
-            return {row["day"]: Span(symbol, row["u"], row["a"], row["b"] + 1) for row in rows}
+        own = f"WHERE {column} = {{symbol:String}}"
+        # Hours are cheaper to tell apart than dates, and none straddles two dates.
+        hours = _activity(
+            "min(time) AS first, max(time) AS last",
+            f"{own} GROUP BY intDiv(toUnixTimestamp64Nano(time), {HOUR})",
+        )
+        sql = f"SELECT toDate(first) AS day, min(first) AS a, max(last) AS b FROM ({hours})"
+        if days := select(store, f"{sql} GROUP BY day ORDER BY day", symbol=symbol):
+            named = select(store, _activity("underlying", f"{own} LIMIT 1"), symbol=symbol)
+            stock = named[0]["underlying"]
+            return {row["day"]: Span(symbol, stock, row["a"], row["b"] + 1) for row in days}
     raise Refused(f"The store has nothing on {symbol}.", 404)
 
 
@@ -65,22 +70,25 @@ def market_at(store: Store, symbol: str, underlying: str, time: Time) -> Row:
     }
 
 
-def symbol_day(store: Store, active: Span, time: Time) -> Row:
+def symbol_day(store: Store, active: Span, time: Time, around: int) -> Row:
+    """The charts cover `around` nanoseconds either side of `time`, or with 0 the whole day."""
     day = day_range(date_of(time))
     margin = max((active.end - active.start) // 50, MINUTE)
-    span = active._replace(
-        start=max(active.start - margin, day["start"] + 1), end=min(active.end + margin, day["end"])
+    start, end = (
+        (time - around, time + around) if around else (active.start - margin, active.end + margin)
     )
-    prices = price_chart(store, span, time)
-    frame = {"range": prices["range"], "instant": axis_time(time)}
+    span = active._replace(start=max(start, day["start"] + 1), end=min(end, day["end"]))
     names = {"symbol": span.symbol, "day": date_of(time), **day}
-    widths = _widths(store, names)
+    with ThreadPoolExecutor(1) as beside:  # each of the two reads all the day's quotes
+        measuring = beside.submit(_widths, store, names)
+        prices, widths = price_chart(store, span, time), measuring.result()
+    frame = {"range": prices["range"], "instant": axis_time(time)}
     return market_at(store, span.symbol, span.underlying, time) | {
         "underlying": span.underlying,
         "prices": prices,
         "widths": widths,
         "width_chart": _width_chart(store, names, widths) | frame,
-        "position": _position_chart(store, names, span.end) | frame,
+        "position": _position_chart(store, names, max(span.end, active.end)) | frame,
         "fills": select(
             store,
             "SELECT * FROM odd_lot_fills_by_cause"
@@ -91,8 +99,8 @@ def symbol_day(store: Store, active: Span, time: Time) -> Row:
         "series": select(
             store,
             "SELECT symbol, count() AS trades, sum(size) AS contracts FROM trades"
-            f" WHERE {IN_RANGE.replace('symbol =', 'underlying =')} AND symbol != underlying"
-            " AND symbol != {symbol:String}"
+            f" WHERE {BETWEEN} AND symbol IN (SELECT DISTINCT symbol FROM raw_trades"
+            " WHERE underlying = {symbol:String} AND symbol != {symbol:String})"
             f" GROUP BY symbol ORDER BY contracts DESC, symbol LIMIT {_SERIES_SHOWN}",
             **names,
         ),

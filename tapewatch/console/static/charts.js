@@ -61,7 +61,7 @@
 
   function layout(spec, element, width) {
     const { levels = [], window: span, instant, unit } = spec;
-    const margin = { l: 52, r: levels.length ? 172 : 12, t: 28, b: 26 };
+    const margin = { l: 52, r: levels.length ? 172 : 12, t: 44, b: 26 };
     const range = unit === "dollars" ? priceRange(spec) : undefined;
     const axis = { gridcolor: colour("grid"), linecolor: colour("line"), zerolinecolor: colour("edge") };
     const upright = { yref: "paper", y0: 0, y1: 1, layer: "below" };
@@ -87,7 +87,7 @@
       showlegend: unit !== "shares",
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
       xaxis: {
-        ...axis, type: "date", range: spec.range && [...spec.range], hoverformat: "%H:%M",
+        ...axis, type: "date", nticks: 14, range: spec.range && [...spec.range], hoverformat: "%H:%M",
         tickformatstops: [
           { dtickrange: [null, 999], value: "%H:%M:%S.%L" },
           { dtickrange: [999, 59999], value: "%H:%M:%S" },
