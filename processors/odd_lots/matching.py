@@ -83,8 +83,10 @@ class Matcher:
     def on_quote(self, time: Time, tape: Tape) -> None:
         """(g)(ii) and .70: orders that take the Exchange's new bid or offer."""
         quote = exchange_quote(self.market)
-        if quote is None or not meets_guidelines(quote, self.rules.guidelines):
+        if quote is None:
             return
+        # The guidelines protect market orders; an order with or without sale has its limit.
+        within_guidelines = meets_guidelines(quote, self.rules.guidelines)
         fills = []
         for side in SIDES:
             price, _ = facing(quote, side)
@@ -92,6 +94,7 @@ class Matcher:
                 continue
             for order in self.ledger.waiting("quote", price, [side]):
                 fills.append(Fill(order, price, "quote", "(g)(ii)", {}))
-            for order in self.ledger.waiting("next_quote", price, [side]):
-                fills.append(Fill(order, price, "next_quote", ".70", {}))
+            if within_guidelines:
+                for order in self.ledger.waiting("next_quote", price, [side]):
+                    fills.append(Fill(order, price, "next_quote", ".70", {}))
         self.ledger.execute(time, sorted(fills, key=lambda fill: fill.order.rank))

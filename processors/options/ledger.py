@@ -28,6 +28,10 @@ class Ledger(msgspec.Struct):
     digests: bytearray = msgspec.field(default_factory=bytearray)
     """Scanned in place of an index, which would take more memory than the rows do."""
 
+    @property
+    def count(self) -> int:
+        return len(self.entries) // _ENTRY.size
+
     def add(self, trade: OptionTrade) -> None:
         _encode_into(trade, self.rows, -1)
         self.entries += _ENTRY.pack(trade.time, len(self.rows))
@@ -44,7 +48,7 @@ class Ledger(msgspec.Struct):
 
     def between(self, start: Time, end: Time) -> Iterator[OptionTrade]:
         """Both ends included."""
-        rows = range(len(self.entries) // _ENTRY.size)
+        rows = range(self.count)
         first = bisect_left(rows, start, key=self._time)
         last = bisect_right(rows, end, key=self._time)
         return map(self._trade, rows[first:last])

@@ -31,7 +31,9 @@ class NoBidSeries:
         return next((s for s in dearer if s != trade.symbol and self._has_no_bid(s)), None)
 
     def _has_no_bid(self, symbol: str) -> bool:
-        quotes = self.market.board.firm_quotes(symbol)
+        """With no firm quote, any quote that bids shows that the series is not worthless."""
+        board = self.market.board
+        quotes = board.firm_quotes(symbol) or board.quotes.get(symbol, {}).values()
         return bool(quotes) and not any(quote.bid for quote in quotes)
 
     def _chain(self, name: str) -> list[str]:

@@ -143,9 +143,11 @@ class OptionTrades(Processor[TradesState]):
 
     def _forget(self) -> None:
         state, days, today = self.state, self.rules.memory_days, self.market.session.day
-        state.ledgers = [each for each in state.ledgers if not has_lapsed(each.day, days, today)]
+        lapsed = [each.count for each in state.ledgers if has_lapsed(each.day, days, today)]
+        # A request is answered whenever it comes, so older days stay for as long as they are small.
+        while sum(lapsed) > self.rules.older_trades:
+            del lapsed[0], state.ledgers[0]
+        kept = {each.day for each in state.ledgers}
         state.cases = {
-            key: case
-            for key, case in state.cases.items()
-            if not has_lapsed(date_of(case.trade.time), days, today)
+            key: case for key, case in state.cases.items() if date_of(case.trade.time) in kept
         }

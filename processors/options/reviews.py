@@ -167,7 +167,7 @@ class Reviews(Processor[ReviewsState]):
         return None
 
     def _reviews_of(self, case: Case) -> list[Review]:
-        return [self.state.reviews[key] for key in case.reviews]
+        return [self.state.reviews[key] for key in case.reviews if key in self.state.reviews]
 
     def _decide(self, review: Review, *supposing: Cause) -> Decision:
         assert review.trade is not None
@@ -217,7 +217,6 @@ class Reviews(Processor[ReviewsState]):
         return figures
 
     def _forget(self) -> None:
-        """A review lasts at least as long as its trade, whose time is never the later."""
         days, today = self.rules.memory_days, self.market.session.day
         self.state.reviews = {
             key: review

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from processors.market import Market
+from processors.protection.prints import session_of
 from schemas.events.tape import Quote, Trade
 from schemas.prices import Price, dollars
 from schemas.times import Time
@@ -81,7 +82,7 @@ def grievance_over(trade: Trade, through: Sequence[BetterPrice], market: Market)
         for better in through
         if better.customer_contracts and trade.size
     }
-    is_late = trade.time >= market.session.close - rules.late_day_window
+    is_late = trade.time >= session_of(trade, market).close - rules.late_day_window
     return Grievance(
         trade.time,
         trade.size,

@@ -5,7 +5,15 @@ from typing import Any
 import msgspec
 
 from processors.market import Market, Processor
-from processors.protection.prints import in_regular_hours, print_key, remember, restated
+from processors.protection.prints import (
+    Carried,
+    in_regular_hours,
+    print_key,
+    recent,
+    remember,
+    restated,
+    session_of,
+)
 from processors.rulebook.values import ONE, lookup
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
 from schemas.outputs.results import Alert
@@ -42,16 +50,23 @@ class ClearlyErroneous(Processor[_State]):
         self._ignored = frozenset((*rules.ignored_conditions, "notice"))
         least = min(tier.value for tier in rules.percent)
         self._least_percent = least * min(rules.outside_hours_factor, ONE) // ONE
+        self.restored()
         subscriptions = market.subscriptions
         subscriptions.stock_trades.append(self._on_trade)
         subscriptions.on(TradeCancel, self._on_change)
         subscriptions.on(TradeCorrection, self._on_change)
         subscriptions.new_day.append(self._on_new_day)
 
+    def restored(self) -> None:
+        self._carried = Carried(self.state.flagged, self.market.session)
+
     def _on_new_day(self) -> None:
-        self.state = _State()
+        self.state = _State(flagged=recent(self.state.flagged, self.market.session))
+        self.restored()
 
     def _on_trade(self, trade: Trade) -> None:
+        if trade.id in self._carried.ids:
+            self._carried.give_way_to(trade)
         if trade.conditions and not self._ignored.isdisjoint(trade.conditions):
             return
         latest = self.state.latest
@@ -109,7 +124,7 @@ class ClearlyErroneous(Processor[_State]):
 
     def _finding(self, trade: Trade, reference: Trade) -> dict[str, Any] | None:
         """The fields of the alert, if the trade is at least the guideline from its reference."""
-        rules, regular = self.rules, in_regular_hours(trade.time, self.market.session)
+        rules, regular = self.rules, in_regular_hours(trade.time, session_of(trade, self.market))
         # In millionths of a millionth of a percent, so that no factor rounds it.
         guideline = lookup(rules.percent, reference.price) * (
             ONE if regular else rules.outside_hours_factor

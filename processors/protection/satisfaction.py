@@ -6,6 +6,7 @@ import msgspec
 
 from processors.market import Market, Processor
 from processors.protection.claims import Claim, Grievance
+from processors.protection.prints import is_recent
 from processors.protection.satisfaction_case import Case, owed_on, unclaimed
 from processors.protection.satisfaction_log import CaseLog, window_figures
 from processors.protection.trade_throughs import TradeThroughs
@@ -68,8 +69,10 @@ class SatisfactionOrders(Processor[_State]):
         return self._by_trade.setdefault(trade, [])
 
     def _on_new_day(self) -> None:
-        start, cases = self.market.session.start, self.state.cases
-        self.state.cases = {key: case for key, case in cases.items() if case.busy_until >= start}
+        today, cases = self.market.session, self.state.cases
+        self.state.cases = {
+            key: case for key, case in cases.items() if is_recent(case.busy_until, today)
+        }
         self.restored()
 
     def _on_order(self, order: SatisfactionOrder) -> None:
@@ -86,7 +89,7 @@ class SatisfactionOrders(Processor[_State]):
             # Until then another venue's order may yet reduce this one's share.
             settle_at = max(settle_at, order_deadline)
         else:
-            why = f"{order.to_venue} has no such trade today that stands as a trade-through."
+            why = f"{order.to_venue} has no such recent trade that stands as a trade-through."
             if grievance:
                 why = f"The trade went through no customer contracts on {order.venue}."
             self.log.violation(case, "unfounded", order.time, "rests on no claim", [why])

@@ -7,7 +7,14 @@ import msgspec
 from processors.market import Market, Processor
 from processors.protection.claims import Grievance, grievance_over
 from processors.protection.flicker import RecentQuotes, Widest
-from processors.protection.prints import in_regular_hours, print_key, remember, restated
+from processors.protection.prints import (
+    Carried,
+    in_regular_hours,
+    print_key,
+    recent,
+    remember,
+    restated,
+)
 from processors.protection.suspect import Suspect, better_prices, finding, without_flicker
 from schemas.events.tape import Quote, Trade, TradeCancel, TradeCorrection
 from schemas.outputs.results import Alert
@@ -21,6 +28,10 @@ class _Flagged(msgspec.Struct):
     suspect: Suspect
     alert: Alert
     grievance: Grievance | None
+
+    @property
+    def trade(self) -> Trade:
+        return self.suspect.trade
 
 
 class _State(msgspec.Struct):
@@ -39,6 +50,7 @@ class TradeThroughs(Processor[_State]):
         self.on_release: list[Callable[[TradeCancel | TradeCorrection, Grievance], None]] = []
         """Called when a cancel or correction releases a trade's claims."""
         self._exempt = frozenset((*self.rules.exempt_conditions, "notice"))
+        self.restored()
         subscriptions = market.subscriptions
         if self.rules.options:
             subscriptions.option_trades.append(self._on_trade)
@@ -47,14 +59,26 @@ class TradeThroughs(Processor[_State]):
         subscriptions.timers[_SECOND_LOOK] = self._second_look
         subscriptions.on(TradeCancel, self._on_change)
         subscriptions.on(TradeCorrection, self._on_change)
-        subscriptions.new_day.append(lambda: self.state.flagged.clear())
+        subscriptions.new_day.append(self._on_new_day)
+
+    def restored(self) -> None:
+        self._carried = Carried(self.state.flagged, self.market.session)
 
     def grievance(self, symbol: str, venue: str, trade_id: str) -> Grievance | None:
-        """The claims on one of today's trades, if it stands as a trade-through."""
+        """The claims on the latest trade with this id, if it stands as a trade-through."""
         flagged = self.state.flagged.get(print_key(symbol, venue, trade_id))
         return flagged.grievance if flagged else None
 
+    def _on_new_day(self) -> None:
+        state, today = self.state, self.market.session
+        for key in list(state.waiting):
+            self._second_look(today.start, key)
+        state.flagged = recent(state.flagged, today)
+        self.restored()
+
     def _on_trade(self, trade: Trade) -> None:
+        if trade.id in self._carried.ids:
+            self._carried.give_way_to(trade)
         if trade.conditions and not self._exempt.isdisjoint(trade.conditions):
             return
         if venues := self.market.board.quotes.get(trade.symbol):
@@ -79,7 +103,7 @@ class TradeThroughs(Processor[_State]):
         suspect = Suspect(trade, quotes, self._widest(trade, quotes))
         if is_stock:
             key = print_key(symbol, trade.venue, trade.id)
-            self._second_look(trade.time, key)  # an earlier day's trade may have had this id
+            self._second_look(trade.time, key)  # a repeated id must not displace an alert
             self.state.waiting[key] = suspect
             market.set_timer(trade.time + self.rules.clock_tolerance, _SECOND_LOOK, key)
         else:

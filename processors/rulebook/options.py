@@ -47,6 +47,7 @@ class WideQuoteRules(Section, frozen=True):
 class OptionErrorRules(Section, frozen=True):
     enabled: bool
     memory_days: int
+    older_trades: int
     adjust: Literal["market_makers", "everyone"]
     stands_if_worse: bool
     request_within: RequestWindows

@@ -140,7 +140,7 @@ class Naive:
 
     def on_quote(self, quote):
         self.quotes[quote.venue] = quote
-        if quote.venue != "N" or "N" not in self.firm() or 0 < quote.ask < quote.bid:
+        if quote.venue != "N" or "N" not in self.firm():
             return
         if self.over or not self.open <= quote.time <= self.close:
             return
@@ -151,7 +151,8 @@ class Naive:
                 continue
             without_sale = order.instruction == "with_or_without_sale" and order.limit
             without_sale = without_sale and order.received < self.close
-            if price and (order.stalled == "quote" or without_sale) and within_limit(order, price):
+            stalled = order.stalled == "quote" and not 0 < quote.ask < quote.bid
+            if price and (stalled or without_sale) and within_limit(order, price):
                 self.finish(order, quote.time, price)
 
     def adjusted(self, side):

@@ -257,3 +257,10 @@ def test_orders_carried_overnight_keep_their_priority_of_receipt():
         trade(TOMORROW + "09:31:00", "up", "20.50"),
     ]
     assert outcomes(OPENED + events) == [(name, "09:31:00", "20.50", "specialist") for name in "ab"]
+
+
+@pytest.mark.parametrize(("side", "price"), [("buy", "23.00"), ("sell", "17.00")])
+def test_the_guidelines_do_not_hold_back_an_order_with_or_without_sale(side, price):
+    limited = order("10:00:00", "a", side, limit=price, instruction="with_or_without_sale")
+    events = [*OPENED, limited, quote("10:01:00", "17", "23")]
+    assert outcomes(events) == [("a", "10:01:00", price, "quote")]

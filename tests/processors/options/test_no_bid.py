@@ -83,3 +83,8 @@ def test_a_timely_request_busts_unless_it_is_the_sellers(buyer, seller, asker, t
     trade = option_trade("0.10", buyer=buyer, seller=seller)
     events = unbid(CALL), unbid(series("C", 45)), trade, request(time, asker)
     assert pick(run(events, only="ruling"), "outcome") == [(outcome,)]
+
+
+def test_a_quote_with_no_bid_need_not_be_firm():
+    chain = unbid(CALL, firm=False), unbid(series("C", 45), firm=False)
+    assert neighbours(*chain, option_trade("0.10")) == [series("C", 45)]

@@ -151,7 +151,7 @@ def test_the_catastrophic_deadline(rules, day, expiry, deadline):
         ([cancel("15:00:00")], "catastrophic", "superseded", "80000.00"),
         ([cancel("15:00:00", venue="C")], "catastrophic", "open", "80000.00"),
         ([cancel("2009-01-09T15:00:00")], "catastrophic", "superseded", "80000.00"),
-        ([cancel("2009-01-12T09:00:00")], "catastrophic", "open", "80000.00"),
+        ([cancel("2009-01-12T09:00:00")], "catastrophic", "superseded", "80000.00"),
         ([correction("15:00:00", "9.49")], "catastrophic", "superseded", "80000.00"),
         ([correction("15:00:00", "9.50")], "obvious", "open", "5000.00"),
         ([correction("15:00:00", "17", 10)], "catastrophic", "open", "8000.00"),

@@ -87,8 +87,30 @@ def test_no_error_stands_and_an_unknown_trade_is_referred_whenever_asked(time):
 
 def test_a_trade_is_forgotten_after_the_third_trading_day():
     events = option_trade("9"), request("2009-01-10T00:00:00")
-    assert rulings(*events) == [("refer", None)]
-    assert rulings(*events, rules="option_errors.memory_days = 4") == [("stand", None)]
+    rules = "option_errors.older_trades = 0\n"
+    assert rulings(*events, rules=rules) == [("refer", None)]
+    assert rulings(*events, rules=rules + "option_errors.memory_days = 4") == [("stand", None)]
+
+
+@pytest.mark.parametrize(("price", "outcome"), [("9", "stand"), ("17", "late")])
+def test_a_request_is_answered_a_month_later(price, outcome):
+    assert rulings(option_trade(price), request("2009-02-09T10:00:00")) == [(outcome, None)]
+
+
+@pytest.mark.parametrize(("most", "outcomes"), [(2, "stand stand"), (1, "refer stand")])
+def test_the_oldest_days_are_forgotten_first(most, outcomes):
+    later = option_trade("9", time="2009-01-07T10:00:00", id="t2", bid="8.80", ask="9")
+    asked = [request("2009-02-09T10:00:00", id=f"r{n}", trade_id=f"t{n}") for n in (1, 2)]
+    found = rulings(option_trade("9"), later, *asked, rules=f"option_errors.older_trades = {most}")
+    assert found == [(outcome, None) for outcome in outcomes.split()]
+
+
+def test_an_official_may_price_a_trade_that_has_outlived_its_first_review():
+    unpriced = option_trade("17", bid="9.10", ask="9")
+    priced = event("theoretical_price", "2009-01-12T10:00:00", CALL, request_id="r2", price="9")
+    again = request("2009-01-07T08:00:00", id="r2")
+    found = rulings(unpriced, request("10:01:00"), again, priced)
+    assert found == [("refer", None), ("adjust", "12.00")]
 
 
 def test_a_request_names_the_latest_trade_with_its_id():

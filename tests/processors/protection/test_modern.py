@@ -33,7 +33,7 @@ def test_an_option_trade_through_has_no_claims():
 
 
 @pytest.mark.parametrize(
-    ("time", "count"), [("09:29:59.999", 0), ("09:30:00", 1), ("15:59:59.999", 1), ("16:00:00", 0)]
+    ("time", "count"), [("09:29:59.999", 0), ("09:30:00", 1), ("16:00:00", 1), ("16:00:00.001", 0)]
 )
 def test_stocks_are_protected_in_regular_hours(time, count):
     assert len(throughs(QUOTE, trade(time, "t1", "19.99"))) == count
@@ -125,13 +125,14 @@ def test_a_cancel_supersedes_a_stock_trade_through(time):
         ("10:00", "50.00", "47.50", "47.500001", "5"),
         ("10:00", "100.00", "97.00", "97.000001", "3"),
         ("09:29", "100.00", "106.00", "105.999999", "6"),
-        ("16:00", "10.00", "8.00", "8.000001", "20"),
+        ("16:00", "10.00", "9.00", "9.000001", "10"),
+        ("16:01", "10.00", "8.00", "8.000001", "20"),
     ],
 )
 def test_the_guidelines(time, reference, at_guideline, just_inside, percent):
     previous = trade("08:00:00", "t0", reference, venue="P")
     found = erroneous(previous, trade(f"{time}:00", "t1", at_guideline))
-    severity = "low" if time == "10:00" else "high"
+    severity = "low" if time in ("10:00", "16:00") else "high"
     fields = "reference_price", "threshold_price", "percent", "severity"
     assert pick(found, *fields) == [(reference, at_guideline, percent, severity)]
     assert erroneous(previous, trade(f"{time}:00", "t1", just_inside)) == []
@@ -178,3 +179,27 @@ def test_a_rulebook_of_zeros_still_alerts():
     prints = trade("09:59:00", "a", "20.05"), trade("09:59:01", "b", "20.05"), THROUGH
     found = run([QUOTE, *prints], rules, only={"trade_through", "clearly_erroneous"})
     assert pick(found, "kind", "ref") == [("clearly_erroneous", "t1"), ("trade_through", "t1")]
+
+
+@pytest.mark.parametrize("find", [throughs, erroneous])
+@pytest.mark.parametrize(
+    ("reused_on", "time", "expected"),
+    [
+        ("P", "2009-01-07T23:59:59", "superseded"),
+        ("N", "2009-01-07T23:59:59", "open"),
+        ("P", "2009-01-08T00:00:00", "open"),
+    ],
+)
+def test_a_cancel_counts_through_the_next_trading_day_unless_the_id_is_used_again(
+    find, reused_on, time, expected
+):
+    prints = trade("09:59:00", "t0", "20"), trade("10:00:00", "t1", "30")
+    again = trade("2009-01-07T10:00:00", "t1", "20", venue=reused_on)
+    found = find(QUOTE, *prints, again, cancelled(time, STOCK, "N"))
+    assert pick(found, "ref", "status") == [("t1", expected)]
+
+
+def test_a_correction_of_the_next_day_is_judged_by_the_hours_of_the_trade():
+    prints = trade("09:59:00", "t0", "100"), trade("10:00:00", "t1", "110")
+    found = erroneous(*prints, corrected("2009-01-07T08:00:00", "104", 100, STOCK, "N"))
+    assert pick(found, "status", "threshold_percent") == [("open", "3")]

@@ -172,3 +172,16 @@ def test_open_orders_are_limited():
 
 def test_the_modern_rulebook_has_no_satisfaction_orders():
     assert violations(*SMALL, order(size=50), rules="modern") == []
+
+
+def test_messages_of_the_next_day_are_late():
+    tomorrow = "2009-01-07T10:00:00"
+    assert pick(violations(*SMALL, order(tomorrow)), "reason") == [("late",)]
+    rejected = order(), change("10:00:15"), fill(), reject(tomorrow)
+    assert pick(violations(*SMALL, *rejected), "reason") == [("reject_late",)]
+
+
+def test_a_correction_of_the_next_day_keeps_the_late_day_cap():
+    trade = bought(40, time="15:56:00"), corrected("2009-01-07T08:00:00", "2.10", 30)
+    (alert,) = run([offer("P", 50), *trade], only="trade_through")
+    assert pick(alert["claims"], "max_size", "share") == [(30, 10)]
