@@ -1,9 +1,9 @@
 """The native JSON form of events and results: decimal prices and ISO 8601 times."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import msgspec
@@ -15,6 +15,10 @@ from schemas.symbols import resolve
 from schemas.times import EARLIEST, LATEST, format_time, parse_time
 
 _INT64 = 2**63
+_SINGLE = (str, int, Decimal)
+_SHORT = 40
+_REMEMBERED_VALUES = 4096
+_Reader = Callable[[Any], Any]
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
@@ -59,19 +63,21 @@ def event_from_native(native: Mapping[str, Any]) -> Event:
     event_type = EVENT_TYPES.get(str(name).strip().lower())
     if event_type is None:
         raise ValueError(f"unknown type {name!r}: {nearest(str(name), EVENT_TYPES)}")
-    fields = _fields_by_name(event_type)
+    readers = _readers(event_type)
     values: dict[str, Any] = {"underlying": ""}
     for key, value in native.items():
         if key == "type" or value is None or value == "":
             continue
-        if key not in fields:
+        if key not in readers:
             _refuse_misspelling(key, event_type)
             continue
         try:
-            values[key] = read_value(fields[key], value)
+            read, read_text = readers[key]
+            text = str(value) if type(value) in _SINGLE else ""
+            values[key] = read_text(text) if 0 < len(text) <= _SHORT else read(value)
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from None
-    if missing := [key for key, field in fields.items() if field.required and key not in values]:
+    if missing := [key for key in _required(event_type) if key not in values]:
         raise ValueError(f"the {type_name(event_type)} has no {' or '.join(missing)}")
     values["symbol"], values["underlying"] = resolve(values["symbol"], values["underlying"])
     return event_type(**values)
@@ -80,6 +86,25 @@ def event_from_native(native: Mapping[str, Any]) -> Event:
 @cache
 def _fields_by_name(event_type: type[Event]) -> dict[str, Field]:
     return {field.name: field for field in fields_of(event_type) if field.name != "seq"}
+
+
+@cache
+def _required(event_type: type[Event]) -> list[str]:
+    return [field.name for field in fields_of(event_type) if field.required]
+
+
+@cache
+def _readers(event_type: type[Event]) -> dict[str, tuple[_Reader, _Reader]]:
+    """For each field: how to read any value, and a quicker way for a short one, as most recur."""
+
+    def read_text(field: Field) -> _Reader:
+        if field.kind == "time" and not field.repeated:
+            return lambda text: parse_time(text.strip())
+        read = partial(read_value, field)
+        return read if field.name.endswith("id") else lru_cache(_REMEMBERED_VALUES)(read)
+
+    fields = _fields_by_name(event_type).items()
+    return {name: (partial(read_value, field), read_text(field)) for name, field in fields}
 
 
 def _refuse_misspelling(key: str, event_type: type[Event]) -> None:

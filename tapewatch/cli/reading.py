@@ -38,12 +38,21 @@ def _encoding(_context: Any, _flag: Any, name: str | None) -> str | None:
         raise click.BadParameter(f"{name!r} is not an encoding such as cp1252") from None
 
 
+def _ticker(_context: Any, _flag: Any, text: str | None) -> str | None:
+    from tapewatch.readers.spelling import ticker
+
+    try:
+        return None if text is None else ticker(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
 _FLAGS = [
     click.option(
         "--date",
         metavar="YYYY-MM-DD",
         callback=_date,
-        help="The trading day of files that give it neither in their rows nor in their name.",
+        help="The day of rows that have no date.  [default: the one in the file's name]",
     ),
     click.option(
         "--date-order",
@@ -75,6 +84,7 @@ _FLAGS = [
     click.option(
         "--ticker",
         metavar="SYMBOL",
+        callback=_ticker,
         help="The symbol of files that give it neither in their rows nor in their name.",
     ),
     click.option(

@@ -28,6 +28,7 @@ from tapewatch.readers.tables import Layout, Table, TableSource
 _TOP = {"bid": "bid_px_00", "bid_size": "bid_sz_00", "ask": "ask_px_00", "ask_size": "ask_sz_00"}
 _OTHERS = (
     *("ts_recv", "symbol", "action", "side", "price", "size", "flags", "sequence", "order_id"),
+    "instrument_id",
     *("bid_px_01", "is_trading", "raw_symbol", "min_lot_size_round_lot", "contract_multiplier"),
 )
 LAYOUT = Layout(
@@ -69,6 +70,7 @@ class Databento(TableSource):
                 "or name its one instrument with --ticker"
             )
         self._fixed: bool | None = isinstance(table, Dbn) or None
+        self._unnamed: set[int] = set()
         self._first_symbol = first.columns["symbol"][0].as_py() if first and "symbol" in has else ""
 
     def _schema_of(self, first: Rows | None) -> str:
@@ -82,7 +84,7 @@ class Databento(TableSource):
         if "bid" in has:
             if "action" not in has:
                 return "bbo"
-            is_trades = first and first.is_among("action", ["T", ""]).all()
+            is_trades = first and not first.is_among("action", "ACMR").any()
             return "tbbo" if is_trades else "mbp-1"
         return "mbo" if "order_id" in has else "trades" if "action" in has else "summary"
 
@@ -148,8 +150,15 @@ class Databento(TableSource):
 
     def _symbols(self, rows: Rows) -> pa.Array:
         name = "raw_symbol" if "raw_symbol" in rows else "symbol"
-        if name not in rows:
-            return pa.repeat(self.options.ticker, len(rows))
+        if self.options.ticker and "instrument_id" in rows:
+            unnamed = rows.where(rows.is_among(name, [""])) if name in rows else rows
+            numbers = unnamed.numbers("instrument_id", optional=True)
+            self._unnamed |= set(np.unique(numbers[unnamed.sound()]).tolist()) - {ABSENT}
+            if len(self._unnamed) > 1:
+                raise UnreadableFile(
+                    f"{self.name}: it holds several instruments with no symbol, which --ticker "
+                    "would merge. Download it with symbols mapped"
+                )
         return rows.each(name, self._symbol, pa.string())
 
     def _symbol(self, text: str) -> str:

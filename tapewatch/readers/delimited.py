@@ -20,7 +20,6 @@ from tapewatch.readers.tables import Table, column_key
 from tapewatch.readers.text import Block, Text
 
 SEPARATORS = {",": "commas", "|": "pipes", ";": "semicolons", "\t": "tabs"}
-_SAMPLE_ROWS = 500
 _SHORTEST_ROW = 8
 # Blank rows, the trailer of a Daily TAQ file, and the fence of text copied from Markdown.
 _NO_DATA = re.compile(r'[\s,;|"\x1a]*|[\s"]*END[\s\d.,;|"]*|```\w*\s*', re.IGNORECASE)
@@ -49,7 +48,7 @@ class Delimited(Table):
         self.text, self.member, self.separator = text, text.member, separator
         self.header, self.header_line = [name.strip() for name in header], header_line
         sample = []
-        for line in filter(is_data, text.head[header_line : header_line + _SAMPLE_ROWS]):
+        for line in filter(is_data, text.head[header_line : header_line + limits.SAMPLE_ROWS]):
             with suppress(ValueError):
                 sample.append(split_line(line, separator))
         self.spelling = Spelling.learn((cell for row in sample for cell in row), options, separator)

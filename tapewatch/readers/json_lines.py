@@ -28,7 +28,8 @@ def is_json_lines(text: Text) -> bool:
     name, start = text.member.name, "".join("".join(lines[:2])[:200].split())
     if '"hd":{"ts_event"' in start:
         raise UnreadableFile(f"{name}: it is Databento JSON. Download it as DBN or CSV")
-    if start.startswith("[{") or lines[0].strip() == "{":
+    whole_events = sum(1 for line in lines if _EVENT.match(line) and line.rstrip()[-1] == "}")
+    if whole_events < 2 and (start.startswith("[{") or lines[0].strip() == "{"):
         has_events = any('"type"' in line for line in lines)
         raise (UnreadableFile if has_events else NotMarketData)(
             f"{name}: it is one JSON document, not one event a line. "
@@ -41,7 +42,7 @@ class JsonLines(Source):
     def __init__(self, text: Text, options: ReadOptions) -> None:
         self.name, self.paths = text.member.name, (text.member.path,)
         self._text = text
-        values = _SPELT_VALUE.findall("\n".join(text.head[:500]))
+        values = _SPELT_VALUE.findall("\n".join(text.head))
         self._spelling = Spelling.learn(values, options)
 
     def read(self) -> Iterator[Chunk]:

@@ -17,6 +17,7 @@ BLOCK_LINES = 150_000
 HEAD_BYTES = 256 * 1024
 """How much of a file shows its layout and its way of writing numbers and dates."""
 TITLE_LINES = 50
+SAMPLE_ROWS = 500
 LINE_BYTES = MIB
 """A longer line is a bad row."""
 ENDLESS_LINE_BYTES = 64 * MIB

@@ -81,7 +81,8 @@ class TableSource(Source):
         self.table, self.layout, self.options = table, layout, options
         self.name, self.paths = table.member.name, (table.member.path,)
         self.positions = layout.positions(table)
-        self.day = options.date or date_in_name(table.member.base_name)
+        member = table.member
+        self.day = options.date or date_in_name(member.base_name) or date_in_name(member.path.name)
         """The day of rows that have no date of their own."""
 
     def read(self) -> Iterator[Chunk]:

@@ -113,6 +113,8 @@ class _Taq(TableSource):
 
     def _facts(self, units: str, notes: list[str]) -> Facts:
         zone = self.table.spelling.zone.key
+        if self.day and "date" not in self.positions:
+            zone += f"; a time with no date is on {self.day} (--date)"
         return Facts(self.layout.title, self.table.describe(), zone, units, tuple(notes))
 
 

@@ -55,7 +55,7 @@ class Text:
         lines = text.replace("\r\n", "\n").split("\r" if self._old_mac else "\n")
         if len(head) == limits.HEAD_BYTES and len(lines) > 1:
             lines.pop()
-        self.head = lines
+        self.head = lines[: limits.TITLE_LINES + limits.SAMPLE_ROWS]
         """The first lines, for recognising the file."""
 
     def describe(self) -> str:

@@ -193,6 +193,7 @@ def test_files_are_read_once_and_in_one_order(tmp_path, caplog):
     save(tmp_path, "day/README", "Notes on the day\n")
     save(tmp_path, "day/.DS_Store", b"\0")
     (tmp_path / "link").symlink_to(a)
+    (a.parent / "loop").symlink_to(a.parent)
     for paths in ([a, b], [b, a, a], [a.parent], [b, tmp_path / "link", a.parent]):
         assert [source.paths for source in open_sources(paths, ReadOptions())] == [(a,), (b,)]
     assert "Passed over" in caplog.text

@@ -145,6 +145,27 @@ def test_databento_csv_in_either_notation(tmp_path):
     assert clean(save(tmp_path, "b.csv", raw)) == pretty
 
 
+def test_a_ticker_stands_for_one_instrument_only(tmp_path):
+    text = samples.DATABENTO.replace(",symbol", "").replace(",QQZ", "")
+    path = save(tmp_path, "a.csv", text)
+    with pytest.raises(UnreadableFile, match=r"no symbol column.*--ticker"):
+        read(path)
+    assert pick(clean(path, ticker="QQY"), "symbol") == [("QQY",)] * 3
+    with pytest.raises(UnreadableFile, match="several instruments"):
+        read(save(tmp_path, "a.csv", text.replace(",7,A,", ",8,A,")), ticker="QQY")
+
+
+def test_of_two_schemas_for_one_request_the_richer_is_read(tmp_path, caplog):
+    rows = [line.split(",") for line in samples.DATABENTO.splitlines()]
+    trades = "\n".join(",".join(row[:11] + row[-1:]) for row in rows if row[5] != "A")
+    expected = clean(save(tmp_path, "xnas-20190314.mbp-1.csv", samples.DATABENTO))
+    save(tmp_path, "xnas-20190314.trades.csv", trades)
+    assert clean(tmp_path) == expected
+    assert "trades.csv: its trades are in" in caplog.text
+    save(tmp_path, "xnas-20190314.trades.csv", trades.replace("QQZ", "QQY"))
+    assert len(clean(tmp_path)) == len(expected) + 2
+
+
 def test_a_book_is_quoted_only_when_a_message_is_complete(tmp_path):
     rows = ["A,B,20,100,1,128", "A,B,20,50,2,128", "A,A,21,10,3,128", "A,A,22,10,4,128"]
     rows += ["C,A,21,10,3,0", "A,A,20.5,10,5,128", "M,B,20.25,70,2,0", "C,B,20.25,30,2,128"]

@@ -3,6 +3,7 @@ from click.testing import CliRunner
 from tapewatch.cli.inspect import command
 from tests.readers import samples
 from tests.readers.samples import save
+from tests.support import ROOT
 
 
 def inspect(*arguments):
@@ -65,3 +66,12 @@ def test_flags_are_checked_and_passed_on(tmp_path):
     for flag, value in [("--date", "1/2"), ("--time-zone", "Mars"), ("--encoding", "base64")]:
         result = inspect(path, flag, value)
         assert (result.exit_code, f"{value!r} is not" in result.output) == (2, True)
+
+
+def test_the_walkthrough_shows_what_is_printed(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    page = (ROOT / "docs/walkthrough.md").read_text("utf-8")
+    name = "examples/cboe_option_trades.csv"
+    shown = page.split(f"$ tapewatch inspect {name}\n")[1].split("  ...")[0]
+    assert "trade_cancel 1" in shown
+    assert inspect(name).output.startswith(shown)
