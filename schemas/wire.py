@@ -21,6 +21,7 @@ from fastavro.schema import fingerprint, to_parsing_canonical_form
 from schemas.avro import BATCH_FIELD, Schema, all_versions, avro_schema, batch_schema
 from schemas.catalog import RECORD_TYPES
 from schemas.columns import arrow_schema
+from schemas.outputs.dead_letters import DeadLetter
 from schemas.record import Record
 
 MAX_MESSAGE_BYTES = 1_000_000
@@ -73,6 +74,8 @@ def _layouts() -> dict[bytes, Layout]:
 
 def _bodies(record_type: type[Record], table: pa.Table) -> pa.BinaryArray:
     columns = table.select(arrow_schema(record_type).names).combine_chunks()
+    if record_type is DeadLetter:  # pyruhvro has no `bytes`
+        return pa.array([_write(_writer(record_type)[0], row) for row in columns.to_pylist()])
     (rows,) = columns.to_batches()
     (bodies,) = pyruhvro.serialize_record_batch(rows, _writer(record_type)[0], 1)
     return bodies
@@ -99,13 +102,9 @@ def encode_batches(
     while start < len(bodies):
         fitting = int(np.searchsorted(ends, ends[start] + _BATCH_TARGET_BYTES, "right")) - 1
         stop = min(max(fitting, start + 1), start + most)
-        message = io.BytesIO()
-        message.write(_writer(record_type)[2])
         # An Avro array is a count, that many items, and a count of zero.
-        fastavro.schemaless_writer(message, "long", stop - start)
-        message.write(data[int(ends[start]) : int(ends[stop])])
-        message.write(b"\0")
-        yield message.getvalue()
+        count, items = _write('"long"', stop - start), data[int(ends[start]) : int(ends[stop])]
+        yield b"".join((_writer(record_type)[2], count, items, b"\0"))
         start = stop
 
 
@@ -121,7 +120,7 @@ class Decoder:
         for index, value in enumerate(values):
             if not value:
                 faults[index] = f"the message's value is {'null' if value is None else 'empty'}"
-            elif len(value) > MAX_MESSAGE_BYTES:
+            elif len(value) > MAX_MESSAGE_BYTES and not value.startswith(_writer(DeadLetter)[1]):
                 faults[index] = f"the message is over the limit of {MAX_MESSAGE_BYTES:,} bytes"
             else:
                 by_header.setdefault(value[:10] if value[0] else value[:5], []).append(index)
@@ -189,8 +188,8 @@ def _decode_or_bisect(
 
 def _decode(layout: Layout, bodies: list[bytes]) -> tuple[pa.Table, Any]:
     """The rows, and how many each body holds. Raises ValueError if any body is unsound."""
-    if layout.foreign:
-        return _decode_foreign(layout, bodies)
+    if layout.foreign or layout.record_type is DeadLetter:
+        return _decode_slowly(layout, bodies)
     rows = pyruhvro.deserialize_array(bodies, layout.schema)
     try:
         rows.validate(full=True)
@@ -208,7 +207,7 @@ def _decode(layout: Layout, bodies: list[bytes]) -> tuple[pa.Table, Any]:
     return _conform(layout.record_type, table), counts
 
 
-def _decode_foreign(layout: Layout, bodies: list[bytes]) -> tuple[pa.Table, Any]:
+def _decode_slowly(layout: Layout, bodies: list[bytes]) -> tuple[pa.Table, Any]:
     ours = avro_schema(layout.record_type)
     reader = json.dumps(batch_schema(ours) if layout.batched else ours)
     read = [_read_whole(body, layout.schema, reader) for body in bodies]
@@ -230,6 +229,12 @@ def _check_batch_size(records: int) -> None:
 @cache
 def _parsed(schema: str) -> Any:
     return fastavro.parse_schema(json.loads(schema))
+
+
+def _write(schema: str, value: Any) -> bytes:
+    stream = io.BytesIO()
+    fastavro.schemaless_writer(stream, _parsed(schema), value)
+    return stream.getvalue()
 
 
 def _read_whole(body: bytes, writer: str, reader: str | None) -> Any:
