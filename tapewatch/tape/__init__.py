@@ -48,9 +48,7 @@ class Tape:
                     raise UnreadableFile(str(flood)) from None
                 yield from letters
                 read += row_count(batch)
-                batch = self.selection.apply(batch)
-                primaries.observe(batch)
-                self._add(batch, index)
+                self._add(primaries.observe(self.selection.apply(batch)), index)
                 progress((index + done) / len(self.sources))
         self._sorter.add(to_batch(primaries.instruments()))
         self.notes = primaries.notes()

@@ -1,13 +1,14 @@
 """Finds the primary market of each stock whose files do not state one."""
 
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from processors.primary import primary_market
-from schemas.columns import Batch, to_records
+from schemas.columns import Batch, concat, to_records
 from schemas.events.reference import Instrument
 from schemas.events.tape import Trade
 from schemas.times import Time
@@ -25,15 +26,18 @@ class Primaries:
         self._stated: set[str] = set()
         self._openings: dict[str, tuple[int, Time, str]] = {}
 
-    def observe(self, batch: Batch) -> None:
+    def observe(self, batch: Batch) -> Batch:
+        """The batch, less any primary market that a reader inferred and a flag overrules."""
         for table in batch.values():
             self._observe_symbols(table)
         if Instrument in batch:
-            for instrument in to_records(Instrument, batch[Instrument]):
-                if primary_market(instrument):
-                    self._stated.add(instrument.symbol)
+            instruments = to_records(Instrument, batch[Instrument])
+            kept = [not (each.inferred and self._flag(each.symbol)) for each in instruments]
+            self._stated |= {x.symbol for x in compress(instruments, kept) if primary_market(x)}
+            batch = concat([batch | {Instrument: batch[Instrument].filter(kept)}])
         if Trade in batch:
             self._observe_openings(batch[Trade])
+        return batch
 
     def instruments(self) -> list[Instrument]:
         """Events that name those markets, each at its stock's first instant."""
