@@ -1,7 +1,6 @@
 """The Faust apps. The rules and the sink are one each, so that neither waits for the other."""
 
 import asyncio
-import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -24,6 +23,9 @@ class _App(faust.App):
     class BootStrategy(base.BootStrategy):
         enable_kafka_producer = False  # results go out in confluent-kafka's transactions
 
+    def _create_directories(self) -> None:
+        """With no tables there is nothing to keep on disk."""
+
     def _new_transport(self) -> Transport:
         return Transport(self.conf.broker_consumer, self, loop=self.loop)
 
@@ -33,14 +35,13 @@ class _AsFetched(faust.Schema):  # type: ignore[type-arg]
         return message.value
 
 
-def _build_app(exchange: Exchange, scratch: str) -> _App:
+def _build_app(exchange: Exchange) -> _App:
     cluster, handler = exchange.cluster, exchange.handler
     app = _App(
         handler.group,
         broker=[f"kafka://{each.strip()}" for each in address(cluster.settings).split(",")],
         broker_session_timeout=cluster.settings.session_timeout / SECOND,
         loop=asyncio.get_running_loop(),
-        datadir=scratch,
         web_enabled=False,
         topic_allow_declare=False,
         topic_disable_leader=True,
@@ -94,16 +95,15 @@ class Agent(threading.Thread):
 
     def run(self) -> None:
         try:
-            with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
-                asyncio.run(self._serve(scratch))
+            asyncio.run(self._serve())
         except BaseException as error:
             self.error = self.error or error
         finally:
             self._on_exit()
 
-    async def _serve(self, scratch: str) -> None:
+    async def _serve(self) -> None:
         exchange = self._exchange = Exchange(self._cluster, self.handler)
-        app = _build_app(exchange, scratch)
+        app = _build_app(exchange)
         starting = asyncio.ensure_future(app.start())
         try:
             while not self._stopping.is_set():

@@ -1,23 +1,19 @@
 """Sends batches of events to the topics."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
 from confluent_kafka import KafkaError, Producer
 
 from infra.errors import Fatal
 from infra.kafka.clients import producer_config
-from schemas.catalog import INPUT_TOPICS
 from schemas.columns import Batch, to_table
 from schemas.outputs.dead_letters import DeadLetter
-from schemas.record import Event
 from schemas.times import END_OF_TIME, Time
-from schemas.wire import encode_batches, encode_each
-from streams.cluster import PATIENCE_SECONDS, Cluster, Lane, partition_of
-from streams.headers import LIVE, Marks
+from schemas.wire import encode_each
+from streams.cluster import PATIENCE_SECONDS, Cluster
+from streams.framing import Framer
+from streams.headers import LIVE
 from streams.sending import send
 
 DELIVERY_SECONDS = 120
@@ -25,12 +21,8 @@ DELIVERY_SECONDS = 120
 
 class Publisher:
     def __init__(self, cluster: Cluster, feed: str = LIVE, batched: bool = True) -> None:
-        """A named feed has a clock of its own, which only its watermarks move.
-
-        Sending the same batches again under the same name resumes it, or changes nothing.
-        """
-        self._cluster, self._feed, self._batched = cluster, feed, batched
-        self._numbers: Counter[Lane] = Counter()
+        self._cluster = cluster
+        self._framer = Framer(cluster.partitions, feed, batched)
         self._failure: KafkaError | None = None
         self._producer = Producer(
             producer_config(cluster.settings)
@@ -44,23 +36,10 @@ class Publisher:
         self._producer.list_topics(timeout=PATIENCE_SECONDS)
 
     def publish(self, batch: Batch, watermark: Time = 0) -> None:
-        """Queue events. On a named feed, `watermark` promises that no earlier one follows."""
-        lanes: dict[Lane, list[tuple[str | None, bytes | None]]] = {}
-        for event_type, whole in batch.items():
-            for partition, table in self._by_partition(whole):
-                messages = lanes.setdefault((event_type.TOPIC, partition), [])
-                messages += self._encode(event_type, table)
-        for lane in self._cluster.lanes(INPUT_TOPICS):
-            topic = self._cluster.name(lane[0])
-            # Every lane needs the watermark, so one with no events gets a heartbeat.
-            messages = lanes.get(lane) or ([] if self._feed == LIVE else [(None, None)])
-            for count, (key, value) in enumerate(messages, 1):
-                headers = None
-                if self._feed != LIVE:
-                    promise = watermark if count == len(messages) else None
-                    headers = Marks(self._feed, self._numbers[lane], promise).headers()
-                    self._numbers[lane] += 1
-                send(self._producer, topic, value, key=key, partition=lane[1], headers=headers)
+        """Queue events; see `Framer.frames`."""
+        for (topic, partition), key, value, marks in self._framer.frames(batch, watermark):
+            name, headers = self._cluster.name(topic), marks.headers()
+            send(self._producer, name, value, key=key, partition=partition, headers=headers)
         self._producer.poll(0)
         self._check()
 
@@ -79,19 +58,6 @@ class Publisher:
         while self._producer.flush(0.2):
             self._check()
         self._check()
-
-    def _by_partition(self, table: pa.Table) -> Iterator[tuple[int, pa.Table]]:
-        encoded = table["underlying"].combine_chunks().dictionary_encode()
-        homes = [partition_of(n, self._cluster.partitions) for n in encoded.dictionary.to_pylist()]
-        rows = np.array(homes, np.int64)[encoded.indices.to_numpy()]
-        for partition in sorted(set(homes)):
-            yield partition, table.filter(rows == partition)
-
-    def _encode(self, event_type: type[Event], table: pa.Table) -> list[tuple[str, bytes]]:
-        keys = table["underlying"]
-        if self._batched:
-            return [(keys[0].as_py(), value) for value in encode_batches(event_type, table)]
-        return list(zip(keys.to_pylist(), encode_each(event_type, table), strict=True))
 
     def _on_failure(self, error: KafkaError, message: Any) -> None:
         self._failure = self._failure or error

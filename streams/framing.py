@@ -1,0 +1,65 @@
+"""Turns batches of events into messages, each addressed to its lane."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from schemas.catalog import INPUT_TOPICS
+from schemas.columns import Batch
+from schemas.record import Event
+from schemas.times import Time
+from schemas.wire import encode_batches, encode_each
+from streams.cluster import Lane, partition_of
+from streams.headers import LIVE, Marks
+
+
+class Frame(NamedTuple):
+    lane: Lane
+    key: str | None
+    value: bytes | None
+    marks: Marks
+
+
+class Framer:
+    def __init__(self, partitions: int, feed: str = LIVE, batched: bool = True) -> None:
+        """A named feed has a clock of its own, which only its watermarks move.
+
+        Sending the same batches again under the same name resumes it, or changes nothing.
+        """
+        self._partitions, self._feed, self._batched = partitions, feed, batched
+        self._numbers: Counter[Lane] = Counter()
+
+    def frames(self, batch: Batch, watermark: Time) -> Iterator[Frame]:
+        """On a named feed, `watermark` promises that no earlier event follows."""
+        lanes: dict[Lane, list[tuple[str | None, bytes | None]]] = {}
+        for event_type, whole in batch.items():
+            for partition, table in self._by_partition(whole):
+                messages = lanes.setdefault((event_type.TOPIC, partition), [])
+                messages += self._encode(event_type, table)
+        for lane in product(INPUT_TOPICS, range(self._partitions)):
+            if self._feed == LIVE:
+                yield from (Frame(lane, *message, Marks()) for message in lanes.get(lane, ()))
+                continue
+            # Every lane needs the watermark, so one with no events gets a heartbeat.
+            messages = lanes.get(lane) or [(None, None)]
+            for count, message in enumerate(messages, 1):
+                promise = watermark if count == len(messages) else None
+                yield Frame(lane, *message, Marks(self._feed, self._numbers[lane], promise))
+                self._numbers[lane] += 1
+
+    def _by_partition(self, table: pa.Table) -> Iterator[tuple[int, pa.Table]]:
+        encoded = table["underlying"].combine_chunks().dictionary_encode()
+        homes = [partition_of(n, self._partitions) for n in encoded.dictionary.to_pylist()]
+        rows = np.array(homes, np.int64)[encoded.indices.to_numpy()]
+        for partition in sorted(set(homes)):
+            yield partition, table.filter(rows == partition)
+
+    def _encode(self, event_type: type[Event], table: pa.Table) -> list[tuple[str, bytes]]:
+        keys = table["underlying"]
+        if self._batched:
+            return [(keys[0].as_py(), value) for value in encode_batches(event_type, table)]
+        return list(zip(keys.to_pylist(), encode_each(event_type, table), strict=True))
