@@ -1,8 +1,22 @@
 import os
+from contextlib import closing
 
 import pytest
 
+from tests import services as service_sources
+from tests.deployment import Deployment
 from tests.support import ROOT
+
+# A developer's own deployment must never be what the tests talk to.
+for _name in list(os.environ):
+    if _name.startswith("TAPEWATCH_") and not _name.startswith(
+        ("TAPEWATCH_TEST_", "TAPEWATCH_CACHE")
+    ):
+        del os.environ[_name]
+
+
+def pytest_report_header():
+    return service_sources.describe()
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +29,18 @@ def shared():
             pytest.fail(reason)
         pytest.skip(reason)
     return folder
+
+
+@pytest.fixture(scope="session")
+def services(tmp_path_factory):
+    with (
+        service_sources.kafka(tmp_path_factory.mktemp("kafka")) as kafka,
+        service_sources.clickhouse() as clickhouse,
+    ):
+        yield service_sources.Services(kafka, clickhouse)
+
+
+@pytest.fixture
+def deployment(services, tmp_path):
+    with closing(Deployment(tmp_path, services.fresh(tmp_path))) as fresh:
+        yield fresh

@@ -1,6 +1,7 @@
 """Prints the findings of a run."""
 
 import json
+import os
 import shlex
 import shutil
 import sys
@@ -109,7 +110,9 @@ def print_next_steps(location: str, query: str) -> None:
 
 def program() -> str:
     """This command as the user can type it: the checkout's own is not on the PATH."""
-    return "tapewatch" if shutil.which("tapewatch") else shlex.quote(sys.argv[0])
+    if shutil.which("tapewatch") or sys.argv[0].endswith(".py"):
+        return "tapewatch"
+    return shlex.quote(min(sys.argv[0], os.path.join(".", os.path.relpath(sys.argv[0])), key=len))
 
 
 def report_set_aside(findings: Findings, location: str = DEFAULT_STORE) -> int:

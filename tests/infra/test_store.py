@@ -1,0 +1,110 @@
+import http.client
+import json
+import random
+import stat
+
+import pytest
+from msgspec.structs import replace
+
+from infra.store import StoreError, open_store, set_time_to_live
+from infra.store.migrate import migrate
+from schemas.catalog import RECORD_TYPES
+from schemas.columns import to_records, to_table
+from schemas.events.tape import Trade
+from schemas.outputs.results import Alert
+from tests.deployment import Deployment, tapewatch
+from tests.schemas.test_wire import random_record
+from tests.support import trade
+
+
+@pytest.fixture
+def store(tmp_path):
+    with open_store(tmp_path) as opened:
+        yield opened
+
+
+def write(store, *records):
+    store.write(type(records[0]), to_table(type(records[0]), records))
+
+
+def test_every_record_type_comes_back_exactly_and_once(store):
+    chance = random.Random(1)
+    for record_type in RECORD_TYPES.values():
+        records = [random_record(record_type, chance) for _ in range(5)]
+        write(store, *records)
+        write(store, *records)
+        stored = to_records(record_type, store.read(record_type))
+        assert sorted(stored, key=repr) == sorted(records, key=repr)
+
+
+def test_tables_are_keyed_as_their_record_types_say(store):
+    rows = store.query("SELECT name, sorting_key FROM system.tables WHERE name LIKE 'raw%'")
+    keys = {row["name"]: tuple(row["sorting_key"].strip("()").split(", ")) for row in rows.to_pylist()}
+    for record_type in RECORD_TYPES.values():
+        assert keys[f"raw_{record_type.TABLE}"] == record_type.KEY
+
+
+def test_the_last_revision_stands_whatever_the_order_of_writes(store):
+    first = replace(random_record(Alert, random.Random(1)), revision=0, status="open")
+    last = replace(first, revision=1, status="superseded")
+    write(store, last)
+    write(store, first)
+    assert to_records(Alert, store.read(Alert)) == [last]
+
+
+def test_of_two_trades_with_one_id_the_one_that_the_rules_took_stands(store):
+    taken = replace(trade("10:00:00", "t", "20"), seq=0)
+    write(store, taken, replace(taken, seq=1, price=1))
+    assert to_records(Trade, store.read(Trade)) == [taken]
+
+
+def test_migrations_can_run_again_and_a_newer_store_is_refused(store):
+    write(store, trade("10:00:00", "t", "20"))
+    store.raw("TRUNCATE TABLE schema_migrations")
+    migrate(store)
+    assert len(store.read(Trade)) == 1
+    store.raw("INSERT INTO schema_migrations (version) VALUES (9999)")
+    with pytest.raises(StoreError, match=r"table version 9999 .* upgrade Tapewatch"):
+        migrate(store)
+
+
+def test_time_to_live_counts_from_storage_and_can_be_lifted(store):
+    write(store, trade("10:00:00", "fresh", "20"))
+    for table, key in (("raw_trades", "old"), ("raw_alerts", "kept")):
+        store.raw(f"INSERT INTO {table} (id, stored_at) VALUES ('{key}', now() - INTERVAL 9 DAY)")
+    set_time_to_live(store, event_days=7, result_days=0)
+    store.raw("OPTIMIZE TABLE raw_trades FINAL")
+    assert store.raw("SELECT id FROM trades") == b"fresh\n"
+    assert store.raw("SELECT id FROM alerts") == b"kept\n"
+    set_time_to_live(store, 0, 0)
+    assert b"TTL" not in store.raw("SHOW CREATE TABLE raw_trades")
+
+
+def test_another_process_is_served_but_only_with_the_token(store, tmp_path):
+    write(store, trade("10:00:00", "t", "20"))
+    assert (
+        tapewatch("sql", "--store", tmp_path, "--format", "csv", "SELECT id FROM trades").stdout
+        == "id\nt\n"
+    )
+    assert (
+        "UNKNOWN_TABLE" in tapewatch("sql", "--store", tmp_path, "SELECT * FROM x", status=1).stderr
+    )
+    holder = tmp_path / "holder.json"
+    assert stat.S_IMODE(holder.stat().st_mode) == 0o600
+    connection = http.client.HTTPConnection("127.0.0.1", json.loads(holder.read_text())["port"])
+    connection.request("POST", "/", headers={"Authorization": "a guess"})
+    assert connection.getresponse().status == 403
+
+
+def test_the_store_is_taken_over_when_its_holder_is_killed(tmp_path):
+    open_store(tmp_path / "store").close()
+    holder = Deployment(tmp_path, {}).start("console", "--store", "store", "--port", 0)
+    try:
+        holder.wait_for("http://")
+        with open_store(tmp_path / "store") as store:
+            write(store, trade("10:00:00", "through the holder", "20"))
+            holder.kill()
+            write(store, trade("10:00:01", "as the holder", "20"))
+            assert len(store.read(Trade)) == 2
+    finally:
+        holder.kill()

@@ -1,0 +1,167 @@
+"""Workers on a real broker, fed as a user's own producer would feed them."""
+
+import json
+import re
+import sys
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from confluent_kafka import Producer
+from confluent_kafka.schema_registry import SchemaRegistryClient
+from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.serialization import MessageField, SerializationContext
+from msgspec.structs import replace
+
+from schemas.avro import avro_schema
+from schemas.events.tape import Trade
+from schemas.times import HOUR, SECOND, format_time
+from streams.cluster import partition_of
+from tests.deployment import eventually, get, json_lines, write_events
+from tests.streams.test_intake import encoded
+from tests.support import ROOT, event, instrument, quote, trade
+
+
+def producer_for(deployment):
+    address = deployment.env["TAPEWATCH_KAFKA"]
+    return Producer({"bootstrap.servers": address, "partitioner": "murmur2_random"})
+
+
+def test_an_odd_lot_timer_fires_on_a_feed_that_has_gone_silent(deployment):
+    rules = deployment.folder / "quick.toml"
+    rules.write_text('[odd_lots]\ntimer = "2s"\n')
+    events = [
+        instrument("09:59:58"),
+        quote("09:59:58", "19.95", "20.10"),
+        trade("09:59:59", "p", "20", conditions=["opening"]),
+        *(trade("09:59:59", f"odd{n}", "20", size=1) for n in range(2)),
+        event("odd_lot_order", "09:59:59.2", id="a", side="buy", size=50, account_type="I"),
+    ]
+    worker = deployment.worker("--rules", rules)
+    deployment.run("publish", "--live", write_events(deployment.folder / "live.jsonl", events))
+    (fill,) = eventually(lambda: deployment.committed("executions"))
+    assert (fill.ref, fill.cause, fill.price) == ("a", "timer", 20_100_000)
+    assert fill.time == events[-1].time + 2 * SECOND
+    assert eventually(lambda: deployment.sql("SELECT price FROM executions")) == [{"price": "20.1"}]
+
+    url = worker.wait_for(r"health at (\S+)")[1]
+    assert get(f"{url}/readyz") == (200, '{"rules": true, "sink": true}')
+    assert get(f"{url}/healthz")[0] == 200
+    metrics = get(f"{url}/metrics")[1]
+    assert 'tapewatch_events_total{topic="trades"} 3.0' in metrics
+    assert 'tapewatch_records_total{type="execution"} 1.0' in metrics
+    documented = re.findall(r"`(tapewatch_\w+)`", (ROOT / "docs" / "operations.md").read_text())
+    assert documented
+    assert [name for name in documented if f"# TYPE {name} " not in metrics] == []
+    status = json.loads(deployment.run("status", "--json").stdout)
+    assert status["rules"]["workers"] == status["sink"]["workers"] == 1
+    worker.stop()
+    assert "workers       0" in deployment.run("status", status=1).stdout
+
+
+def test_bad_messages_are_listed_and_a_repaired_one_is_sent_again(deployment):
+    worker = deployment.worker()
+    now = format_time(time.time_ns())
+    good, topic = trade(now, "t", "20"), deployment.cluster.name("trades")
+    producer = producer_for(deployment)
+    absurd = replace(good, id="absurd", price=10**17)
+    for value in (encoded(good), encoded(good)[:-2], None, encoded(absurd), encoded(good)):
+        producer.produce(topic, value, key="XYZ")
+    producer.produce(topic, encoded(replace(good, id="lost")), partition=1 - partition_of("XYZ", 2))
+    producer.produce(topic, encoded(replace(good, id="next")), key="XYZ")
+    producer.flush()
+    eventually(lambda: len(deployment.committed("dead-letters")) == 5)
+    producer.produce(topic, encoded(replace(good, id="late", time=good.time - HOUR)), key="XYZ")
+    producer.flush()
+    deployment.wait_until_stored(worker)
+
+    letters = json_lines(deployment.run("dead-letters", "list", "--format", "jsonl").stdout)
+    causes = ["duplicate", "invalid", "late", "unreadable", "unreadable", "wrong_partition"]
+    assert sorted(each["cause"] for each in letters) == causes
+    assert all(each["source"].startswith(f"{topic}/") for each in letters)
+    assert deployment.sql("SELECT id FROM trades ORDER BY id") == [
+        {"id": each} for each in ("late", "next", "t")
+    ]
+
+    (letter,) = (each for each in letters if each["cause"] == "invalid")
+    repairs = deployment.folder / "repairs.jsonl"
+    repairs.write_text(json.dumps(letter))
+    assert (
+        "repairs.jsonl:1: price"
+        in deployment.run("dead-letters", "resend", repairs, status=2).stderr
+    )
+    letter["event"] |= {"price": "20.01", "time": format_time(time.time_ns() + 10 * SECOND)}
+    repairs.write_text(json.dumps(letter))
+    deployment.run("dead-letters", "resend", repairs)
+    deployment.wait_until_stored(worker)
+    assert deployment.sql("SELECT price FROM trades WHERE id = 'absurd'") == [{"price": "20.01"}]
+    assert "invalid" not in deployment.run("dead-letters", "list").stdout
+
+
+@pytest.fixture
+def registry():
+    """The two routes of a Schema Registry that a producer and a worker use."""
+    schemas = []
+
+    class Routes(BaseHTTPRequestHandler):
+        def do_POST(self):
+            schemas.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.answer(200, {"id": len(schemas)})
+
+        def do_GET(self):
+            found = re.fullmatch(r"/schemas/ids/(\d+)", self.path)
+            if found and int(found[1]) <= len(schemas):
+                self.answer(200, schemas[int(found[1]) - 1])
+            else:
+                self.answer(404, {"error_code": 40403, "message": "Schema not found"})
+
+        def answer(self, status, body):
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(json.dumps(body).encode())
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Routes) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def test_confluents_serializer_and_the_example_producer_feed_the_topics(deployment, registry):
+    worker = deployment.worker(TAPEWATCH_SCHEMA_REGISTRY=registry)
+    example = deployment.start(program=[sys.executable, ROOT / "examples" / "produce.py"])
+    assert example.finish() == 0, example.output
+    (alert,) = eventually(lambda: deployment.committed("alerts"))
+    assert alert.kind == "catastrophic_error"
+
+    ours = avro_schema(Trade)
+    fewer = ours | {"fields": [each for each in ours["fields"] if "default" not in each]}
+    topic, producer = deployment.cluster.name("trades"), producer_for(deployment)
+    for name, schema in (("ours", ours), ("fewer", fewer)):
+        serialize = AvroSerializer(SchemaRegistryClient({"url": registry}), json.dumps(schema))
+        record = {"time": time.time_ns(), "symbol": "XYZ", "id": name, "venue": "N"}
+        value = serialize(
+            record | {"price": 20_500_000, "size": 7},
+            SerializationContext(topic, MessageField.VALUE),
+        )
+        producer.produce(topic, value, key="XYZ")
+    producer.produce(topic, b"\0\0\0\0\x63abc", key="XYZ")
+    producer.flush()
+    deployment.wait_until_stored(worker)
+    assert deployment.sql(
+        "SELECT id, price, underlying FROM trades WHERE size = 7 ORDER BY id"
+    ) == [{"id": name, "price": "20.5", "underlying": "XYZ"} for name in ("fewer", "ours")]
+    assert deployment.sql("SELECT reason FROM dead_letters") == [
+        {"reason": "the schema registry has no schema 99"}
+    ]
+
+
+def test_a_flood_of_bad_messages_stops_the_worker(deployment):
+    topic, producer = deployment.cluster.name("quotes"), producer_for(deployment)
+    for _ in range(1_500):
+        producer.produce(topic, b'{"type": "quote"}', key="XYZ")
+    producer.flush()
+    worker = deployment.start("worker", "--role", "rules", "--metrics-port", 0)
+    assert worker.finish() == 1
+    assert "more than 1,000 inputs from the topic quotes cannot be used" in worker.output
+    assert "Traceback" not in worker.output
