@@ -55,7 +55,7 @@ COLUMNS = {
         "id": "concat('a', toString(number))",
         "kind": f"{KINDS}[1 + cityHash64(number) % 4]",
         "severity": "['low', 'medium', 'high', 'critical'][1 + cityHash64(number, 2) % 4]",
-        "summary": "concat('A purchase of 100 at $53.00 was above the best offer, trade ', id, '.')",
+        "summary": "concat('A purchase of 100 at $53.00 was above the offer, trade ', id, '.')",
         "ref": "toString(number)",
         "rulebook": "'classic/1'",
         "status": "'open'",
@@ -80,7 +80,8 @@ def fill(store, quotes, alerts):
                 f" FROM numbers({part * (total // INSERTS)}, {total // INSERTS})"
             )
     store.raw(
-        "INSERT INTO raw_audit_trail (id, recorded_at, actor, action, reason, alert_id, symbol, kind)"
+        "INSERT INTO raw_audit_trail"
+        " (id, recorded_at, actor, action, reason, alert_id, symbol, kind)"
         " SELECT id, now64(9), 'analyst', 'close', 'bad_data', id, symbol, kind FROM raw_alerts"
         " WHERE seq % 4 = 1"
     )

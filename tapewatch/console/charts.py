@@ -8,9 +8,9 @@ from typing import Any
 
 from infra.store import Store
 from schemas.prices import DOLLAR
-from schemas.times import Time, format_time
+from schemas.times import MINUTE, Time, date_of, format_time
 from tapewatch.console.market import Span, quote_path, trades_in
-from tapewatch.console.rows import Row, decimal_text
+from tapewatch.console.rows import IN_RANGE, Row, day_range, decimal_text, select
 
 Chart = dict[str, Any]
 
@@ -51,6 +51,24 @@ def price_chart(
         "unit": "dollars",
         "caveat": " ".join(caveats),
     }
+
+
+def position_chart(store: Store, symbol: str, instant: Time, until: Time = 0) -> Chart:
+    """The specialist's odd-lot position through the day of `instant`, carried on to `until`."""
+    rows = select(
+        store,
+        "SELECT max(time) AS at, argMax(position, (time, seq)) AS shares"
+        f" FROM raw_specialist_positions WHERE {IN_RANGE}"
+        " GROUP BY toStartOfInterval(time, INTERVAL 5 SECOND) ORDER BY at",
+        symbol=symbol,
+        **day_range(date_of(instant)),
+    )
+    drawn = []
+    if rows:
+        times = [rows[0]["at"], *(row["at"] for row in rows), max(until, rows[-1]["at"] + MINUTE)]
+        shares = [0, *(row["shares"] for row in rows), rows[-1]["shares"]]
+        drawn.append(series("Position", "position", times, shares))
+    return {"series": drawn, "instant": axis_time(instant), "unit": "shares"}
 
 
 def _steps(times: list[Time], prices: list[float | None]) -> tuple[list[Time], list[float | None]]:

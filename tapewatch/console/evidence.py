@@ -6,7 +6,7 @@ from decimal import Decimal, InvalidOperation
 from infra.store import Store
 from schemas.times import MINUTE, SECOND, Time, date_of, parse_time
 from tapewatch.console.alerts import find_alert
-from tapewatch.console.charts import Chart, axis_time, price_chart, series
+from tapewatch.console.charts import Chart, axis_time, position_chart, price_chart, series
 from tapewatch.console.market import Span, depth_at, quotes_at
 from tapewatch.console.rows import BETWEEN, Row, day_range, select
 from tapewatch.console.timeline import subject_of, timeline
@@ -32,7 +32,7 @@ def evidence(store: Store, alert_id: str, now: Time) -> Row:
     symbol, underlying, time = alert["symbol"], alert["underlying"], alert["time"]
     subject = subject_of(store, alert)
     # Trades and orders are judged against the quotes strictly before them.
-    strictly_before = subject is not None and alert["kind"] != "market_maker_lapse"
+    strictly_before = subject is not None
     return {
         "alert": alert,
         "quotes": quotes_at(store, symbol, underlying, time - strictly_before),
@@ -63,8 +63,16 @@ def _related(store: Store, alert: Row) -> list[Row]:
     return sorted(rows, key=lambda row: row["time"])
 
 
+def quote_differs(found: Row) -> bool:
+    """Whether the alert rests on a bid and offer that the table of quotes does not show."""
+    figures, quotes = found["alert"]["figures"], found["quotes"]
+    used = tuple(_price(figures, side) or None for side in ("bid", "ask"))
+    shown = [(quote["bid"], quote["ask"]) for quote in (quotes, *quotes["venues"])]
+    return "bid" in figures and "ask" in figures and used not in shown
+
+
 def evidence_charts(store: Store, found: Row) -> dict[str, Chart]:
-    """By symbol: the alert's own chart and, where the fault lay there, its underlying's."""
+    """By title: the symbol's own chart, then that of whatever else the alert is about."""
     alert = found["alert"]
     figures, time = alert["figures"], alert["time"]
     window = [_time(figures, name) for name in ("window_start", "window_end")]
@@ -79,13 +87,16 @@ def evidence_charts(store: Store, found: Row) -> dict[str, Chart]:
     chart["levels"] = _levels(figures)
     if window[0] and window[1]:
         chart["window"] = [axis_time(window[0]), axis_time(window[1])]
-    charts = {span.symbol: chart}
+    charts = {"Quotes and trades": chart}
+    if alert["kind"] == "specialist_position":
+        charts["The specialist's position"] = position_chart(store, span.symbol, time)
     if (cause := _time(figures, "cause_time")) and span.symbol != span.underlying:
         causes = [each for each in found["related"] if each["id"] == figures.get("cause_alert")]
         primary = [find_alert(store, each["id"], time)["figures"]["venue"] for each in causes]
         stock = span._replace(symbol=span.underlying)
-        charts[stock.symbol] = price_chart(store, stock, cause, primary, nbbo=not primary)
-    return {symbol: chart for symbol, chart in charts.items() if chart["series"]}
+        title = f"The underlying, {stock.symbol}"
+        charts[title] = price_chart(store, stock, cause, primary, nbbo=not primary)
+    return {title: chart for title, chart in charts.items() if chart["series"]}
 
 
 def _span(alert: Row, moments: list[Time]) -> Span:

@@ -9,6 +9,10 @@ class Kind(NamedTuple):
     """The paragraph in plain words. Thresholds are left to the working, since they are tunable."""
 
 
+_PRACTICE = (
+    "The odd-lot system is not meant for {}. The filing sets no threshold, so the rulebook's own"
+    " applies."
+)
 _KINDS = {
     "obvious_error": Kind(
         "Obvious error",
@@ -59,6 +63,26 @@ _KINDS = {
         "The book may not match outside the other markets' best bid and offer, so a resting order"
         " that they have moved through stops the matching.",
     ),
+    "market_maker_lapse": Kind(
+        "Market maker lapse",
+        "A market maker in the book must keep both a bid and an offer there while it operates.",
+    ),
+    "book_review_violation": Kind(
+        "Book review violation", "Each step in the review of a book transaction has a deadline."
+    ),
+    "specialist_position": Kind(
+        "Specialist position",
+        "The specialist takes the other side of odd lots that do not net. The limit on the"
+        " position is the rulebook's own.",
+    ),
+    "odd_lot_unbundling": Kind("Odd-lot unbundling", _PRACTICE.format("splitting up round lots")),
+    "odd_lot_not_aggregated": Kind(
+        "Odd lots not aggregated", _PRACTICE.format("holding odd lots that add up to a round lot")
+    ),
+    "odd_lot_spread_capture": Kind(
+        "Odd-lot spread capture", _PRACTICE.format("entering both sides to capture the spread")
+    ),
+    "odd_lot_day_trading": Kind("Odd-lot day trading", _PRACTICE.format("day trading")),
 }
 
 

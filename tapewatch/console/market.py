@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from infra.store import Store
 from processors.board import Board
 from schemas.columns import to_records
 from schemas.events.reference import Status
 from schemas.events.tape import Quote
-from schemas.prices import PLACES, Price
+from schemas.prices import DOLLAR, PLACES, Price
 from schemas.times import Time, date_of
 from tapewatch.console.rows import BETWEEN, IN_RANGE, Instant, Row, day_range, parameters, select
 
@@ -18,6 +18,7 @@ MAX_QUOTES = 4_000
 MAX_TRADES = 1_500
 _SAMPLES = 500
 _DEPTH = 10
+_SIZES = ", bid_size, ask_size, bid_customer_size, ask_customer_size"
 
 
 class Span(NamedTuple):
@@ -96,7 +97,7 @@ def quote_path(store: Store, span: Span, venues: Sequence[str], instant: Time) -
     origin = instant - ((instant - span.start) // step + 1) * step
     piece = f"intDiv(toUnixTimestamp64Nano(time) - {origin:d}, {step:d})"
     group = f"cityHash64(venue) + 2 * {piece} + (toUnixTimestamp64Nano(time) > {instant:d})"
-    quotes = _last_quotes(store, group, bounds)
+    quotes = _last_quotes(store, span, group)
     changes: list[Status | Quote] = [*_statuses(store, span), *quotes]
     changes.sort(key=lambda change: change.time)
     path = QuotePath([], {venue: [] for venue in ("", *venues)}, step > 1)
@@ -142,33 +143,32 @@ def _board(store: Store, symbol: str, underlying: str, before: Time) -> Board:
     """No quote outlives its day, but a venue's status does."""
     span = Span(symbol, underlying, day_range(date_of(before - 1))["start"], before)
     board = Board(underlying)
-    board.quotes[symbol] = {q.venue: q for q in _last_quotes(store, "venue", span._asdict())}
+    board.quotes[symbol] = {q.venue: q for q in _last_quotes(store, span, "venue", _SIZES)}
     for status in _statuses(store, span._replace(start=0)):
         board.set_status(status)
     return board
 
 
-def _last_quotes(store: Store, group: str, bounds: dict[str, Any]) -> list[Quote]:
+def _last_quotes(store: Store, span: Span, group: str, more: str = "") -> list[Quote]:
     """In order, the last quote of each group and any other venue's from the same instant.
 
-    The raw table is faster than its view, and a row that was written twice does no harm here.
+    Only prices and `more` are read. The raw table is faster than its view, and a row that was
+    written twice does no harm here.
     """
     rows = select(
         store,
         f"""
-        SELECT time, venue, toInt64(toDecimal128(bid, 6) * 1000000) AS bid_price, bid_size,
-            toInt64(toDecimal128(ask, 6) * 1000000) AS ask_price, ask_size, firm,
-            bid_customer_size, ask_customer_size
-        FROM raw_quotes PREWHERE time IN (
+        SELECT time, venue, bid, ask, firm{more} FROM raw_quotes PREWHERE time IN (
             SELECT max(time) FROM raw_quotes WHERE {IN_RANGE} GROUP BY {group}
         )
         WHERE {IN_RANGE} ORDER BY time, seq DESC LIMIT 1 BY time, venue
         SETTINGS optimize_read_in_order = 0
         """,
-        **bounds,
+        **span._asdict(),
     )
-    symbol, underlying = bounds["symbol"], bounds["underlying"]
-    return [Quote(row.pop("time"), symbol, underlying, *row.values()) for row in rows]
+    for row in rows:
+        row["bid"], row["ask"] = int(row["bid"] * DOLLAR), int(row["ask"] * DOLLAR)
+    return [Quote(symbol=span.symbol, underlying=span.underlying, **row) for row in rows]
 
 
 def _statuses(store: Store, span: Span) -> list[Status]:

@@ -9,7 +9,7 @@ from aiohttp import web
 from schemas.outputs.results import SEVERITIES
 from schemas.times import DAY, SECOND, date_of
 from tapewatch.console import alerts, workflow
-from tapewatch.console.evidence import evidence, evidence_charts
+from tapewatch.console.evidence import evidence, evidence_charts, quote_differs
 from tapewatch.console.filters import (
     SORTS,
     AlertFilter,
@@ -66,7 +66,8 @@ def queue(call: Call) -> web.Response:
 
 def _evidence(call: Call) -> Row:
     found = evidence(call.store, call.path["id"], call.clock.now)
-    return found | {"charts": evidence_charts(call.store, found), "clock": call.clock}
+    charts = evidence_charts(call.store, found)
+    return found | {"charts": charts, "quote_differs": quote_differs(found), "clock": call.clock}
 
 
 def alert(call: Call) -> web.Response:
@@ -95,6 +96,7 @@ def act(call: Call) -> web.Response:
     form = _form(call)
     one = {name: values[-1] for name, values in form.items()}
     ids = form.get("alert", [])
+    seen = dict.fromkeys(ids, read_count(one, "revision", 0)) if "revision" in one else {}
     for episode in form.get("episode", []):
         ids += _episode_ids(call, dict(parse_qsl(episode)))
     step = workflow.Step(
@@ -103,7 +105,7 @@ def act(call: Call) -> web.Response:
         assignee=one.get("assignee", ""),
         reason=one.get("reason", ""),
         comment=one.get("comment", ""),
-        revision=read_count(one, "revision", 0) if "revision" in one else None,
+        revisions=seen,
     )
     workflow.record(call.store, call.actor, step)
     back = one.get("back", "")

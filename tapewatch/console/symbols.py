@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from infra.store import Store
 from schemas.times import HOUR, MINUTE, SECOND, Time, date_of
-from tapewatch.console.charts import Chart, axis_time, price_chart, series
+from tapewatch.console.charts import Chart, axis_time, position_chart, price_chart, series
 from tapewatch.console.market import Span, depth_at, quotes_at
 from tapewatch.console.rows import BETWEEN, IN_RANGE, Instant, Refused, Row, day_range, select
 
@@ -88,7 +88,7 @@ def symbol_day(store: Store, active: Span, time: Time, around: int) -> Row:
         "prices": prices,
         "widths": widths,
         "width_chart": _width_chart(store, names, widths) | frame,
-        "position": _position_chart(store, names, max(span.end, active.end)) | frame,
+        "position": position_chart(store, span.symbol, time, max(span.end, active.end)) | frame,
         "fills": select(
             store,
             "SELECT * FROM odd_lot_fills_by_cause"
@@ -141,21 +141,6 @@ def _width_chart(store: Store, names: Row, widths: list[Row]) -> Chart:
         ends, averages = ([row[name] for row in rolling] for name in ("at", "mean"))
         drawn.append(series("Primary, rolling", "reference", ends, averages))
     return {"series": drawn, "unit": "width"}
-
-
-def _position_chart(store: Store, names: Row, until: Time) -> Chart:
-    rows = select(
-        store,
-        "SELECT max(time) AS at, argMax(position, (time, seq)) AS shares"
-        f" FROM raw_specialist_positions WHERE {IN_RANGE}"
-        " GROUP BY toStartOfInterval(time, INTERVAL 5 SECOND) ORDER BY at",
-        **names,
-    )
-    if not rows:
-        return {"series": []}
-    times = [rows[0]["at"], *(row["at"] for row in rows), until]
-    shares = [0, *(row["shares"] for row in rows), rows[-1]["shares"]]
-    return {"series": [series("Position", "position", times, shares)], "unit": "shares"}
 
 
 def _netting(store: Store, names: Row) -> list[Row]:

@@ -1,4 +1,4 @@
-"""Everything that happened to the trade or order at issue, in order."""
+"""Everything that happened to the trade, order or account at issue, in order."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from infra.store import Store
 from schemas.times import END_OF_TIME, Time, date_of
 from tapewatch.console.rows import IN_RANGE, Row, day_range, decimal_text, select
 
-_MOST = 100
+_NEAREST = 50  # of each sort of entry
 _TRADE = "trade_id = {trade:String} AND venue = {venue:String}"
 
 
@@ -21,6 +21,10 @@ class Subject(NamedTuple):
     venue: str = ""
     order: str = ""
     """With `trade` a Satisfaction Order; alone, an odd-lot or book order."""
+    party: str = ""
+    """An account or member, when the alert is about a pattern in its orders."""
+    review: str = ""
+    """A request for review in the book."""
 
 
 def subject_of(store: Store, alert: Row) -> Subject | None:
@@ -31,6 +35,8 @@ def subject_of(store: Store, alert: Row) -> Subject | None:
     if alert["kind"] == "satisfaction_violation":
         trade, venue = str(figures.get("trade_id", "")), str(figures.get("to_venue", ""))
         return Subject(symbol, today["start"], today["end"], trade, venue, ref)
+    if party := figures.get("account") or (figures.get("member") == ref and ref):
+        return Subject(symbol, today["start"], time + 1, party=str(party))
     of_id = "SELECT time FROM raw_{} WHERE symbol = {{symbol:String}} AND id = {{ref:String}}"
     names = {"symbol": symbol, "ref": ref, "venue": venue}
 
@@ -43,6 +49,10 @@ def subject_of(store: Store, alert: Row) -> Subject | None:
     trades = uses(of_id.format("trades") + " AND venue = {venue:String}")
     if time in trades:
         return Subject(symbol, time, next_use(trades, time), ref, venue)
+    if alert["kind"] == "book_review_violation":
+        asked = uses(of_id.format("book_review_requests"))
+        since = max((each for each in asked if each <= time), default=today["start"])
+        return Subject(symbol, since, next_use(asked, since), review=ref)
     orders = uses(f"{of_id.format('odd_lot_orders')} UNION ALL {of_id.format('book_orders')}")
     if earlier := [each for each in orders if each <= time]:
         return Subject(symbol, earlier[-1], next_use(orders, earlier[-1]), order=ref)
@@ -52,14 +62,15 @@ def subject_of(store: Store, alert: Row) -> Subject | None:
 def timeline(store: Store, alert: Row, subject: Subject | None) -> list[Row]:
     if subject is None:
         return []
-    sources = _OF_A_TRADE if subject.trade else _OF_AN_ORDER
+    sources = next(each for name, each in _SOURCES.items() if getattr(subject, name))
     entries = [
         {"time": row["time"], "what": what, "text": describe(row), "rule": row.get("rule", "")}
         for what, table, where, describe in sources
         for row in select(
             store,
-            f"SELECT * FROM {table} WHERE {IN_RANGE} AND {where}"
-            f" ORDER BY time, COLUMNS('^(seq|step)$') LIMIT {_MOST}",
+            f"SELECT * FROM {table} WHERE {IN_RANGE} AND {where} ORDER BY"
+            f" abs(toUnixTimestamp64Nano(time) - {alert['time']:d}),"
+            f" {'step' if table == 'satisfaction_steps' else 'seq'} LIMIT {_NEAREST}",
             **subject._asdict(),
         )
     ]
@@ -93,7 +104,11 @@ def _order(row: Row) -> str:
 
 def _fill(row: Row) -> str:
     review = row["status"] if row["status"] != "filled" else None
-    return f"{_terms(row)} ({_words(row['cause'], review)})."
+    return f"{row['ref']}: {_terms(row)} ({_words(row['cause'], review)})."
+
+
+def _ruling(row: Row) -> str:
+    return f"{row['outcome'].capitalize()} ({_words(row['status'])}). {row['reason']}"
 
 
 Source = tuple[str, str, str, Callable[[Row], str]]
@@ -111,7 +126,7 @@ _OF_A_TRADE: list[Source] = [
         "Ruling",
         "rulings",
         f"(time, ref) IN (SELECT time, id FROM review_requests WHERE {IN_RANGE} AND {_TRADE})",
-        lambda row: f"{row['outcome'].capitalize()} ({_words(row['status'])}). {row['reason']}",
+        _ruling,
     ),
     (
         "Satisfaction",
@@ -130,6 +145,47 @@ _OF_AN_ORDER: list[Source] = [
         "Status",
         "order_statuses",
         "ref = {order:String}",
-        lambda row: f"{row['size']:,} {row['status']}: {row['reason']}",
+        lambda row: f"{row['size']:,} {row['status']}: {row['reason']}.",
     ),
 ]
+_OF_A_PARTY: list[Source] = [
+    ("Order", "odd_lot_orders", "account = {party:String}", _order),
+    ("Order", "book_orders", "member = {party:String}", _order),
+    (
+        "Cancel",
+        "order_cancels",
+        f"""order_id IN (
+            SELECT id FROM odd_lot_orders WHERE {IN_RANGE} AND account = {{party:String}}
+            UNION ALL SELECT id FROM book_orders WHERE {IN_RANGE} AND member = {{party:String}}
+        )""",
+        lambda row: f"Asked to cancel {row['order_id']}.",
+    ),
+    ("Fill", "executions", "account = {party:String}", _fill),
+]
+_OF_A_REVIEW: list[Source] = [
+    (
+        "Request",
+        "book_review_requests",
+        "id = {review:String}",
+        lambda row: f"The {row['party']} asked for a review of order {row['order_id']}.",
+    ),
+    (
+        "Step",
+        "book_review_steps",
+        "review_id = {review:String}",
+        lambda row: f"{_words(row['step'], row['party']).capitalize()}.",
+    ),
+    (
+        "Decision",
+        "book_review_decisions",
+        "review_id = {review:String}",
+        lambda row: f"{_words(row['decision']).capitalize()}, by the {_words(row['decided_by'])}.",
+    ),
+    ("Ruling", "rulings", "ref = {review:String}", _ruling),
+]
+_SOURCES = {
+    "trade": _OF_A_TRADE,
+    "order": _OF_AN_ORDER,
+    "party": _OF_A_PARTY,
+    "review": _OF_A_REVIEW,
+}

@@ -43,8 +43,8 @@ class Step(msgspec.Struct, forbid_unknown_fields=True):
     assignee: str = ""
     reason: str = ""
     comment: str = ""
-    revision: int | None = None
-    """The revision that the analyst saw. The step is refused if there is a later one."""
+    revisions: dict[str, int] = {}
+    """By alert, the revision that the analyst saw. The step is refused if there is another."""
 
 
 def record(store: Store, actor: str, step: Step) -> list[Row]:
@@ -52,7 +52,7 @@ def record(store: Store, actor: str, step: Step) -> list[Row]:
     shared = {"actor": actor, "action": step.action, **_details(step)}
     with _writing:  # so that a double click closes an alert once
         alerts = _alerts(store, step.alerts)
-        if step.revision is not None and any(a["revision"] != step.revision for a in alerts):
+        if any(step.revisions.get(a["id"], a["revision"]) != a["revision"] for a in alerts):
             raise Refused("The alert has been revised since you opened it. Read it again.", 409)
         able = [alert for alert in alerts if alert["state"] in ACTIONS[step.action]]
         if not able:

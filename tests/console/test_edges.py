@@ -10,7 +10,7 @@ from schemas.outputs.results import Alert
 from schemas.times import MINUTE, SECOND, format_time, parse_time
 from streams.writer import Writer
 from tapewatch.console.market import MAX_QUOTES, Span, quote_path
-from tests.console.day import fill, wide_quotes
+from tests.console.day import fill, stock, wide_quotes
 from tests.support import CALL, DAY, event, instrument, pick, quote, trade, when
 
 pytestmark = pytest.mark.usefixtures("blank")
@@ -101,6 +101,34 @@ def test_a_trade_that_results_from_a_bad_quote_shows_the_underlying_too(store, c
     page = console.get(f"/alerts/{console.alert('underlying_error_trade')['id']}")
     assert max(page.charts[1]["series"][1]["y"], key=lambda price: price or 0) == 21.0
     assert f"/alerts/{console.alert('erroneous_quote')['id']}" in page.text
+
+
+def test_a_quote_that_came_with_the_trade_is_pointed_out(store, console):
+    fill(store, [trade("10:00:00", "t", "17.00", 1, "B", CALL, bid="8.80", ask="9.00")])
+    assert (
+        "The rule used $8.80 to $9.00" in console.get(f"/alerts/{console.alerts()[0]['id']}").words
+    )
+
+
+def test_a_pattern_is_shown_with_the_accounts_orders(store, console):
+    terms = {"side": "buy", "size": 40, "limit": "1.00", "account_type": "I"}
+    orders = [
+        event("odd_lot_order", f"10:00:0{second}", id=f"o{second}", account=account, **terms)
+        for second, account in enumerate("ABAA")
+    ]
+    fill(store, [instrument(), *orders])
+    found = console.get(f"/api/v1/alerts/{console.alert('odd_lot_unbundling')['id']}/evidence").json
+    assert [entry["text"] for entry in found["timeline"][:-1]] == [
+        f"o{second}: buy 40, limit $1.00, for A." for second in (0, 2, 3)
+    ]
+
+
+def test_a_missed_deadline_is_shown_with_its_review(store, console):
+    request = event("book_review_request", "09:50:00", id="r", order_id="b1", party="buyer")
+    fill(store, [*stock(), request])
+    alert = console.alert("book_review_violation")
+    found = console.get(f"/api/v1/alerts/{alert['id']}/evidence").json
+    assert pick(found["timeline"], "what") == [("Request",), ("Ruling",), ("This alert",)]
 
 
 def test_a_sampled_chart_shows_only_states_that_the_market_was_in(store):

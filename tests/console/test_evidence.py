@@ -56,6 +56,7 @@ def test_the_chart_draws_the_threshold_and_the_adjusted_prices(console):
     heights = {series["name"]: series["y"] for series in chart["series"]}
     assert heights["Best offer"] == [None, 9.1, 9.0, 9.05, 9.05]
     assert heights["At issue"] == [17.0]
+    assert "The rule used" not in page.words
     assert alert["rule"] in page.words
     assert alert["working"][0] in page.words
 

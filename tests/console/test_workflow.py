@@ -48,7 +48,7 @@ def test_a_step_that_cannot_be_taken_leaves_no_entry(console, alert):
         ({"action": "escalate", "actor": "someone else"}, 400, "unknown field"),
         ({"action": "escalate", "alerts": []}, 400, "at least one"),
         ({"action": "escalate", "alerts": [alert["id"], "gone"]}, 404, "the id gone"),
-        ({"action": "escalate", "revision": 1}, 409, "revised"),
+        ({"action": "escalate", "revisions": {alert["id"]: 1}}, 409, "revised"),
         ({"action": "reopen"}, 409, "an alert that is open"),
     ]:
         reply = console.post("/api/v1/actions", **{"alerts": [alert["id"]]} | fields)
@@ -105,6 +105,14 @@ def test_closing_an_episode_spares_alerts_that_were_not_seen(blank, console):
     fill(blank, wide_quotes(minutes=[0, 10, 20, 30]))
     assert close(three).status == 303
     assert [alert["time"][11:19] for alert in console.alerts()] == ["12:30:30"]
+
+
+def test_the_evidence_page_can_act_on_its_whole_episode(blank, console):
+    fill(blank, [*wide_quotes(), *wide_quotes("DEF")])
+    shown = console.alert("erroneous_quote", symbol="ABC")["id"]
+    [episode] = re.findall(r'name="episode" value="([^"]+)"', console.get(f"/alerts/{shown}").text)
+    console.submit("/actions", action="escalate", alert=shown, episode=html.unescape(episode))
+    assert pick(console.alerts(status="escalated"), "symbol") == [("ABC",)] * 3
 
 
 def test_a_comment_stays_text(console, alert):

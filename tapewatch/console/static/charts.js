@@ -59,6 +59,11 @@
     return [low - margin, high + margin];
   }
 
+  function spansDecades({ series }) {
+    const heights = series.flatMap(({ y }) => y).filter(Boolean);
+    return Math.max(...heights) > 30 * Math.min(...heights);
+  }
+
   function layout(spec, element, width) {
     const { levels = [], window: span, instant, unit } = spec;
     const margin = { l: 52, r: levels.length ? 172 : 12, t: 44, b: 26 };
@@ -66,7 +71,7 @@
     const axis = { gridcolor: colour("grid"), linecolor: colour("line"), zerolinecolor: colour("edge") };
     const upright = { yref: "paper", y0: 0, y1: 1, layer: "below" };
     const shapes = levels.map(({ role, y }) => ({
-      type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, layer: "below",
+      type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, layer: "above",
       line: { color: colour(role), width: 1.2, dash: "5px,4px" },
     }));
     if (span) {
@@ -87,7 +92,8 @@
       showlegend: unit !== "shares",
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
       xaxis: {
-        ...axis, type: "date", nticks: 14, range: spec.range && [...spec.range], hoverformat: "%H:%M",
+        ...axis, type: "date", tickangle: 0, nticks: Math.round((width - margin.r) / 75),
+        range: spec.range && [...spec.range], hoverformat: "%H:%M",
         tickformatstops: [
           { dtickrange: [null, 999], value: "%H:%M:%S.%L" },
           { dtickrange: [999, 59999], value: "%H:%M:%S" },
@@ -96,6 +102,8 @@
       },
       yaxis: {
         ...axis, range, automargin: true, rangemode: range ? "normal" : "tozero", hoverformat: ",.6~f",
+        // One venue's pennies and another's dollars must both be legible.
+        ...(unit === "width" && spansDecades(spec) && { type: "log", dtick: 1 }),
         tickformat: range ? (fine ? ",.3f" : ",.2f") : ",.4~f",
       },
     };
