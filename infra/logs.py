@@ -38,6 +38,7 @@ def configure_logs(settings: Settings, quiet: bool = False) -> None:
     level = "WARNING" if quiet and settings.log_level == "info" else settings.log_level.upper()
     # The libraries log each retry of a passing fault; Tapewatch logs the fault once.
     libraries = logging.INFO if settings.log_level == "debug" else logging.CRITICAL + 1
+    handler.addFilter(lambda each: each.name.startswith("tapewatch") or each.levelno >= libraries)
     logging.basicConfig(level=libraries, handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("tapewatch").setLevel(level)

@@ -8,8 +8,10 @@ from contextlib import suppress
 from typing import Any
 
 import faust
+from aiokafka.errors import KafkaError
 from faust.app import base
 
+from infra.errors import Fatal
 from infra.kafka.clients import address
 from schemas.times import SECOND
 from streams.cluster import PATIENCE_SECONDS, Cluster
@@ -117,8 +119,10 @@ class Agent(threading.Thread):
             while exchange.in_hand is not None:
                 await asyncio.sleep(0.01)
             plan = await asyncio.to_thread(self.handler.close)
-            if plan.commit:
+            with suppress(TimeoutError):  # the offsets are only a convenience
                 await asyncio.wait_for(app.consumer.commit_plan(plan), PATIENCE_SECONDS)  # type: ignore[attr-defined]
+        except KafkaError as error:
+            self.error = Fatal(f"the {self.name} agent cannot use Kafka: {error}")
         except Exception as error:
             self.error = error
         finally:

@@ -1,23 +1,27 @@
 """The topics and consumer groups of one deployment."""
 
+import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from concurrent.futures import Future
+from contextlib import suppress
 from functools import lru_cache
 from itertools import product
 from typing import Any
 
 from aiokafka.partitioner import murmur2
 from confluent_kafka import (
-    ConsumerGroupTopicPartitions,
-    IsolationLevel,
+    OFFSET_BEGINNING,
+    OFFSET_END,
+    Consumer,
     KafkaError,
     KafkaException,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka.admin import AdminClient, NewTopic  # type: ignore[attr-defined]
 
 from infra.errors import Fatal
-from infra.kafka.clients import MAX_REQUEST_BYTES, address, client_config
+from infra.kafka.clients import MAX_REQUEST_BYTES, address, client_config, reader_config
 from infra.settings import Settings
 from schemas.catalog import INPUT_TOPICS, OUTPUT_TOPICS
 from schemas.times import MILLISECOND
@@ -47,6 +51,8 @@ class Cluster:
         self._last_error = ""
         config: dict[str, Any] = {**client_config(settings), "error_cb": self._on_error}
         self.admin = AdminClient(config)
+        self._lookouts: dict[str, Consumer] = {}
+        self._lock = threading.Lock()
         self.partitions = self._prepare(create)
 
     def name(self, topic: str) -> str:
@@ -57,24 +63,16 @@ class Cluster:
         return [(topic, partition) for topic in topics for partition in range(self.partitions)]
 
     def first_offsets(self, lanes: Iterable[Lane]) -> dict[Lane, int]:
-        return self._offsets(lanes, OffsetSpec.earliest)
+        return self._offsets(lanes, OFFSET_BEGINNING)
 
     def end_offsets(self, lanes: Iterable[Lane]) -> dict[Lane, int]:
-        return self._offsets(lanes, OffsetSpec.latest)
+        return self._offsets(lanes, OFFSET_END)
 
     def committed(self, group: str, lanes: Iterable[Lane]) -> dict[Lane, int]:
         """Lanes for which the group has committed nothing are left out."""
         asked = self._by_name(lanes)
-        request = ConsumerGroupTopicPartitions(group, [TopicPartition(*key) for key in asked])
-        answers = self.admin.list_consumer_group_offsets(
-            [request], request_timeout=PATIENCE_SECONDS
-        )
-        found = answers[group].result().topic_partitions
-        if error := next((each.error for each in found if each.error), None):
-            raise KafkaException(error)
-        return {
-            asked[each.topic, each.partition]: each.offset for each in found if each.offset >= 0
-        }
+        wanted = [TopicPartition(*key) for key in asked]
+        return _by_lane(asked, self._lookout(group).committed(wanted, PATIENCE_SECONDS))
 
     def lag(self, group: str, ends: dict[Lane, int]) -> dict[Lane, int]:
         """How many offsets the group has still to cover before `ends`."""
@@ -84,7 +82,7 @@ class Cluster:
     def members(self, group: str) -> int:
         answers = self.admin.describe_consumer_groups([group], request_timeout=PATIENCE_SECONDS)
         try:
-            return len(answers[group].result().members)
+            return len(_outcome(answers[group]).members)
         except KafkaException as error:
             if error.args[0].code() == KafkaError.GROUP_ID_NOT_FOUND:
                 return 0
@@ -93,19 +91,27 @@ class Cluster:
     def delete_topics(self) -> None:
         names = [self.name(topic) for topic in (*DATA_TOPICS, CHECKPOINTS)]
         for deletion in self.admin.delete_topics(names, request_timeout=PATIENCE_SECONDS).values():
-            deletion.result()
+            _outcome(deletion)
 
     def _by_name(self, lanes: Iterable[Lane]) -> dict[tuple[str, int], Lane]:
         return {(self.name(topic), partition): (topic, partition) for topic, partition in lanes}
 
-    def _offsets(self, lanes: Iterable[Lane], which: Callable[[], Any]) -> dict[Lane, int]:
-        asked = self._by_name(lanes)
-        answers = self.admin.list_offsets(
-            {TopicPartition(*key): which() for key in asked},
-            isolation_level=IsolationLevel.READ_UNCOMMITTED,
-            request_timeout=PATIENCE_SECONDS,
-        )
-        return {asked[at.topic, at.partition]: each.result().offset for at, each in answers.items()}
+    def _lookout(self, group: str) -> Consumer:
+        """A consumer that only asks about offsets. The admin client's calls for that fail for
+        good once a leader has changed, or never return after a broker's restart."""
+        with self._lock:
+            if group not in self._lookouts:
+                to_the_end = {"isolation.level": "read_uncommitted"}
+                self._lookouts[group] = Consumer(reader_config(self.settings, group) | to_the_end)
+            return self._lookouts[group]
+
+    def _offsets(self, lanes: Iterable[Lane], which: int) -> dict[Lane, int]:
+        asked, lookout = self._by_name(lanes), self._lookout(self.rules_group)
+        wanted = [TopicPartition(*key, which) for key in asked]
+        with suppress(KafkaException):
+            return _by_lane(asked, lookout.offsets_for_times(wanted, PATIENCE_SECONDS))
+        lookout.list_topics(timeout=PATIENCE_SECONDS)  # its map of leaders is out of date
+        return _by_lane(asked, lookout.offsets_for_times(wanted, PATIENCE_SECONDS))
 
     def _on_error(self, error: KafkaError) -> None:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
@@ -172,7 +178,20 @@ class Cluster:
     def _create(self, topics: list[NewTopic]) -> None:
         for name, creation in self.admin.create_topics(topics).items():
             try:
-                creation.result()
+                _outcome(creation)
             except KafkaException as error:
                 if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
                     raise Fatal(f"cannot create the topic {name}: {error.args[0].str()}") from None
+
+
+def _outcome(request: Future[Any]) -> Any:
+    try:
+        return request.result(3 * PATIENCE_SECONDS)
+    except TimeoutError:
+        raise KafkaException(KafkaError(KafkaError._TIMED_OUT)) from None
+
+
+def _by_lane(asked: dict[tuple[str, int], Lane], found: list[TopicPartition]) -> dict[Lane, int]:
+    if error := next((each.error for each in found if each.error), None):
+        raise KafkaException(error)
+    return {asked[each.topic, each.partition]: each.offset for each in found if each.offset >= 0}

@@ -150,6 +150,10 @@ class _Thread(driver.AIOKafkaConsumerThread):
                 f"cannot go on with {at.topic}/{at.partition}: offset {offset} is no longer there,"
                 f" most likely because retention removed it. {START_AFRESH}"
             ) from None
+        except errors.KafkaError as error:
+            if not error.retriable:
+                raise
+            return {}
 
     def _read(self, lane: Lane, state: Any, start: int, messages: Any) -> Read:
         position = state.position if state.has_valid_position else start
@@ -179,7 +183,8 @@ class Consumer(driver.Consumer):
         """Faust would warn of agents that acknowledge nothing."""
 
     async def commit_plan(self, plan: Plan) -> None:
-        await self._thread.call_thread(self._thread.commit_plan, plan)
+        if plan.commit:
+            await self._thread.call_thread(self._thread.commit_plan, plan)
 
     async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Message]]:
         exchange = self._exchange

@@ -65,5 +65,9 @@ def command(
             worker.wait_until_ready()
             log.info("ready%s", f", under the rulebook {rulebook.label}" if rulebook else "")
             while True:
+                was = worker.ready()
                 worker.watch(1)
+                for name, ready in worker.ready().items() - was.items():
+                    state = "ready again" if ready else "waiting for Kafka, ClickHouse or recovery"
+                    log.log(logging.INFO if ready else logging.WARNING, "%s: %s", name, state)
     log.info("stopped")

@@ -1,5 +1,6 @@
 """`make chaos`: many faults in a row. python -m tests.faults.chaos [SEED [FAULTS]]"""
 
+import logging
 import random
 import sys
 import tempfile
@@ -9,6 +10,9 @@ from itertools import cycle, islice
 from pathlib import Path
 
 from tests.faults.trial import FAULTS, OUTAGE, Trial
+
+
+logging.getLogger("librdkafka").disabled = True  # it reports each retry during a restart
 
 
 def run(seed=1, count=56):

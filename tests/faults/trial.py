@@ -14,6 +14,7 @@ from infra.store import open_store
 from processors.rulebook.parse import built_in
 from schemas.catalog import INPUT_TOPICS
 from schemas.outputs.results import Result
+from streams.cluster import CHECKPOINTS, Cluster
 from streams.flood import FloodGate
 from streams.publisher import Publisher
 from tapewatch.findings import Findings
@@ -62,7 +63,8 @@ class Trial:
             self.clickhouse = self.port and self._start_clickhouse()
             self.rules = self._start("rules")
             self.sink = self._start("sink")
-            self._catch_up()
+            for worker in (self.rules, self.sink):
+                worker.wait_for("worker ready")
         except BaseException:
             self.__exit__()
             raise
@@ -91,6 +93,7 @@ class Trial:
             self.publisher.publish(batch, watermark)
         self.publisher.end()
         self._catch_up()
+        self._check_that_checkpoints_are_trimmed()
         expected, reference = [], self.deployment.folder / "undisturbed"
         with open_store(reference) as store, Findings() as findings:
             run = Run(self.tape, built_in("classic"), store, findings, expected.extend)
@@ -99,6 +102,16 @@ class Trial:
         assert _counted(self.deployment.committed("alerts", "executions")) == results
         assert table_digests(self.deployment.store) == table_digests(reference)
         return results.total()
+
+    def _check_that_checkpoints_are_trimmed(self):
+        cluster = self.deployment.cluster
+        lanes = cluster.lanes([CHECKPOINTS])
+
+        def kept():
+            firsts, ends = cluster.first_offsets(lanes), cluster.end_offsets(lanes)
+            return max(ends[lane] - firsts[lane] for lane in lanes)
+
+        eventually(lambda: kept() <= 4)
 
     def _send(self, until, fault_done):
         while self.sent < until:
@@ -122,7 +135,7 @@ class Trial:
         return server
 
     def _members(self, count):
-        cluster = self.deployment.cluster
+        cluster = Cluster(self.deployment.cluster.settings)  # as `tapewatch status` would ask
         eventually(lambda: cluster.members(cluster.rules_group) == count)
 
     def kill(self, role):
