@@ -10,6 +10,7 @@ import pyarrow as pa
 from processors.machine import Machine
 from processors.reporter import Output, SetAside
 from processors.rulebook import Rulebook
+from processors.thinning import thinned
 from schemas.catalog import INPUT_TOPICS
 from schemas.columns import ORIGIN, Batch, to_events
 from schemas.native import to_json
@@ -37,6 +38,7 @@ class Engine:
         `shelf` holds what earlier input left. An underlying that is new here goes on from there
         if its events are later, and otherwise starts afresh.
         """
+        batch = thinned(batch, self.machines)
         types = sorted(batch, key=lambda each: (INPUT_TOPICS.index(each.TOPIC), type_name(each)))
         if not types:
             return

@@ -32,6 +32,7 @@ class Machine:
             for processor in system.processors(self.market)
         ]
         self.last_event_time: Time = 0
+        self.has_had_orders = False
         self.stock_trade_ids = RecentIds(STOCK_TRADE_ID_BYTES)
         self.other_ids = RecentIds(OTHER_ID_BYTES)
 
@@ -85,6 +86,12 @@ class Machine:
     def can_continue_at(self, time: Time) -> bool:
         return time > self.last_event_time and time >= self.market.session.start
 
+    def sees_only_primary(self, until: Time) -> bool:
+        """Whether quotes and trades up to then leave other markets' stock quotes unread."""
+        subscribed = self.market.subscriptions
+        watched = self.has_had_orders or subscribed.stock_quotes or subscribed.stock_trades
+        return not watched and until < self.market.session.end
+
     def _enter_day(self, time: Time) -> None:
         market = self.market
         if time >= market.session.end:
@@ -120,6 +127,7 @@ class Machine:
     def _on_other(self, event: Event) -> None:
         market = self.market
         event_type = type(event)
+        self.has_had_orders |= event.TOPIC == "orders"
         event_id = getattr(event, "id", None)
         if event_id is not None and event_type is not BookOrder:  # the book rejects its own
             if not self.other_ids.add(f"{event.symbol}\0\0{type_name(event_type)}\0{event_id}"):

@@ -24,7 +24,11 @@ Timer = tuple[Time, int, str, str]
 
 
 class Subscriptions:
-    """Who hears what. A handler runs after the market has taken the event in."""
+    """Who hears what. A handler runs after the market has taken the event in.
+
+    Other markets' stock quotes may be out of date on the board until the stock has had an order,
+    unless some rule subscribes to `stock_quotes` or `stock_trades`: see `processors.thinning`.
+    """
 
     def __init__(self) -> None:
         self.primary_quotes: list[Callable[[Quote], None]] = []

@@ -4,7 +4,7 @@ from zlib import crc32
 
 import msgspec
 
-_BUCKETS = 64
+_BUCKETS = 256
 
 
 class RecentIds(msgspec.Struct):

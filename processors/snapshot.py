@@ -28,6 +28,7 @@ class _Saved(msgspec.Struct):
     timers_set: int
     results_issued: int
     last_event_time: Time
+    has_had_orders: bool
     stock_trade_ids: RecentIds
     other_ids: RecentIds
     processors: dict[str, msgspec.Raw]
@@ -59,6 +60,7 @@ def save(machine: Machine) -> bytes:
         market.timers_set,
         market.report.issued,
         machine.last_event_time,
+        machine.has_had_orders,
         machine.stock_trade_ids,
         machine.other_ids,
         {each.NAME: msgspec.Raw(_encode(each.state)) for each in machine.processors},
@@ -80,6 +82,7 @@ def restore(snapshot: bytes, rules: Rulebook, output: Output) -> Machine:
     market.timers_set = saved.timers_set
     market.report.issued = saved.results_issued
     machine.last_event_time = saved.last_event_time
+    machine.has_had_orders = saved.has_had_orders
     machine.stock_trade_ids = saved.stock_trade_ids
     machine.other_ids = saved.other_ids
     for processor in machine.processors:
