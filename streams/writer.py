@@ -8,7 +8,7 @@ from infra.store import Store
 from schemas.columns import arrow_schema, to_table
 from schemas.record import Record
 
-FULL_ROWS = 200_000
+FULL_ROWS = 400_000
 
 
 def by_type(records: Iterable[Record]) -> dict[type[Record], pa.Table]:
@@ -39,8 +39,17 @@ class Writer:
 
     def flush(self, store: Store) -> None:
         """If the store fails, what it has not taken stays here for the next call."""
-        for record_type in list(self._tables):
-            table = pa.concat_tables(self._tables[record_type])
-            store.write(record_type, table)
-            del self._tables[record_type]
-            self.rows -= len(table)
+        while self._tables:
+            self._write_largest(store)
+
+    def make_room(self, store: Store) -> None:
+        """Write only what must go, so that rare types gather into few inserts."""
+        while self.full:
+            self._write_largest(store)
+
+    def _write_largest(self, store: Store) -> None:
+        record_type = max(self._tables, key=lambda each: sum(map(len, self._tables[each])))
+        table = pa.concat_tables(self._tables[record_type])
+        store.write(record_type, table)
+        del self._tables[record_type]
+        self.rows -= len(table)

@@ -78,5 +78,4 @@ class Run:
     def _keep(self, records: list[Record]) -> None:
         self._found(records)
         self._writer.add_records(records)
-        if self._writer.full:
-            self._writer.flush(self._store)
+        self._writer.make_room(self._store)

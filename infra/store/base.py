@@ -15,6 +15,7 @@ Values = Mapping[str, Any] | None
 
 _PRICE = pa.decimal64(18, 6)
 _TIME = pa.timestamp("ns", "UTC")
+_REPETITIVE = ("symbol", "underlying", "venue")
 
 
 class StoreError(Fatal):
@@ -53,6 +54,8 @@ class Store(ABC):
             column = table[field.name]
             if view := {"price": _PRICE, "time": _TIME}.get(field.kind):
                 column = column.combine_chunks().view(view)
+            elif field.name in _REPETITIVE:
+                column = column.combine_chunks().dictionary_encode()
             columns[field.name] = column
         self.insert(f"raw_{record_type.TABLE}", pa.table(columns))
 

@@ -15,7 +15,11 @@ from clickhouse_connect.driver.exceptions import ClickHouseError, ProgrammingErr
 from infra.settings import Settings
 from infra.store.base import Store, StoreError, StoreUnavailable, Values
 
-_SESSION = {"session_timezone": "America/New_York", "max_partitions_per_insert_block": 0}
+_SESSION = {
+    "session_timezone": "America/New_York",
+    "max_partitions_per_insert_block": 0,
+    "optimize_on_insert": 0,  # it doubles an insert's cost, and the views drop duplicates anyway
+}
 # Too many queries, out of memory, read-only, too many parts, a timeout, a network fault.
 _PASSING_ERRORS = {202, 241, 242, 252, 159, 209, 210}
 
