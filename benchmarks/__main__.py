@@ -1,0 +1,41 @@
+"""`make bench`. It prints the tables of docs/performance.md, and needs Linux and ../shared."""
+
+import argparse
+import logging
+import runpy
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import workloads
+from benchmarks.latency import latency
+from benchmarks.replays import replays
+from benchmarks.through_kafka import beside_the_peers, on_the_mix
+from infra.kafka.local import LocalKafka
+
+WITH_A_BROKER = {"peers": beside_the_peers, "mix": on_the_mix, "latency": latency}
+ON_THEIR_OWN = ("odd_lot_print", "book_order", "console_queries")
+SECTIONS = ("replay", *WITH_A_BROKER, *ON_THEIR_OWN)
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+parser.add_argument("--runs", type=int, default=3, help="of which the median is shown")
+parser.add_argument("--symbols", type=int, default=20, help="copies of the day; sizes the mix too")
+options = parser.parse_args()
+if unknown := set(options.sections) - set(SECTIONS):
+    parser.error(f"no such section: {', '.join(unknown)}")
+if not workloads.TAQ.is_dir():
+    parser.error("the TAQ day is needed in ../shared/data/taq")
+logging.getLogger("librdkafka").disabled = True
+del sys.argv[1:]
+
+for section in options.sections or SECTIONS:
+    with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
+        if section in WITH_A_BROKER:
+            with LocalKafka(Path(scratch, "kafka")) as broker:
+                WITH_A_BROKER[section](broker, Path(scratch), options)
+        elif section == "replay":
+            replays(Path(scratch), options)
+        else:
+            print(f"\n### {section}\n", flush=True)
+            runpy.run_module(f"benchmarks.{section}", run_name="__main__")
