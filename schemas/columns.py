@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from itertools import repeat
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import msgspec
@@ -44,7 +45,7 @@ def to_table(record_type: type[R], records: Sequence[R]) -> pa.Table:
     schema = arrow_schema(record_type)
     if not records:
         return schema.empty_table()
-    columns: list[Any] = list(zip(*map(msgspec.structs.astuple, records), strict=True))
+    columns = [list(map(attrgetter(name), records)) for name in schema.names]
     for index, field in enumerate(fields_of(record_type)):
         if field.kind == "json":
             columns[index] = list(map(msgspec.json.encode, columns[index]))

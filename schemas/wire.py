@@ -8,6 +8,7 @@ UTF-8, so that is done here.
 import io
 import json
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -30,6 +31,7 @@ MAX_BATCH_RECORDS = 50_000
 _SINGLE_OBJECT = b"\xc3\x01"
 _CONFLUENT = b"\x00"
 _BATCH_TARGET_BYTES = 900_000
+_END_FIELD, _END_NUMBER, _END = "end_", 0x1D5C_A7E3_9B41, bytes.fromhex("82ed9cfe94d70e")
 
 Registry = Callable[[int], str | None]
 """The text of the schema with this id, or None if there is none. It raises if it cannot say."""
@@ -190,21 +192,34 @@ def _decode(layout: Layout, bodies: list[bytes]) -> tuple[pa.Table, Any]:
     """The rows, and how many each body holds. Raises ValueError if any body is unsound."""
     if layout.foreign or layout.record_type is DeadLetter:
         return _decode_slowly(layout, bodies)
-    rows = pyruhvro.deserialize_array(bodies, layout.schema)
+    rows = _decode_exactly(layout.schema, bodies)
     try:
         rows.validate(full=True)
     except pa.ArrowInvalid:
         raise ValueError("it holds text that is not UTF-8") from None
-    (again,) = pyruhvro.serialize_record_batch(rows, layout.schema, 1)
-    if again.total_values_length != sum(map(len, bodies)):
-        for body in bodies:  # a different length can also be a legal other spelling
-            _read_whole(body, layout.schema, None)
     if not layout.batched:
         return _conform(layout.record_type, pa.Table.from_batches([rows])), 1
     counts = pc.list_value_length(rows[BATCH_FIELD]).to_numpy()
     _check_batch_size(counts.max())
     table = pa.Table.from_struct_array(rows[BATCH_FIELD].flatten())
     return _conform(layout.record_type, table), counts
+
+
+def _decode_exactly(schema: str, bodies: list[bytes]) -> pa.RecordBatch:
+    """A known number goes after each body. If it is read back, the record ended where it should."""
+    with suppress(ValueError):
+        rows = pyruhvro.deserialize_array([body + _END for body in bodies], _with_end(schema))
+        if pc.unique(rows[_END_FIELD]).to_pylist() == [_END_NUMBER]:
+            return rows.drop_columns(_END_FIELD)
+    pyruhvro.deserialize_array(bodies, schema)  # raises the true cause, if there is another
+    raise ValueError("bytes follow the record")
+
+
+@cache
+def _with_end(schema: str) -> str:
+    parsed = json.loads(schema)
+    parsed["fields"].append({"name": _END_FIELD, "type": "long"})
+    return json.dumps(parsed)
 
 
 def _decode_slowly(layout: Layout, bodies: list[bytes]) -> tuple[pa.Table, Any]:
@@ -243,8 +258,8 @@ def _read_whole(body: bytes, writer: str, reader: str | None) -> Any:
         value = fastavro.schemaless_reader(stream, _parsed(writer), reader and _parsed(reader))
     except Exception as error:  # fastavro raises whatever the bad bytes run into
         raise ValueError(str(error)[:200] or "it ends too soon") from None
-    if left := len(body) - stream.tell():
-        raise ValueError(f"{left} bytes follow the record")
+    if stream.tell() < len(body):
+        raise ValueError("bytes follow the record")
     return value
 
 

@@ -1,5 +1,6 @@
 """The `tapewatch` command. Each subcommand is the `command` of the module named after it."""
 
+import gc
 import importlib
 import os
 import signal
@@ -59,6 +60,8 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    # The rules keep many objects and make few cycles, so frequent collections only cost time.
+    gc.set_threshold(50_000)
     for each in (signal.SIGINT, signal.SIGTERM):
         signal.signal(each, _interrupt)
     try:

@@ -29,7 +29,7 @@ def read(*values):
     ("value", "cause", "reason"),
     [
         (encoded(GOOD)[:-3], "unreadable", "not a valid Trade: unexpected end"),
-        (encoded(GOOD) + b"more", "unreadable", "4 bytes follow the record"),
+        (encoded(GOOD) + b"more", "unreadable", "bytes follow the record"),
         (encoded(GOOD).replace(b"XYZ", b"\xff\xfe\xfd"), "unreadable", "not UTF-8"),
         (b"\xc3\x01" + bytes(20), "unreadable", "no known schema has the fingerprint 0000"),
         (b"\0\0\0\0\7abc", "unreadable", "TAPEWATCH_SCHEMA_REGISTRY is not set"),
