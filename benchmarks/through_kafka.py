@@ -1,4 +1,4 @@
-"""Throughput through Kafka: beside the peers, on the mix, and with two workers."""
+"""Throughput through Kafka: beside the peers, and on the mix."""
 
 from contextlib import closing
 
@@ -37,6 +37,11 @@ def beside_the_peers(broker, folder, options):
             usage, alerts = _median_of(options.runs, stage.tapewatch)
             assert len(alerts) == stage.expected_alerts
             row("Tapewatch, all rules", stage.events, usage)
+            if batched:
+                usage, _ = _median_of(options.runs, lambda: stage.tapewatch(workers=2), alerts)
+                row("The same, two workers", stage.events, usage)
+                usage, _ = _median_of(options.runs, lambda: stage.tapewatch(role="sink"))
+                row("Tapewatch's sink", stage.events, usage)
             for name, command in commands.items():
                 if batched or not name.startswith("Faust"):
                     usage, _ = _median_of(options.runs, lambda c=command: stage.peer(c), alerts)
@@ -53,9 +58,11 @@ def beside_the_peers(broker, folder, options):
 def on_the_mix(broker, folder, options):
     table = Table("Through Kafka, the mix in batches", "Run", *RATE_COLUMNS, "Broker CPU s")
 
-    def row(name, stage, runs=options.runs, **how):
-        usage, _ = _median_of(runs, lambda: stage.tapewatch(**how))
+    def show(name, stage, usage):
         table.row(name, *rates(stage.events, usage), f"{usage.broker_cpu:.1f}")
+
+    def row(name, stage, runs=options.runs, **how):
+        show(name, stage, _median_of(runs, lambda: stage.tapewatch(**how))[0])
 
     def staged(stocks, events):
         with workloads.mix_tape(stocks, events) as tape:
@@ -63,12 +70,12 @@ def on_the_mix(broker, folder, options):
 
     events = options.symbols * 250_000
     with staged(100, events) as stage:
-        row("Rules, 100 stocks, first run", stage, runs=1)
-        row("Sink, with that run's results", stage, role="sink")
-        row("Rules, 100 stocks", stage)
-        row("Rules, 100 stocks, two workers", stage, workers=2)
+        first, _ = stage.tapewatch()
+        # Now, while the topics hold the results of one run.
+        row("Sink, with the results", stage, role="sink")
+        others = [stage.tapewatch()[0] for _ in range(options.runs - 1)]
+        show("Rules, 100 stocks", stage, median([first, *others]))
     with staged(1_000, events) as stage:
         row("Rules, 1,000 stocks", stage)
-    for stocks in (100, 1_000):
-        with staged(stocks, 10 * events) as stage:
-            row(f"Rules, {stocks:,} stocks, ten times the events, one run", stage, runs=1)
+    with staged(1_000, 10 * events) as stage:
+        row("The same, ten times the events, one run", stage, runs=1)

@@ -44,8 +44,9 @@ class LiveClock:
         self._watched_until = as_of
         if not behind:
             self._give_in_to_silence(now)
-        # Waiting out the lateness by the wall clock too protects a feed played faster than life.
-        settled, fronts = self._watched - self._lateness, self._fronts
+        # A feed played faster than life, or catching up, passes the lateness in no time. So each
+        # advance also waits by the wall clock: half as long, which an ordinary feed never notices.
+        settled, fronts = self._watched - self._lateness // 2, self._fronts
         while len(fronts) > 1 and fronts[1][0] <= settled:
             fronts.popleft()
         if not fronts or fronts[0][0] > settled:
