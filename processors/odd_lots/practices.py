@@ -25,11 +25,13 @@ class Recent(msgspec.Struct):
     entry: Entry
 
 
-class Tally(msgspec.Struct):
-    """An account's fills of the day on one side."""
+class Tally(msgspec.Struct, array_like=True, gc=False):
+    """An account's fills of the day. It is small, since every account that trades has one."""
 
-    fills: int = 0
-    shares: int = 0
+    purchases: int = 0
+    bought: int = 0
+    sales: int = 0
+    sold: int = 0
 
 
 class PracticeState(msgspec.Struct):
@@ -37,8 +39,8 @@ class PracticeState(msgspec.Struct):
     """The orders of the unbundling window."""
     withdrawn: dict[int, bool] = msgspec.field(default_factory=dict)
     """The numbers of those since cancelled: to cancel and replace is not to unbundle."""
-    traded: dict[str, tuple[Tally, Tally]] = msgspec.field(default_factory=dict)
-    """By account, purchases and sales."""
+    traded: dict[str, Tally] = msgspec.field(default_factory=dict)
+    """By account."""
     alerted: dict[str, list[str]] = msgspec.field(default_factory=dict)
     """By account, today's kinds."""
 
@@ -171,24 +173,25 @@ class Practices(Processor[PracticeState]):
         for order, price, *_ in fills:
             if not _is_watched(order):
                 continue
-            bought, sold = self.state.traded.setdefault(order.account, (Tally(), Tally()))
-            tally = bought if order.side == "buy" else sold
-            tally.fills += 1
-            tally.shares += order.size
-            trips, needed = min(bought.fills, sold.fills), max(self.rules.round_trips, 1)
+            tally = self.state.traded.setdefault(order.account, Tally())
+            if order.side == "buy":
+                tally.purchases, tally.bought = tally.purchases + 1, tally.bought + order.size
+            else:
+                tally.sales, tally.sold = tally.sales + 1, tally.sold + order.size
+            trips, needed = min(tally.purchases, tally.sales), max(self.rules.round_trips, 1)
             if trips >= needed and self._is_new("odd_lot_day_trading", order.account):
                 self._alert(
                     "odd_lot_day_trading",
                     order,
                     time,
-                    f"bought {bought.shares:,} shares and sold {sold.shares:,} in odd lots "
+                    f"bought {tally.bought:,} shares and sold {tally.sold:,} in odd lots "
                     "on one day",
-                    f"Purchases {bought.fills:,}, sales {sold.fills:,}: "
+                    f"Purchases {tally.purchases:,}, sales {tally.sales:,}: "
                     f"round trips {trips:,} >= {needed:,}.",
                     price=format_price(price),
                     round_trips=trips,
-                    bought=bought.shares,
-                    sold=sold.shares,
+                    bought=tally.bought,
+                    sold=tally.sold,
                 )
 
     def _is_new(self, kind: str, account: str) -> bool:
