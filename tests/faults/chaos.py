@@ -11,7 +11,6 @@ from pathlib import Path
 
 from tests.faults.trial import FAULTS, OUTAGE, Trial
 
-
 logging.getLogger("librdkafka").disabled = True  # it reports each retry during a restart
 
 

@@ -39,7 +39,9 @@ def test_every_record_type_comes_back_exactly_and_once(store):
 
 def test_tables_are_keyed_as_their_record_types_say(store):
     rows = store.query("SELECT name, sorting_key FROM system.tables WHERE name LIKE 'raw%'")
-    keys = {row["name"]: tuple(row["sorting_key"].strip("()").split(", ")) for row in rows.to_pylist()}
+    keys = {
+        row["name"]: tuple(row["sorting_key"].strip("()").split(", ")) for row in rows.to_pylist()
+    }
     for record_type in RECORD_TYPES.values():
         assert keys[f"raw_{record_type.TABLE}"] == record_type.KEY
 
