@@ -61,13 +61,16 @@ class Stage:
     def tapewatch(self, workers=1, role="rules"):
         """The usage, and the erroneous quotes found."""
         group = f"g{next(_names)}"
-        topics = INPUT_TOPICS if role == "rules" else DATA_TOPICS
         env = {
             "TAPEWATCH_KAFKA": self.broker.address,
             "TAPEWATCH_TOPIC_PREFIX": self.cluster.settings.topic_prefix,
             "TAPEWATCH_GROUP": group,
         }
-        name = f"{env['TAPEWATCH_TOPIC_PREFIX']}{group}-{role}"
+        groups = {
+            f"{env['TAPEWATCH_TOPIC_PREFIX']}{group}-{name}": topics
+            for name, topics in (("rules", INPUT_TOPICS), ("sink", DATA_TOPICS))
+            if role in (name, "all")
+        }
         with Listener(self.cluster, ["alerts"], from_start=False) as listener:
             alerts = []
 
@@ -75,9 +78,7 @@ class Stage:
                 alerts.extend(listener.poll(0))
                 return role == "sink" or len(alerts) >= self.expected_alerts
 
-            usage = self._time(
-                [[*WORKER, "--role", role]] * workers, env, name, topics, has_all_alerts
-            )
+            usage = self._time([[*WORKER, "--role", role]] * workers, env, groups, has_all_alerts)
             ends = listener.ends()
             while not listener.has_reached(ends):
                 alerts.extend(listener.poll(0.1))
@@ -97,19 +98,23 @@ class Stage:
                 alerts.extend(each.value().decode() for each in ear.consume(10_000, 0))
                 return len(alerts) >= self.expected_alerts
 
-            usage = self._time([command], env, group, ["quotes"], has_all_alerts)
+            usage = self._time([command], env, {group: ["quotes"]}, has_all_alerts)
             alerts.extend(each.value().decode() for each in ear.consume(10_000, 0.5))
         return usage, sorted(alerts)
 
-    def _time(self, commands, env, group, topics, has_all_alerts):
+    def _time(self, commands, env, groups, has_all_alerts):
         """From the start of the processes until their committed offsets reach the ends."""
-        ends = self.cluster.end_offsets(self.cluster.lanes(topics))
+        cluster = self.cluster
+
+        def behind(group, topics):
+            return any(cluster.lag(group, cluster.end_offsets(cluster.lanes(topics))).values())
+
         with tempfile.TemporaryDirectory() as folder, open(f"{folder}/log", "w+") as log:
             broker_cpu, started = cpu_seconds(self.broker.pid), time.monotonic()
             options = {"env": os.environ | env, "cwd": folder, "stdout": log, "stderr": log}
             processes = [subprocess.Popen(list(map(str, each)), **options) for each in commands]
             try:
-                while any(self.cluster.lag(group, ends).values()) or not has_all_alerts():
+                while any(itertools.starmap(behind, groups.items())) or not has_all_alerts():
                     if any(each.poll() is not None for each in processes):
                         log.seek(0)
                         raise RuntimeError(log.read()[-3_000:])

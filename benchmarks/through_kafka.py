@@ -76,6 +76,7 @@ def on_the_mix(broker, folder, options):
         others = [stage.tapewatch()[0] for _ in range(options.runs - 1)]
         show("Rules, 100 stocks", stage, median([first, *others]))
     with staged(1_000, events) as stage:
+        row("Rules and sink in one worker, 1,000 stocks, one run", stage, runs=1, role="all")
         row("Rules, 1,000 stocks", stage)
     with staged(1_000, 10 * events) as stage:
         row("The same, ten times the events, one run", stage, runs=1)
