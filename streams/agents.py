@@ -55,7 +55,7 @@ def _build_app(exchange: Exchange) -> _App:
     @app.agent(topics, name=handler.role)
     async def agent(fetches: faust.StreamT[Fetch]) -> None:
         async for fetch in fetches:
-            if exchange.failure.done() or exchange.in_hand is not None:
+            if exchange.closing or exchange.failure.done() or exchange.in_hand is not None:
                 continue
             exchange.in_hand = fetch
             await asyncio.shield(_work(exchange, fetch))
@@ -115,9 +115,11 @@ class Agent(threading.Thread):
                         ended.result()
                 if app.crashed:
                     raise app.crash_reason or RuntimeError("Faust stopped")
-            exchange.failure.set_result(None)  # the agent takes no more
+            exchange.closing = True
             while exchange.in_hand is not None:
                 await asyncio.sleep(0.01)
+            if exchange.failure.done():  # half-changed state must not reach a snapshot
+                exchange.failure.result()
             plan = await asyncio.to_thread(self.handler.close)
             with suppress(TimeoutError):  # the offsets are only a convenience
                 await asyncio.wait_for(app.consumer.commit_plan(plan), PATIENCE_SECONDS)  # type: ignore[attr-defined]

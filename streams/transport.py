@@ -41,6 +41,7 @@ class Exchange:
         """The fetch that the agent is working on."""
         self.handled = asyncio.Event()
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self.closing = False
         self.heard_at = 0.0
         """When a broker last answered a fetch."""
 

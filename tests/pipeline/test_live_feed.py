@@ -17,6 +17,7 @@ from msgspec.structs import replace
 from schemas.avro import avro_schema
 from schemas.events.tape import Trade
 from schemas.times import HOUR, SECOND, format_time
+from streams.agents import Agent
 from streams.cluster import partition_of
 from tests.deployment import eventually, get, json_lines, write_events
 from tests.streams.test_intake import encoded
@@ -165,3 +166,22 @@ def test_a_flood_of_bad_messages_stops_the_worker(deployment):
     assert worker.finish() == 1
     assert "more than 1,000 inputs from the topic quotes cannot be used" in worker.output
     assert "Traceback" not in worker.output
+
+
+def test_a_failure_during_a_graceful_stop_takes_no_snapshot(deployment):
+    class Failing:
+        role, group, topics, poll_seconds = "rules", deployment.cluster.rules_group, ["quotes"], 0.1
+        closed = False
+
+        def handle(self, fetch):
+            agent.stop()
+            time.sleep(0.5)
+            raise RuntimeError("half done")
+
+        def close(self):
+            self.closed = True
+
+    agent = Agent(deployment.cluster, Failing(), lambda: None)
+    agent.start()
+    agent.join(90)
+    assert (str(agent.error), agent.handler.closed) == ("half done", False)
