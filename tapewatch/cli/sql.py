@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import sys
 
 import click
@@ -11,9 +12,8 @@ from tapewatch.cli.options import existing_store, format_option, store_option
 _NUMERIC = re.compile(r"(Nullable\()?(U?Int|Float|Decimal)")
 # Decimals as text keep prices exact in JSON.
 _JSON = {"output_format_json_quote_decimals": 1, "output_format_json_quote_64bit_integers": 0}
-_RETURNS_ROWS = re.compile(
-    r"(\s|\(|--.*|/\*[\s\S]*?\*/)*(SELECT|WITH|FROM|SHOW|DESC|DESCRIBE|EXPLAIN|EXISTS)\b", re.I
-)
+_LEAD = r"(\s|\(|--.*|/\*[\s\S]*?\*/)*"
+_RETURNS_ROWS = re.compile(_LEAD + r"(SELECT|WITH|FROM|SHOW|DESC|DESCRIBE|EXPLAIN|EXISTS)\b", re.I)
 
 
 @click.command(short_help="Run ClickHouse SQL on the store.")
@@ -34,7 +34,13 @@ def command(query: str, store: str | None, output_format: str) -> None:
     query = (sys.stdin.read() if query == "-" else query).strip().rstrip(";")
     if not query:
         raise click.UsageError("the query is empty")
+    if re.match(_LEAD + r"(SET|USE)\b", query, re.I):
+        # It would stay on a connection that the process holding the store goes on using.
+        raise click.UsageError("SET and USE do not apply: end the query with a SETTINGS clause")
     with existing_store(store, load_settings()) as opened:
+        # Python's handlers would wait for the engine to finish. The store survives a kill.
+        for each in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(each, signal.SIG_DFL)
         if not _RETURNS_ROWS.match(query) or re.search(r"\bFORMAT\s+\w+$", query, re.I):
             sys.stdout.buffer.write(opened.raw(query))
             return

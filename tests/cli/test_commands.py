@@ -1,5 +1,6 @@
 import csv
 import io
+import signal
 import subprocess
 import sys
 
@@ -8,7 +9,14 @@ from click.testing import CliRunner
 
 from processors.rulebook.parse import built_in, parse_rulebook
 from tapewatch import cli
-from tests.deployment import json_lines, table_digests, tapewatch, write_events
+from tests.deployment import (
+    Deployment,
+    eventually,
+    json_lines,
+    table_digests,
+    tapewatch,
+    write_events,
+)
 from tests.support import CALL, event, pick, quote, trade
 
 FORMULA = "=cmd|\x1b[2J'x'"
@@ -61,6 +69,19 @@ def test_sql_keeps_prices_and_nanoseconds_exact(folder):
             "deadline": "2009-01-07 08:30:00.000000000",
         }
     ]
+
+
+def test_ctrl_c_ends_a_long_query_and_the_store_opens_afterwards(folder):
+    started = folder / "started.csv"
+    query = f"INSERT INTO FUNCTION file('{started}') SELECT sleepEachRow(1) FROM system.numbers"
+    process = Deployment(folder, {}).start("sql", f"{query} SETTINGS max_block_size = 1")
+    try:
+        eventually(started.exists)
+        process.signal(signal.SIGINT)
+        assert process.finish() == -signal.SIGINT
+    finally:
+        process.kill()
+    assert tapewatch("sql", "--format", "csv", "SELECT 1 AS n", cwd=folder).stdout == "n\n1\n"
 
 
 def test_a_backtest_lists_alerts_gained_lost_and_changed_and_writes_nothing(folder):
@@ -124,6 +145,7 @@ def test_a_flood_of_bad_rows_stops_the_run(tmp_path):
         (("replay", "day.jsonl", "--rules", "modrn"), "Use classic, modern or a TOML file"),
         (("replay", "day.jsonl", "--from", "soon"), "expected a time of day"),
         (("sql", "--store", "nowhere", "SELECT 1"), "there is no store at nowhere"),
+        (("sql", "SET readonly = 1"), "SET and USE do not apply"),
         (("notify",), "set TAPEWATCH_WEBHOOK_URL"),
     ],
 )
