@@ -24,7 +24,9 @@ _QUERY = "SELECT kind, count() AS alerts, sum(error_amount) AS dollars FROM aler
 @click.option(
     "--store", default="tapewatch-demo", show_default=True, metavar="DIR", help="Where to store it."
 )
-@click.option("--seed", type=click.IntRange(0), default=1, show_default=True, help="Which day.")
+@click.option(
+    "--seed", type=click.IntRange(1, 10_000), default=1, show_default=True, help="Which day."
+)
 @click.option(
     "--speed",
     type=click.FloatRange(0, 1e6),
@@ -44,6 +46,7 @@ def command(store: str, seed: int, speed: float, console_port: int | None) -> in
     from infra.kafka.jars import NoLocalKafka
     from infra.settings import load_settings
     from infra.store import open_store
+    from processors.calendar import next_trading_day
     from processors.rulebook.parse import built_in
     from tapewatch.cli import summary
     from tapewatch.cli.files import load
@@ -52,11 +55,15 @@ def command(store: str, seed: int, speed: float, console_port: int | None) -> in
     from tapewatch.findings import Findings
     from tapewatch.replay import Run
     from tapewatch.simulator import simulate
+    from tapewatch.simulator.simulation import DEFAULT_DAY
     from tapewatch.tape import Tape
     from tapewatch.tape.selection import Selection
 
     settings = load_settings()
-    day = simulate(seed)
+    date = DEFAULT_DAY
+    for _ in range(seed - 1):  # a date of its own, so that days do not mix in the store
+        date = next_trading_day(date)
+    day = simulate(seed, day=date)
     with ExitStack() as stack:
         opened = stack.enter_context(open_store(store, settings))
         findings = stack.enter_context(Findings())
