@@ -10,10 +10,10 @@ from pathlib import Path
 from benchmarks import workloads
 from benchmarks.latency import latency
 from benchmarks.replays import replays
-from benchmarks.through_kafka import beside_the_peers, on_the_mix
+from benchmarks.through_kafka import beside_the_peers, on_the_mix, the_sink
 from infra.kafka.local import LocalKafka
 
-WITH_A_BROKER = {"peers": beside_the_peers, "mix": on_the_mix, "latency": latency}
+WITH_A_BROKER = {"peers": beside_the_peers, "sink": the_sink, "mix": on_the_mix, "latency": latency}
 ON_THEIR_OWN = ("odd_lot_print", "book_order", "console_queries")
 SECTIONS = ("replay", *WITH_A_BROKER, *ON_THEIR_OWN)
 

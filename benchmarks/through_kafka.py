@@ -40,8 +40,6 @@ def beside_the_peers(broker, folder, options):
             if batched:
                 usage, _ = _median_of(options.runs, lambda: stage.tapewatch(workers=2), alerts)
                 row("The same, two workers", stage.events, usage)
-                usage, _ = _median_of(options.runs, lambda: stage.tapewatch(role="sink"))
-                row("Tapewatch's sink", stage.events, usage)
             for name, command in commands.items():
                 if batched or not name.startswith("Faust"):
                     usage, _ = _median_of(options.runs, lambda c=command: stage.peer(c), alerts)
@@ -53,6 +51,14 @@ def beside_the_peers(broker, folder, options):
                 theirs = [each for each in alerts if each.startswith(few)]
                 usage, _ = _median_of(options.runs, lambda c=command: stage.peer(c), theirs)
                 row(name, stage.quotes, usage)
+
+
+def the_sink(broker, folder, options):
+    table = Table("The sink, the TAQ day in batches", *RATE_COLUMNS)
+    with _taq_stage(broker, folder, options.symbols, batched=True) as stage:
+        stage.tapewatch()
+        usage, _ = _median_of(options.runs, lambda: stage.tapewatch(role="sink"))
+        table.row(*rates(stage.events, usage))
 
 
 def on_the_mix(broker, folder, options):

@@ -8,6 +8,7 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 
+import pyarrow as pa
 from confluent_kafka import KafkaException
 
 from infra.store import Store, StoreUnavailable
@@ -27,7 +28,7 @@ RETRY_SECONDS = 2.0
 class Sink:
     role = "sink"
     topics: Sequence[str] = DATA_TOPICS
-    poll_seconds = 0.2
+    poll_seconds = 0.05
 
     def __init__(self, cluster: Cluster, intake: Intake, store: Callable[[], Store]) -> None:
         """`store` is called for each flush, and may raise StoreUnavailable."""
@@ -96,5 +97,6 @@ class Sink:
                 log.info("ClickHouse is back")
             self._store_up, self._flush_due = True, time.monotonic() + FLUSH_SECONDS
             self._stored = dict(self._positions)
+        pa.default_memory_pool().release_unused()
         metrics.ROWS_STORED.inc(rows - self._writer.rows)
         metrics.STORE_UP.set(self._store_up)

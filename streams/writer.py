@@ -8,7 +8,8 @@ from infra.store import Store
 from schemas.columns import arrow_schema, to_table
 from schemas.record import Record
 
-FULL_ROWS = 400_000
+FULL_ROWS = 200_000
+_MOST_ROWS = 250_000
 
 
 def by_type(records: Iterable[Record]) -> dict[type[Record], pa.Table]:
@@ -50,6 +51,7 @@ class Writer:
     def _write_largest(self, store: Store) -> None:
         record_type = max(self._tables, key=lambda each: sum(map(len, self._tables[each])))
         table = pa.concat_tables(self._tables[record_type])
-        store.write(record_type, table)
+        for start in range(0, len(table), _MOST_ROWS):  # an insert holds several copies
+            store.write(record_type, table.slice(start, _MOST_ROWS))
         del self._tables[record_type]
         self.rows -= len(table)
