@@ -81,8 +81,9 @@ def on_the_mix(broker, folder, options):
         row("Sink, with the results", stage, role="sink")
         others = [stage.tapewatch()[0] for _ in range(options.runs - 1)]
         show("Rules, 100 stocks", stage, median([first, *others]))
+    with staged(1_000, events // 5) as stage:
+        row("Rules, 1,000 stocks, one run", stage, runs=1)
+    with staged(1_000, events * 2) as stage:
+        row("The same, ten times the events", stage, runs=1)
     with staged(1_000, events) as stage:
         row("Rules and sink in one worker, 1,000 stocks, one run", stage, runs=1, role="all")
-        row("Rules, 1,000 stocks", stage)
-    with staged(1_000, 10 * events) as stage:
-        row("The same, ten times the events, one run", stage, runs=1)

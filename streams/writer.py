@@ -8,9 +8,6 @@ from infra.store import Store
 from schemas.columns import arrow_schema, to_table
 from schemas.record import Record
 
-FULL_ROWS = 200_000
-_MOST_ROWS = 250_000
-
 
 def by_type(records: Iterable[Record]) -> dict[type[Record], pa.Table]:
     grouped: dict[type[Record], list[Record]] = {}
@@ -20,13 +17,15 @@ def by_type(records: Iterable[Record]) -> dict[type[Record], pa.Table]:
 
 
 class Writer:
-    def __init__(self) -> None:
+    def __init__(self, full_rows: int) -> None:
+        """Larger inserts leave ClickHouse less to merge, and take more memory."""
+        self._full_rows = full_rows
         self._tables: dict[type[Record], list[pa.Table]] = {}
         self.rows = 0
 
     @property
     def full(self) -> bool:
-        return self.rows >= FULL_ROWS
+        return self.rows >= self._full_rows
 
     def add(self, record_type: type[Record], table: pa.Table) -> None:
         if len(table):
@@ -51,7 +50,8 @@ class Writer:
     def _write_largest(self, store: Store) -> None:
         record_type = max(self._tables, key=lambda each: sum(map(len, self._tables[each])))
         table = pa.concat_tables(self._tables[record_type])
-        for start in range(0, len(table), _MOST_ROWS):  # an insert holds several copies
-            store.write(record_type, table.slice(start, _MOST_ROWS))
+        most = self._full_rows * 5 // 4
+        for start in range(0, len(table), most):
+            store.write(record_type, table.slice(start, most))
         del self._tables[record_type]
         self.rows -= len(table)

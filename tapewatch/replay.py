@@ -20,6 +20,8 @@ from tapewatch.tape import Tape
 if TYPE_CHECKING:
     from streams.cluster import Cluster
 
+_FULL_ROWS = 500_000
+
 
 def replay(
     slices: Iterable[tuple[Batch, Time]], rules: Rulebook, locate: Locate
@@ -47,7 +49,7 @@ class Run:
         """`watch` sees what the rules produce as it comes."""
         self._tape, self._rules, self._store = tape, rules, store
         self._findings, self._watch = findings, watch
-        self._writer = Writer()
+        self._writer = Writer(_FULL_ROWS)
 
     def set_aside(self, letter: DeadLetter) -> None:
         self._keep([letter])

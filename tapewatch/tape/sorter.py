@@ -1,7 +1,7 @@
 """Puts any number of events in time order, on disk when they do not fit in memory."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, count, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from schemas.times import END_OF_TIME, Time
 
 RUN_ROWS = 200_000
 SLICE_ROWS = 65_536
+FAN_IN = 32
 _SAMPLE_EVERY = 256
 
 
@@ -23,6 +24,8 @@ class _Run(NamedTuple):
     event_type: type[Event]
     first: Time
     last: Time
+    samples: np.ndarray
+    """Every so many of its times."""
     rows: pa.Table | Path
 
     def between(self, start: Time, stop: Time) -> pa.Table:
@@ -49,40 +52,61 @@ def in_time_order(table: pa.Table) -> pa.Table:
     return table.combine_chunks()
 
 
+def _merged(runs: list[_Run], rows: int) -> Iterator[tuple[Batch, Time]]:
+    if not runs:
+        return
+    step = max(1, rows // _SAMPLE_EVERY)
+    bounds = np.unique(np.sort(np.concatenate([run.samples for run in runs]))[step::step]).tolist()
+    for start, stop in pairwise([0, *bounds, END_OF_TIME]):
+        reaching = (run for run in runs if run.first < stop and run.last >= start)
+        batch = concat({run.event_type: run.between(start, stop)} for run in reaching)
+        yield {kind: in_time_order(table) for kind, table in batch.items()}, stop
+
+
 class Sorter:
+    """A merge sort in tiers. In a file sorted by symbol every run spans the day, so without the
+    tiers each slice would open them all, and the cost would grow with the square of the size."""
+
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self._paths = (folder / f"{number}.arrow" for number in count())
         self._pending: list[Batch] = []
         self._pending_rows = 0
-        self._runs: list[_Run] = []
-        self._samples: list[np.ndarray] = []
+        self._tiers: list[list[list[_Run]]] = []
+        """Each tier holds sorted sequences of runs. Higher tiers are longer and older."""
 
     def add(self, batch: Batch) -> None:
         self._pending.append(batch)
         self._pending_rows += row_count(batch)
         if self._pending_rows >= RUN_ROWS:
-            self._close_runs(spill=True)
+            runs = list(self._runs(concat(self._pending), spill=True))
+            self._pending, self._pending_rows = [], 0
+            self._keep(runs, 0)
 
     def slices(self) -> Iterator[tuple[Batch, Time]]:
         """Consecutive spans of time, each with its end. No instant is split between two."""
-        self._close_runs(spill=False)
-        if not self._runs:
-            return
-        step = max(1, SLICE_ROWS // _SAMPLE_EVERY)
-        bounds = np.unique(np.sort(np.concatenate(self._samples))[step::step]).tolist()
-        for start, stop in pairwise([0, *bounds, END_OF_TIME]):
-            runs = (run for run in self._runs if run.first < stop and run.last >= start)
-            batch = concat({run.event_type: run.between(start, stop)} for run in runs)
-            yield {kind: in_time_order(table) for kind, table in batch.items()}, stop
+        on_disk = [run for tier in reversed(self._tiers) for run in chain(*tier)]
+        return _merged([*on_disk, *self._runs(concat(self._pending), spill=False)], SLICE_ROWS)
 
-    def _close_runs(self, spill: bool) -> None:
-        for event_type, unsorted in concat(self._pending).items():
+    def _keep(self, sequence: list[_Run], level: int) -> None:
+        if level == len(self._tiers):
+            self._tiers.append([])
+        self._tiers[level].append(sequence)
+        if len(self._tiers[level]) == FAN_IN:
+            runs, self._tiers[level] = list(chain(*self._tiers[level])), []
+            batches = (batch for batch, _ in _merged(runs, RUN_ROWS))
+            longer = [run for batch in batches for run in self._runs(batch, spill=True)]
+            for run in runs:
+                assert isinstance(run.rows, Path)
+                run.rows.unlink()
+            self._keep(longer, level + 1)
+
+    def _runs(self, batch: Batch, spill: bool) -> Iterator[_Run]:
+        for event_type, unsorted in batch.items():
             rows = table = in_time_order(unsorted)
-            times = table["time"].to_numpy()
-            self._samples.append(times[::_SAMPLE_EVERY].copy())
             if spill:
-                rows = self._folder / f"{len(self._runs)}.arrow"
+                rows = next(self._paths)
                 with pa.ipc.new_file(str(rows), table.schema) as writer:
                     writer.write_table(table)
-            self._runs.append(_Run(event_type, int(times[0]), int(times[-1]), rows))
-        self._pending, self._pending_rows = [], 0
+            times = table["time"].to_numpy()
+            samples = times[::_SAMPLE_EVERY].copy()
+            yield _Run(event_type, int(times[0]), int(times[-1]), samples, rows)

@@ -30,10 +30,11 @@ def events_of(tape, event_type):
     return to_records(event_type, batch[event_type]) if event_type in batch else []
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(2, 7))
 def test_a_sort_on_disk_is_stable_and_splits_no_instant(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(sorter, "RUN_ROWS", 700)
     monkeypatch.setattr(sorter, "SLICE_ROWS", 512)
+    monkeypatch.setattr(sorter, "FAN_IN", seed)
     chance, base = random.Random(seed), quote("10:00:00", "1", "2")
     quotes = [replace(base, time=base.time + chance.randrange(300)) for _ in range(4_000)]
     on_disk = sorter.Sorter(tmp_path)
