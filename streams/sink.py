@@ -21,7 +21,6 @@ from streams.writer import Writer
 
 log = logging.getLogger("tapewatch.sink")
 
-FULL_ROWS = 200_000
 FLUSH_SECONDS = 1.0
 RETRY_SECONDS = 2.0
 
@@ -35,7 +34,7 @@ class Sink:
         """`store` is called for each flush, and may raise StoreUnavailable."""
         self.group = cluster.sink_group
         self._cluster, self._intake, self._store = cluster, intake, store
-        self._writer = Writer(FULL_ROWS)
+        self._writer = Writer()
         self._positions: dict[Lane, int] = {}
         self._stored: dict[Lane, int] = {}
         self._generation: int | None = None

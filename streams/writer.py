@@ -17,7 +17,7 @@ def by_type(records: Iterable[Record]) -> dict[type[Record], pa.Table]:
 
 
 class Writer:
-    def __init__(self, full_rows: int) -> None:
+    def __init__(self, full_rows: int = 200_000) -> None:
         """Larger inserts leave ClickHouse less to merge, and take more memory."""
         self._full_rows = full_rows
         self._tables: dict[type[Record], list[pa.Table]] = {}
