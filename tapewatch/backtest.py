@@ -13,6 +13,7 @@ from schemas.times import END_OF_TIME, SECOND, Time, at
 from tapewatch.readers.source import Chunk, Source
 
 _CHUNK_ROWS = 200_000
+_FOR_CHARTS = ("window_start", "window_end")
 
 
 class Scope(NamedTuple):
@@ -104,4 +105,5 @@ def compare(stored: Iterable[Alert], trial: Iterable[Alert]) -> list[Difference]
 
 
 def _substance(alert: Alert) -> dict[str, Any]:
-    return {"kind": alert.kind, "severity": alert.severity, "status": alert.status} | alert.figures
+    figures = {name: value for name, value in alert.figures.items() if name not in _FOR_CHARTS}
+    return {"kind": alert.kind, "severity": alert.severity, "status": alert.status} | figures
