@@ -42,11 +42,12 @@ class Run:
         self,
         tape: Tape,
         rules: Rulebook,
-        store: Store,
+        store: Callable[[], Store],
         findings: Findings,
         watch: Callable[[list[Record]], None] = lambda records: None,
     ) -> None:
-        """`watch` sees what the rules produce as it comes."""
+        """`store` is first called when there is something to write. `watch` sees what the rules
+        produce as it comes."""
         self._tape, self._rules, self._store = tape, rules, store
         self._findings, self._watch = findings, watch
         self._writer = Writer(_FULL_ROWS)
@@ -63,15 +64,15 @@ class Run:
             self._keep(records)
             done += row_count(batch)
             progress(done / max(1, self._tape.counts.total()))
-        self._writer.flush(self._store)
+        self._writer.flush(self._store())
 
     def through_kafka(
         self, cluster: "Cluster", progress: Callable[[float], None], speed: float = 0
     ) -> None:
         from tapewatch.stack import play  # Faust is slow to import
 
-        self._writer.flush(self._store)
-        play(self._tape, self._rules, self._store, cluster, self._found, progress, speed)
+        self._writer.flush(self._store())
+        play(self._tape, self._rules, self._store(), cluster, self._found, progress, speed)
 
     def _found(self, records: list[Record]) -> None:
         self._findings.add(records)
@@ -80,4 +81,5 @@ class Run:
     def _keep(self, records: list[Record]) -> None:
         self._found(records)
         self._writer.add_records(records)
-        self._writer.make_room(self._store)
+        if self._writer.full:
+            self._writer.make_room(self._store())

@@ -69,7 +69,7 @@ def command(store: str, seed: int, speed: float, console_port: int | None) -> in
         findings = stack.enter_context(Findings())
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="tapewatch-"))
         tape = Tape([day.source()], Selection(), Path(scratch))
-        run = Run(tape, built_in("classic"), opened, findings, watch=_print_alerts)
+        run = Run(tape, built_in("classic"), lambda: opened, findings, watch=_print_alerts)
         load(tape, settings, run.set_aside)
         console = start_console(stack, opened, console_port)
         playing = f"{summary.describe(tape)}.\nWatch it at {console}\n"

@@ -1,5 +1,7 @@
 """`tapewatch replay`"""
 
+from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,11 +57,9 @@ def command(
     settings = load_settings()
     rulebook = load_rules(rules, settings)
     location = store_location(store, settings)
-    with (
-        open_tape(files, **choices) as tape,
-        Findings() as findings,
-        open_store(location, settings) as opened,
-    ):
+    with open_tape(files, **choices) as tape, Findings() as findings, ExitStack() as stack:
+        # Opened late, so that a file is refused before the engine starts and leaves no store.
+        opened = cache(lambda: stack.enter_context(open_store(location, settings)))
         run = Run(tape, rulebook, opened, findings)
         load(tape, settings, run.set_aside)
         if _predates(rulebook, tape):

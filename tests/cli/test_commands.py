@@ -136,6 +136,7 @@ def test_a_flood_of_bad_rows_stops_the_run(tmp_path):
         "more than 1,000 inputs from day.jsonl"
         in tapewatch("replay", "day.jsonl", status=2, cwd=tmp_path).stderr
     )
+    assert not (tmp_path / "tapewatch-store").exists()
 
 
 @pytest.mark.parametrize(

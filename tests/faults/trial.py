@@ -96,7 +96,7 @@ class Trial:
         self._check_that_checkpoints_are_trimmed()
         expected, reference = [], self.deployment.folder / "undisturbed"
         with open_store(reference) as store, Findings() as findings:
-            run = Run(self.tape, built_in("classic"), store, findings, expected.extend)
+            run = Run(self.tape, built_in("classic"), lambda: store, findings, expected.extend)
             run.directly(load_settings({}), lambda done: None)
         results = _counted(each for each in expected if isinstance(each, Result))
         assert _counted(self.deployment.committed("alerts", "executions")) == results
