@@ -13,7 +13,7 @@ from processors.reporter import Output
 from processors.rulebook import Rulebook
 from schemas.catalog import INPUT_TOPICS
 from schemas.checks import refuse
-from schemas.columns import ORIGIN, Batch, row_count
+from schemas.columns import ORIGIN, Batch, concat, row_count
 from schemas.outputs.dead_letters import Cause, DeadLetter
 from schemas.record import Event, Record
 from schemas.times import END_OF_TIME, MILLISECOND, MINUTE, Time, format_time
@@ -86,8 +86,16 @@ class Partition:
             events += row_count(batch)
             if name == LIVE:
                 promise = marks_of(own[-1]).watermark
+                feed.promised[topic] = promise or 0
                 live_times = [promise] * WITNESSES if promise else _last_times(batch)
         return Ingested(events, letters, live_times)
+
+    def live_times(self, topic: str) -> list[Time]:
+        """What a new clock must be told of the live messages that were read before a restart."""
+        if promise := self.live.promised[topic]:
+            return [promise] * WITNESSES
+        waiting = (each for each in self.live.waiting if topic == each.event_type.TOPIC)
+        return _last_times(concat({each.event_type: each.table} for each in waiting))
 
     def release(self, live_watermark: Time) -> list[Released]:
         """Let each feed's events through the rules, as far as is safe."""

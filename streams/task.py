@@ -146,6 +146,9 @@ class Task:
         settings = self._settings
         watermark = self.partition.live.watermark
         self._clock = LiveClock(settings.lateness, settings.jump_patience, watermark)
+        for topic in INPUT_TOPICS:
+            if times := self.partition.live_times(topic):
+                self._clock.observe(topic, times, now)
         return self._clock
 
     def _cut(self, positions: dict[str, int], now: Time, live_watermark: Time) -> None:

@@ -136,6 +136,16 @@ def test_a_lone_request_next_morning_is_believed_once_nothing_contradicts_it():
     assert pick(results(pipeline)[1:], "outcome", "price") == [("adjust", "12.00")]
 
 
+def test_events_that_were_waiting_at_a_restart_go_on_though_the_feed_stays_silent():
+    pipeline = Pipeline()
+    pipeline.send(*error_at(format_time(TODAY - 1), format_time(TODAY)))
+    pipeline.run(0.8)
+    assert (results(pipeline), pipeline.tasks[0].durable["trades"]) == ([], 1)
+    pipeline.restart()
+    pipeline.run(4)
+    assert pick(results(pipeline), "ref") == [("t",)]
+
+
 def test_a_night_a_weekend_and_a_change_of_clocks_on_a_live_feed():
     friday, monday = "2009-03-06T15:59:", "2009-03-09T08:30:00"
     events = [*error_at(friday + "00", friday + "01"), request_at(monday)]
