@@ -61,7 +61,7 @@ class Ingested(NamedTuple):
     events: int
     letters: list[DeadLetter]
     live_times: list[Time]
-    """Of the last few live events, in order of arrival."""
+    """Of the last few timely live events, in order of arrival."""
 
 
 class Released(NamedTuple):
@@ -81,6 +81,8 @@ class Partition:
         self.feeds: dict[str, Feed] = {}
         self.live = self.feed(LIVE)
         self.live_state = LiveState()
+        self.heard: set[str] = set()
+        """The live topics that have spoken, if only with late events. The clock empties it."""
         self.finished: list[str] = []
         self.shelf: dict[str, Machine] = {}
         """What finished feeds left, so that the next day's file goes on from it."""
@@ -103,16 +105,17 @@ class Partition:
             batch, refused = self.intake.events((topic, self.index), own)
             letters += refused
             horizon = now + CLOCK_SKEW if name == LIVE else END_OF_TIME
+            rows = row_count(batch)
             if name == LIVE:
-                self._hear(topic, batch, own[-1], now)
+                live_times = self._hear(topic, batch, own[-1], now)
             for event_type, table in batch.items():
                 batch[event_type] = table = self._timely(feed, event_type, table, horizon, letters)
                 feed.hold(event_type, table, own[-1].timestamp * MILLISECOND)
             events += row_count(batch)
-            if name == LIVE:
-                promise = marks_of(own[-1]).watermark
-                feed.promised[topic] = promise or 0
-                live_times = [promise] * WITNESSES if promise else _last_times(batch)
+            if name == LIVE and (promise := feed.promised[topic]):
+                live_times = [promise] * WITNESSES
+            elif name == LIVE and row_count(batch) < rows:
+                live_times = _last_times(batch)
         return Ingested(events, letters, live_times)
 
     def live_times(self, topic: str) -> list[Time]:
@@ -163,18 +166,21 @@ class Partition:
         self.release(cut.live_watermark)
         self.cut(cut.positions, cut.now, cut.live_watermark)
 
-    def _hear(self, topic: str, batch: Batch, last: Message, now: Time) -> None:
-        """Late events count too: they show how far a topic has caught up."""
+    def _hear(self, topic: str, batch: Batch, last: Message, now: Time) -> list[Time]:
+        """Returns the last few times. Late ones count: they show how far a topic has caught up."""
         state, promise = self.live_state, marks_of(last).watermark
+        self.live.promised[topic] = promise or 0
         promised = [min(promise, now + CLOCK_SKEW)] * WITNESSES if promise else []
-        if not (times := promised or _last_times(batch)):
-            return
+        if not (latest := promised or _last_times(batch)):
+            return []
+        self.heard.add(topic)
         columns = [table["time"].to_numpy() for table in batch.values()]
-        state.pulses[topic].hear(columns, times, last.timestamp * MILLISECOND, now)
+        state.pulses[topic].hear(columns, latest, last.timestamp * MILLISECOND, now)
         if topic in state.gaps.open:
             times = _last_times(batch, row_count(batch))
             news = state.gaps.hear(topic, times + promised, self.live.watermark, len(times))
             self.output.records.extend(news)
+        return latest
 
     def _timely(
         self,

@@ -79,7 +79,7 @@ class Patience:
         if reached != watch.reached or not watch.busy:
             watch.reached, watch.reached_at = reached, watched
         allowed = (each for each in pulse.disorder.values() if each <= self._lateness)
-        watch.margin = min(2 * max(allowed, default=0), self._lateness)
+        watch.margin = max(min(2 * max(allowed, default=0), self._lateness), pulse.unproven())
         lag = pulse.usual_disorder()
         watch.lag = lag if self._lateness < lag <= self._patience else 0
 

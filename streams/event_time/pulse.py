@@ -5,15 +5,17 @@ It follows from the messages and the cuts alone, so it is kept in snapshots and 
 
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import median_high
 
 import msgspec
 import numpy as np
 
-from schemas.times import MINUTE, SECOND, Time
+from schemas.times import MILLISECOND, MINUTE, SECOND, Time
 from streams.event_time.live_clock import WITNESSES
 
 BREATH = 2 * SECOND
 """A pause that a busy topic may take, and a step in time that needs no witnesses."""
+_JITTER = 50 * MILLISECOND
 _MEMORY_SECONDS = 60
 _SURGE_SECONDS = 5
 _LEAST_SECONDS, _LEAST_EVENTS = 3, 10
@@ -57,10 +59,10 @@ class Pulse(msgspec.Struct):
     """The times of its last few events, in order of arrival."""
     latest: Time = 0
     """How far it has come. A stray stamp does not move it."""
-    beats: int = 0
-    """How many times it has been heard."""
     sent: Time = 0
     """When its last message was sent, by the producer's wall clock."""
+    ages: list[int] = msgspec.field(default_factory=list)
+    """How old the last event of each of its last few arrivals was when it was sent."""
     delay: int = 0
     """How old `latest` was when it was read."""
     by_stamp: Activity = msgspec.field(default_factory=Activity)
@@ -72,7 +74,7 @@ class Pulse(msgspec.Struct):
     def hear(self, times: Sequence[np.ndarray], last: list[Time], sent: Time, now: Time) -> None:
         """`times` has each type's in order of arrival, and `last` the last few over all types."""
         before, self.sent = self.latest, sent
-        self.beats += 1
+        self.ages = [*self.ages, sent - last[-1]][-WITNESSES:]
         self.recent = recent = [*self.recent, *last][-WITNESSES:]
         if len(recent) == WITNESSES:
             misled = max(recent) < before - MINUTE
@@ -99,6 +101,14 @@ class Pulse(msgspec.Struct):
                 for own, _ in pasts
             )
         return any(own.is_steady(own.age(beside), 0.95, lateness) for own, beside in pasts)
+
+    def unproven(self) -> int:
+        """How much of `latest` rests on a stamp that is ahead of the producer's usual pace."""
+        if self.latest not in self.recent:
+            return 0
+        usual = self.sent - median_high(self.ages) + _JITTER
+        proven = max((time for time in self.recent if time <= usual), default=min(self.recent))
+        return min(BREATH, max(0, self.latest - proven))
 
     def unusual_silence(self) -> int:
         """How long it must be silent to be called stalled: one stock's quotes often pause."""

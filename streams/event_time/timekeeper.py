@@ -24,7 +24,8 @@ class Timekeeper:
         watermark = partition.live.watermark
         self._clock = LiveClock(settings.lateness, settings.jump_patience, watermark, delay)
         self._patience = Patience(settings.lateness, settings.stall_patience)
-        self._heard: set[str] = set()
+        self._heard = partition.heard
+        self._heard.clear()
         self._behind: Collection[str] = INPUT_TOPICS
         for topic in INPUT_TOPICS:
             if times := partition.live_times(topic):
@@ -32,21 +33,18 @@ class Timekeeper:
             if self._pulses[topic].recent:
                 self._patience.observe(topic, self._pulses, 0)
         self._last_heard = {topic: pulse.sent for topic, pulse in self._pulses.items()}
-        self._beats = {topic: pulse.beats for topic, pulse in self._pulses.items()}
 
     def observe(self, topic: str, times: Sequence[Time], now: Time) -> None:
         """The partition has read messages of this topic; `times` are its last timely ones'."""
         if times:
             self._clock.observe(topic, times, now)
-        if self._pulses[topic].beats != self._beats[topic]:
-            self._beats[topic], self._last_heard[topic] = self._pulses[topic].beats, now
-            self._heard.add(topic)
 
     def decide(self, behind: Collection[str], as_of: Time, now: Time) -> Verdict:
         """See `LiveClock.watermark`."""
         watermark = self._clock.watermark(behind, as_of, now)
         patience, watched = self._patience, self._clock.watched
         for topic in self._heard:
+            self._last_heard[topic] = now
             patience.observe(topic, self._pulses, watched)
             if topic not in behind and topic not in self._behind and self._clock.front:
                 patience.sample(topic, self._pulses[topic], self._clock.front, now)

@@ -109,13 +109,7 @@ class Task:
         reads = {t: read for t, read in reads.items() if read.start == partition.positions[t]}
         for topic in INPUT_TOPICS:
             if topic in reads and reads[topic].messages:
-                events, letters, live_times = partition.ingest(topic, reads[topic].messages, now)
-                feed_log.name_new_causes(letters)
-                self._gate.count(f"the topic {topic}", events, letters)
-                self._refusals.count(topic, events, letters, now)
-                self._records += letters
-                metrics.EVENTS.labels(topic).inc(events)
-                clock.observe(topic, live_times, now)
+                self._ingest(topic, reads[topic], clock, now)
         self._behind = {t for t in INPUT_TOPICS if t not in reads or reads[t].backlog != 0}
         idle = [int(read.as_of * SECOND) for read in reads.values() if read.backlog == 0]
         watermark, self._waits_for, stalls = clock.decide(self._behind, min(idle, default=now), now)
@@ -167,10 +161,20 @@ class Task:
         self._clock = Timekeeper(self.partition, self._settings, now)
         return self._clock
 
+    def _ingest(self, topic: str, read: Read, clock: Timekeeper, now: Time) -> None:
+        events, letters, live_times = self.partition.ingest(topic, read.messages, now)
+        feed_log.name_new_causes(letters)  # before a flood can stop the worker
+        self._gate.count(f"the topic {topic}", events, letters)
+        self._refusals.count(topic, events, letters, now)
+        self._records += letters
+        metrics.EVENTS.labels(topic).inc(events)
+        clock.observe(topic, live_times, now)
+
     def _cut(
         self, positions: dict[str, int], now: Time, live_watermark: Time, stalls: list[Stall]
     ) -> None:
         for batch, records, published in self.partition.release(live_watermark):
+            feed_log.name_new_causes(records)
             self._gate.count_set_aside(batch, records)
             self._records += records
             if published:
@@ -179,7 +183,6 @@ class Task:
 
     def _commit(self, entries: list[bytes], now: Time, snapshot: bool) -> None:
         self.journal.commit(self._records, entries, snapshot)
-        feed_log.name_new_causes(self._records)
         feed_log.name_gaps(self._records)
         metrics.count_committed(self._records, self._alerts_published)
         self._records, self._cuts, self._alerts_published = [], [], []

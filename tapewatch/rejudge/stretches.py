@@ -64,15 +64,23 @@ def trouble_in(
         trouble[row["underlying"], day] += row["signs"]
         if row["refers_back"]:
             trouble[row["underlying"], _shifted(day, -REACH_DAYS)] += row["signs"]
+    return trouble + _gap_signs(store, scope, stored_since, None if every_gap else list(trouble))
+
+
+def _gap_signs(
+    store: Store, scope: Scope, stored_since: int, among: list[tuple[str, dt.date]] | None
+) -> Trouble:
+    """Each gap counts for its partition's stocks: those given, or else all that its day had."""
+    trouble: Trouble = Counter()
     stocks: dict[dt.date, list[tuple[str, dt.date]]] = {}
     where, values = scope._replace(underlyings=()).where(scope.start, scope.stop)
     gaps = store.read(Gap, f"{where} AND stored_at >= {stored_since:d}", values)
     for gap in to_records(Gap, gaps):
         day = date_of(gap.time)
-        if day not in stocks and every_gap:
+        if day not in stocks and among is None:
             stocks[day] = _stocks_and_days(store, Scope(scope.underlyings, day, day))
         elif day not in stocks:
-            stocks[day] = [key for key in trouble if key[1] == day]
+            stocks[day] = [key for key in among or () if key[1] == day]
         for stock, _ in stocks[day]:
             if partition_of(stock, gap.partitions) == gap.partition:
                 trouble[stock, day] += gap.revision + 1

@@ -12,5 +12,5 @@ def test_any_interleaving_with_crashes_equals_replay(seed):
 
 def test_troubled_feeds_accuse_nobody_and_end_as_replay_does(tmp_path):
     with open_store(tmp_path) as store:
-        runs = [try_feed(seed, store) for seed in range(6)]
+        runs = [try_feed(seed, store) for seed in (*range(5), 955)]
     assert {(True, True), (False, False)} <= set(runs)

@@ -91,16 +91,21 @@ def test_a_worker_numbers_its_later_revisions_after_those_of_rejudge(play):
     assert_as_replay(live)
 
 
-def test_what_a_worker_issues_meanwhile_is_left_alone(play, monkeypatch):
-    live = play(with_a_late_quote(TradeCancel(at(14), RARE, "XYZ", "dear", "B")), 12)
+def overtake(live, seconds, monkeypatch):
+    """The feed plays on just after `rejudge` has asked where the workers stand."""
     standing = live.standing
 
     def overtaken(index):
         taken = standing(index)
-        live.play(10)
+        live.play(seconds)
         return taken
 
     monkeypatch.setattr(live, "standing", overtaken)
+
+
+def test_what_a_worker_issues_meanwhile_is_left_alone(play, monkeypatch):
+    live = play(with_a_late_quote(TradeCancel(at(14), RARE, "XYZ", "dear", "B")), 12)
+    overtake(live, 10, monkeypatch)
     changes = live.rejudge().changes
     assert [each.alert.ref for each in changes.differences] == ["fair", "missed"]
     assert changes.left["busy"] == 5
@@ -144,14 +149,7 @@ def test_half_a_backlog_is_not_judged_by_a_clock_that_ran_on_in_the_gap(play, mo
         for post in posts
     )
     live = play(halted, 23)
-    standing = live.standing
-
-    def overtaken(index):
-        taken = standing(index)
-        live.play(2)
-        return taken
-
-    monkeypatch.setattr(live, "standing", overtaken)
+    overtake(live, 2, monkeypatch)
     differences = live.rejudge(unattended=True).changes.differences
     assert [each.alert.ref for each in differences] == ["fair", "dear", "missed"]
 

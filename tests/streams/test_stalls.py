@@ -115,6 +115,15 @@ def test_a_wall_clock_stamp_on_a_delayed_feed_waits_though_the_feed_is_sparse():
     assert_as_replay(played(market.in_order([*sparse, market.stray(now, now, "trades")]), then=10))
 
 
+@pytest.mark.parametrize("ahead", [SECOND // 2, 3 * SECOND // 2])
+def test_a_stamp_a_little_ahead_does_not_vouch_for_the_stall_that_follows(ahead):
+    posts = market.on_time(market.options(TODAY, 30), ahead)
+    now = at(10.91) + ahead
+    stray = market.stray(now, now, "quotes")
+    posts = market.stalled(market.in_order([*posts, stray]), now + 1, 10 * SECOND, ["quotes"])
+    assert_as_replay(played(posts))
+
+
 def latencies(posts, **options):
     live, seen = Live(posts, step=SECOND // 20, **options), {}
     while live.unsent:
