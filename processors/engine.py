@@ -1,23 +1,24 @@
 """Runs batches of events through one machine for each underlying."""
 
+import heapq
 from collections.abc import Callable
-from itertools import chain, pairwise
 
 import msgspec
-import numpy as np
 import pyarrow as pa
 
 from processors.gaps import Gaps
 from processors.machine import Machine
+from processors.market import lookback_of
 from processors.reporter import Output, SetAside
 from processors.rulebook import Rulebook
-from processors.thinning import thinned
-from schemas.catalog import INPUT_TOPICS
-from schemas.columns import ORIGIN, Batch, to_events
+from processors.ticks.quote_log import QuoteLog
+from processors.ticks.sweep import Sweep, sweeps
+from processors.visits import Visits
+from schemas.columns import Batch, to_events
 from schemas.events.tape import Quote
 from schemas.native import to_json
 from schemas.outputs.dead_letters import DeadLetter, dead_letter
-from schemas.record import Event, Record, type_name
+from schemas.record import Event, Record
 from schemas.times import Time
 
 Locate = Callable[[type[Event], int], str]
@@ -34,6 +35,8 @@ class Engine:
         self.gaps = Gaps()
         self._output = output
         self._locate = locate
+        self._log = QuoteLog(lookback_of(rules))
+        self._alarms: list[tuple[Time, str]] = []
 
     def process(self, batch: Batch, shelf: dict[str, Machine] | None = None) -> None:
         """Apply checked events, given in any order.
@@ -41,77 +44,82 @@ class Engine:
         `shelf` holds what earlier input left. An underlying that is new here goes on from there
         if its events are later, and otherwise starts afresh.
         """
-        batch = thinned(batch, self.machines)
-        types = sorted(batch, key=lambda each: (INPUT_TOPICS.index(each.TOPIC), type_name(each)))
-        if not types:
-            return
-        tables = [batch[each] for each in types]
-        underlyings = _joined(tables, "underlying").dictionary_encode()
-        codes, seqs = underlyings.indices.to_numpy(), _joined(tables, "seq").to_numpy()
-        ranks = np.repeat(
-            np.array([INPUT_TOPICS.index(each.TOPIC) for each in types], np.int8),
-            list(map(len, tables)),
-        )
-        order = np.lexsort((seqs, ranks, _joined(tables, "time").to_numpy(), codes))
-        unordered = chain.from_iterable(map(to_events, types, tables))
-        events = np.fromiter(unordered, object, len(order))[order].tolist()
-        bounds = pairwise([0, *np.cumsum(np.bincount(codes)).tolist()])
-        for underlying, (start, stop) in zip(
-            underlyings.dictionary.to_pylist(), bounds, strict=True
-        ):
-            machine = self.machines.get(underlying)
-            if machine is None:
-                machine = self._start(underlying, events[start].time, shelf or {})
-            machine.process(events[start:stop])
-        if self._output.set_aside:
-            rows = dict(zip(map(id, events), order.tolist(), strict=True))
-            origins = _joined(tables, ORIGIN).to_numpy()
-            for each in self._output.set_aside:
-                row = rows[id(each.event)]
-                self._output.records.append(self._letter(each, int(origins[row]), int(seqs[row])))
-            self._output.set_aside.clear()
+        for sweep in sweeps(batch, self.rules.session):
+            self._process(sweep, shelf or {})
 
     def advance(self, watermark: Time) -> None:
         """Fire every timer due before `watermark`."""
-        for machine in self.machines.values():
-            timers = machine.market.timers
-            if timers and timers[0][0] < watermark:
-                machine.advance(watermark)
+        while machine := self._take_due(watermark):
+            machine.advance(watermark)
+            machine.market.set_alarm()
 
     def catch_up(self, quotes: pa.Table) -> None:
         """Late quotes cannot change the past, but later trades must not meet older ones."""
+        late: dict[str, list[Quote]] = {}
         for quote in to_events(Quote, quotes):
             assert isinstance(quote, Quote)
-            if machine := self.machines.get(quote.underlying):
-                machine.catch_up(quote)
+            late.setdefault(quote.underlying, []).append(quote)
+        for underlying, own in late.items():
+            if machine := self.machines.get(underlying):
+                machine.catch_up(*own)
 
     def adopt(self, machine: Machine) -> Machine:
-        machine.market.gaps = self.gaps
-        self.machines[machine.market.underlying] = machine
+        market = machine.market
+        market.gaps, market.alarms = self.gaps, self._alarms
+        market.board.quotes.move_to(self._log)
+        market.set_alarm()
+        self.machines[market.underlying] = machine
         return machine
 
     def last_timer_before(self, watermark: Time) -> Time:
         """0 if there is none."""
-        pending = (machine.market.timers for machine in self.machines.values())
-        due = (
-            timer[0]
-            for timers in pending
-            if timers and timers[0][0] < watermark
-            for timer in timers
-        )
-        return max((time for time in due if time < watermark), default=0)
+        markets = [each.market for each in iter(lambda: self._take_due(watermark), None)]
+        for market in markets:
+            market.set_alarm()
+        times = (timer[0] for market in markets for timer in market.timers)
+        return max((time for time in times if time < watermark), default=0)
 
     def has_timer_before(self, watermark: Time) -> bool:
-        pending = (machine.market.timers for machine in self.machines.values())
-        return any(timers and timers[0][0] < watermark for timers in pending)
+        if machine := self._take_due(watermark):
+            machine.market.set_alarm()
+        return machine is not None
 
     def open_timers(self) -> int:
-        return sum(len(machine.market.timers) for machine in self.machines.values())
+        timed = {underlying for _, underlying in self._alarms}
+        return sum(len(self.machines[underlying].market.timers) for underlying in timed)
+
+    def _take_due(self, watermark: Time) -> Machine | None:
+        """One with a timer before then. The caller must set its alarm again."""
+        while self._alarms and self._alarms[0][0] < watermark:
+            alarm, underlying = heapq.heappop(self._alarms)
+            machine = self.machines[underlying]
+            market = machine.market
+            if alarm == market.alarm:  # else an earlier timer has overtaken this entry
+                if market.timers and market.timers[0][0] < watermark:
+                    market.alarm = 0
+                    return machine
+                market.set_alarm()
+        return None
+
+    def _process(self, sweep: Sweep, shelf: dict[str, Machine]) -> None:
+        machines = []
+        for underlying, first in zip(sweep.underlyings, sweep.firsts, strict=True):
+            machines.append(self.machines.get(underlying) or self._start(underlying, first, shelf))
+            machines[-1].begin(first)
+        rows = sweep.log_quotes(self._log)
+        visits = Visits(sweep, machines, self._log, rows[0])
+        for at, machine in enumerate(machines):
+            machine.run(visits.of(at), range(rows[at], rows[at + 1]), sweep.lasts[at])
+        if self._output.set_aside:
+            sources = visits.sources()
+            for each in self._output.set_aside:
+                self._output.records.append(self._letter(each, *sources[id(each.event)]))
+            self._output.set_aside.clear()
 
     def _start(self, underlying: str, time: Time, shelf: dict[str, Machine]) -> Machine:
         if underlying in shelf and shelf[underlying].can_continue_at(time):
             return self.adopt(shelf.pop(underlying))
-        return self.adopt(Machine(underlying, self.rules, self._output))
+        return self.adopt(Machine(underlying, self.rules, self._output, self._log))
 
     def _letter(self, set_aside: SetAside, origin: int, seq: int) -> DeadLetter:
         event, cause, reason = set_aside
@@ -124,7 +132,3 @@ def drain(output: Output) -> list[Record]:
     records = output.records.copy()
     output.records.clear()
     return records
-
-
-def _joined(tables: list[pa.Table], column: str) -> pa.Array:
-    return pa.concat_arrays([chunk for table in tables for chunk in table[column].chunks])

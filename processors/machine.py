@@ -2,16 +2,18 @@
 
 import heapq
 from collections.abc import Iterable
-from typing import Any
+from itertools import groupby
+from typing import Any, cast
 
 from processors import book, odd_lots, options, protection
 from processors.calendar import session_on
 from processors.doubts import Doubts
-from processors.market import Market, Processor
+from processors.market import Cleared, Market, Processor
 from processors.primary import primary_market
 from processors.recent_ids import RecentIds
 from processors.reporter import Output
 from processors.rulebook import Rulebook
+from processors.ticks.quote_log import QuoteLog
 from schemas.events.book import BookOrder
 from schemas.events.orders import OrderCancel
 from schemas.events.reference import Instrument, Status
@@ -22,11 +24,15 @@ from schemas.times import END_OF_TIME, Time, date_of
 # Stock prints are by far the most numerous ids, and no rule needs them again.
 STOCK_TRADE_ID_BYTES = 64 * 1024
 OTHER_ID_BYTES = 1024 * 1024
+DUPLICATE: Cleared = frozenset({"duplicate"})
+"""The verdict on a stock trade whose id has been seen."""
 
 
 class Machine:
-    def __init__(self, underlying: str, rules: Rulebook, output: Output) -> None:
-        self.market = Market(underlying, rules, output)
+    def __init__(
+        self, underlying: str, rules: Rulebook, output: Output, log: QuoteLog | None = None
+    ) -> None:
+        self.market = Market(underlying, rules, output, log)
         self.processors: list[Processor[Any]] = [
             processor
             for system in (options, odd_lots, protection, book)
@@ -39,80 +45,148 @@ class Machine:
         self.other_ids = RecentIds(OTHER_ID_BYTES)
 
     def process(self, events: Iterable[Event]) -> None:
-        """Apply events, which must come in the order in which they take effect."""
+        """Apply events, which must come in the order in which they take effect.
+
+        This is the slow way, with no screen. `processors.engine` takes them as columns.
+        """
         market = self.market
-        underlying, quotes = market.underlying, market.board.quotes
-        subscribed = market.subscriptions
-        on_primary, on_stock = subscribed.primary_quotes, subscribed.stock_quotes
-        on_option = subscribed.option_quotes
-        event = None
-        for event in events:
+        for day, group in groupby(events, lambda each: type(each) is Quote and date_of(each.time)):
+            if day:
+                quotes = cast(list[Quote], list(group))
+                self.begin(quotes[0].time)
+                rows = market.board.quotes.log.add(quotes, market.session.start)
+                self.run((), rows, quotes[-1].time)
+            for event in () if day else group:
+                self.begin(event.time)
+                self.run([(event, self._verdict(event))], range(0), event.time)
+
+    def begin(self, time: Time) -> None:
+        """Come to the first event of a batch, before its quotes are logged."""
+        self.market.board.quotes.unpack()
+        if time >= self.market.session.end:
+            self._reach(time)
+
+    def run(self, events: Iterable[tuple[Event, Cleared]], rows: range, last: Time) -> None:
+        """Apply one day's events, and between them the quotes in these rows of the log."""
+        market = self.market
+        quotes = market.board.quotes
+        if rows:
+            quotes.open(rows)
+            self._follow_primary()
+        for event, market.cleared in events:
             if event.time > market.quiet_until:
-                self.advance(event.time)
-                self._enter_day(event.time)
-            # Most events are quotes, so their path is written out here, with no call.
-            if type(event) is Quote:
-                symbol = event.symbol
-                try:
-                    quotes[symbol][event.venue] = event
-                except KeyError:
-                    quotes[symbol] = {event.venue: event}
-                if symbol != underlying:
-                    for handler in on_option:
-                        handler(event)
-                    continue
-                if event.venue == market.primary:
-                    for handler in on_primary:
-                        handler(event)
-                if on_stock:
-                    for handler in on_stock:
-                        handler(event)
-            elif type(event) is Trade:
+                self._reach(event.time)
+            quotes.until = event.time
+            if type(event) is Trade:
                 self._on_trade(event)
             else:
                 self._on_other(event)
-        if event is not None:
-            self.last_event_time = event.time
+        if last >= market.quiet_until:
+            self._pass(last, last + 1)
+        if rows:
+            quotes.until = last + 1
+            self._count_widths()
+            quotes.close()
+            self._follow_primary()
+        market.board.forget(last)
+        self.last_event_time = last
 
     def advance(self, watermark: Time) -> None:
         """Fire the timers due before `watermark`. No earlier event may follow."""
-        market = self.market
-        timers = market.timers
-        while timers and timers[0][0] < watermark:
-            due, _, name, key = heapq.heappop(timers)
-            self._enter_day(due)
-            # A rule that a new rulebook has turned off leaves its timers behind.
-            if handler := market.subscriptions.timers.get(name):
-                handler(due, key)
+        self._pass(watermark, watermark)
 
-    def catch_up(self, quote: Quote) -> None:
-        """Put a late quote on the board, unless a newer one stands. No rule hears of it."""
-        market = self.market
-        if market.session.start <= quote.time < market.session.end:
-            venues = market.board.quotes.setdefault(quote.symbol, {})
-            if quote.time >= venues.get(quote.venue, quote).time:
-                venues[quote.venue] = quote
+    def catch_up(self, quote: Quote, *more: Quote) -> None:
+        """Put late quotes on the board, unless newer ones stand. No rule hears of them."""
+        session = self.market.session
+        today = (each for each in (quote, *more) if session.start <= each.time < session.end)
+        self.market.board.quotes.add_late(today)
 
     def can_continue_at(self, time: Time) -> bool:
         return time > self.last_event_time and time >= self.market.session.start
 
     def sees_only_primary(self, until: Time) -> bool:
-        """Whether quotes and trades up to then leave other markets' stock quotes unread."""
-        subscribed = self.market.subscriptions
-        watched = self.has_had_orders or subscribed.stock_quotes or subscribed.stock_trades
-        return not watched and until < self.market.session.end
+        """Never: the board has every quote."""
+        return False
+
+    def _reach(self, time: Time) -> None:
+        self._pass(time, time)
+        self._enter_day(time)
+
+    def _pass(self, timers_before: Time, quotes_before: Time) -> None:
+        """Fire timers, and between them hand over the quotes that some rule must hear."""
+        market = self.market
+        timers, quotes = market.timers, market.board.quotes
+        while True:
+            due = timers[0][0] if timers else END_OF_TIME
+            row, quoted = self._next_quote() if quotes.batch else (0, END_OF_TIME)
+            if quoted < quotes_before and quoted <= due:
+                self._on_quote(quotes.step_to(row))
+            elif due < timers_before:
+                _, _, name, key = heapq.heappop(timers)
+                self._enter_day(due)
+                quotes.until = due + 1
+                # A rule that a new rulebook has turned off leaves its timers behind.
+                if handler := market.subscriptions.timers.get(name):
+                    handler(due, key)
+            else:
+                market.quiet_until = min(due, quoted, market.session.end - 1)
+                return
+
+    def _next_quote(self) -> tuple[int, Time]:
+        market = self.market
+        subscribed, quotes = market.subscriptions, market.board.quotes
+        if subscribed.primary_quotes or subscribed.stock_quotes or subscribed.option_quotes:
+            row = quotes.limit if quotes.limit < quotes.batch.stop else None
+        else:
+            row = market.primary_quotes.next_wanted(quotes, market.wants_quote_from)
+        return (0, END_OF_TIME) if row is None else (row, quotes.log.rows.cells["time"][row])
 
     def _enter_day(self, time: Time) -> None:
         market = self.market
         if time >= market.session.end:
             market.session = session_on(date_of(time), market.rules.session)
-            market.board.quotes.clear()
+            market.board.begin_day(market.session.start)
+            market.quiet_until = 0
             self.stock_trade_ids.buckets.clear()
             self.other_ids.buckets.clear()
             for handler in market.subscriptions.new_day:
                 handler()
-        next_timer = market.timers[0][0] if market.timers else END_OF_TIME
-        market.quiet_until = min(next_timer, market.session.end - 1)
+
+    def _count_widths(self) -> None:
+        for handler in self.market.subscriptions.passed_quotes:
+            handler()
+
+    def _follow_primary(self) -> None:
+        market = self.market
+        quotes, slots = market.board.quotes, range(0)
+        if quotes.batch:
+            market.quiet_until = 0
+            slots = quotes.slots(market.underlying, market.primary) if market.primary else slots
+        market.primary_quotes.follow(quotes, slots, market.subscriptions.wide_from)
+
+    def _set_primary(self, venue: str | None) -> None:
+        if venue != self.market.primary:
+            self._count_widths()
+            self.market.primary = venue
+            self._follow_primary()
+
+    def _verdict(self, event: Event) -> Cleared:
+        is_print = type(event) is Trade and event.symbol == event.underlying
+        if is_print and not self.stock_trade_ids.add(f"{event.venue}\0{event.id}"):  # type: ignore[attr-defined]
+            return DUPLICATE
+        return frozenset()
+
+    def _on_quote(self, quote: Quote) -> None:
+        market = self.market
+        subscribed = market.subscriptions
+        handlers = subscribed.stock_quotes
+        if quote.symbol != market.underlying:
+            handlers = subscribed.option_quotes
+        elif quote.venue == market.primary:
+            market.wants_quote_from = END_OF_TIME
+            handlers = subscribed.wanted_quotes + subscribed.primary_quotes + handlers
+        for handler in handlers:
+            handler(quote)
 
     def _on_trade(self, trade: Trade) -> None:
         market = self.market
@@ -123,13 +197,15 @@ class Machine:
             for handler in subscribed.option_trades:
                 handler(trade)
             return None
-        if not self.stock_trade_ids.add(f"{trade.venue}\0{trade.id}"):
+        if market.cleared is DUPLICATE:
             return self._duplicate(trade, trade.id)
         if market.primary is None and "opening" in trade.conditions:
-            market.primary = trade.venue
+            self._set_primary(trade.venue)
         if trade.venue == market.primary:
             for handler in subscribed.primary_trades:
                 handler(trade)
+        for handler in subscribed.screened_trades:
+            handler(trade)
         for handler in subscribed.stock_trades:
             handler(trade)
         return None
@@ -149,6 +225,7 @@ class Machine:
         elif type(event) is Instrument:
             self._on_instrument(event)
         elif type(event) is Status:
+            self._count_widths()
             market.board.set_status(event)
         for handler in market.subscriptions.other_events.get(event_type, ()):
             handler(event)
@@ -159,9 +236,9 @@ class Machine:
             market.series_multipliers[instrument.symbol] = instrument.multiplier
         elif not instrument.inferred:
             market.instrument = instrument
-            market.primary = primary_market(instrument) or market.primary
+            self._set_primary(primary_market(instrument) or market.primary)
         elif market.instrument.inferred or not primary_market(market.instrument):
-            market.primary = instrument.primary_venue
+            self._set_primary(instrument.primary_venue)
 
     def _duplicate(self, event: Event, event_id: str) -> None:
         reason = f"an earlier {type_name(type(event))} of this day has the id {event_id!r}"

@@ -6,29 +6,41 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import msgspec
 
-from processors.board import Board
 from processors.calendar import Session, session_on
 from processors.gaps import Gaps
 from processors.reporter import Output, Reporter
 from processors.rulebook import Rulebook
+from processors.ticks.primary_quotes import PrimaryQuotes
+from processors.ticks.quote_log import QuoteLog
+from processors.ticks.running_board import RunningBoard
+from processors.ticks.standing import Standing
 from schemas.events.orders import OrderCancel
 from schemas.events.reference import Instrument
 from schemas.events.tape import Quote, Trade
+from schemas.prices import Price
 from schemas.record import Event
-from schemas.times import EARLIEST, Time, date_of
+from schemas.times import EARLIEST, END_OF_TIME, Time, date_of
 
 E = TypeVar("E", bound=Event)
 S = TypeVar("S", bound=msgspec.Struct)
 
 Timer = tuple[Time, int, str, str]
 """When it is due, the order in which it was set, its name and its key."""
+Cleared = frozenset[str]
+"""The rules, by name, whose screens found nothing in a trade."""
+
+
+def lookback_of(rules: Rulebook) -> int:
+    """How far back a rule may ask what the venues showed."""
+    throughs, wide = rules.trade_throughs, rules.option_errors.wide_quote
+    return max(throughs.flicker_window + throughs.clock_tolerance, wide.lookback * wide.enabled)
 
 
 class Subscriptions:
     """Who hears what. A handler runs after the market has taken the event in.
 
-    Other markets' stock quotes may be out of date on the board until the stock has had an order,
-    unless some rule subscribes to `stock_quotes` or `stock_trades`: see `processors.thinning`.
+    A handler on any of the first three lists makes an object of each of the underlying's quotes,
+    and one on `stock_trades` of each trade. That is several times slower than asking the board.
     """
 
     def __init__(self) -> None:
@@ -38,6 +50,17 @@ class Subscriptions:
         self.primary_trades: list[Callable[[Trade], None]] = []
         self.stock_trades: list[Callable[[Trade], None]] = []
         self.option_trades: list[Callable[[Trade], None]] = []
+        self.wanted_quotes: list[Callable[[Quote], None]] = []
+        """They hear at least the primary market's quotes that are `wide_from` wide, or that
+        `Market.want_quote` asked for."""
+        self.wide_from: Price | None = None
+        self.passed_quotes: list[Callable[[], None]] = []
+        """The last call for `Market.fresh_widths`: a batch ends, or a status or the primary
+        market is about to change."""
+        self.screened_trades: list[Callable[[Trade], None]] = []
+        """They hear at least the stock trades that `processors.screening` chooses."""
+        self.watched_ids: dict[str, set[str]] = {}
+        """By rule, the ids of further trades that they must hear."""
         self.order_cancels: list[Callable[[OrderCancel], bool]] = []
         """Each answers whether the order was its own."""
         self.new_day: list[Callable[[], None]] = []
@@ -52,12 +75,20 @@ class Subscriptions:
 
 
 class Market:
-    def __init__(self, underlying: str, rules: Rulebook, output: Output) -> None:
+    def __init__(
+        self, underlying: str, rules: Rulebook, output: Output, log: QuoteLog | None = None
+    ) -> None:
+        """`log` is shared by the markets of one engine."""
         self.underlying = underlying
         self.rules = rules
         self.report = Reporter(underlying, rules.label, output)
         self.subscriptions = Subscriptions()
-        self.board = Board(underlying)
+        quotes = Standing(log or QuoteLog(lookback_of(rules)), underlying)
+        self.board = RunningBoard(underlying, quotes)
+        self.primary_quotes = PrimaryQuotes()
+        self.wants_quote_from: Time = 0
+        self.cleared: Cleared = frozenset()
+        """Of the trade in hand."""
         self.gaps = Gaps()
         self.instrument = Instrument(EARLIEST, underlying, underlying, inferred=True)
         self.series_multipliers: dict[str, int] = {}
@@ -66,7 +97,11 @@ class Market:
         self.timers: list[Timer] = []
         self.timers_set = 0
         self.quiet_until: Time = 0
-        """Until after this instant no timer fires and the date does not change."""
+        """Until after this instant no timer fires, no quote is heard and the date stays."""
+        self.alarms: list[tuple[Time, str]] | None = None
+        """The engine's heap of when each underlying has a timer."""
+        self.alarm: Time = END_OF_TIME
+        """The entry there that counts. It is no later than the first timer."""
 
     def multiplier(self, symbol: str) -> int:
         return self.series_multipliers.get(symbol, self.instrument.multiplier)
@@ -81,6 +116,28 @@ class Market:
         heapq.heappush(self.timers, (due, self.timers_set, name, key))
         if due < self.quiet_until:
             self.quiet_until = due
+        if due < self.alarm:
+            self.set_alarm()
+
+    def set_alarm(self) -> None:
+        self.alarm = self.timers[0][0] if self.timers else END_OF_TIME
+        if self.timers and self.alarms is not None:
+            heapq.heappush(self.alarms, (self.alarm, self.underlying))
+
+    def want_quote(self, since: Time = 0) -> None:
+        """Have `wanted_quotes` hear the primary market's next quote from `since` on.
+
+        Any quote that they hear ends all such wishes, so a rule that still waits asks again.
+        """
+        if since < self.wants_quote_from:
+            self.wants_quote_from, self.quiet_until = since, 0
+
+    def fresh_widths(self) -> tuple[list[Time], list[Price]]:
+        """Of the primary market's firm, two-sided quotes since the last call."""
+        board = self.board
+        fresh = self.primary_quotes.take_widths(board.quotes)
+        shut = board.suspended and board.state(self.underlying, self.primary or "") != "open"
+        return ([], []) if shut else fresh
 
 
 class Processor(Generic[S]):

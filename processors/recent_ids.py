@@ -1,10 +1,20 @@
 """A bounded memory of ids, to catch duplicates."""
 
+from collections.abc import Iterable
 from zlib import crc32
 
 import msgspec
+import pyarrow as pa
+import pyarrow.compute as pc
 
 _BUCKETS = 256
+_START, _END = b"\xfe", b"\xff"  # neither byte occurs in UTF-8
+
+
+def entries_of(venues: pa.ChunkedArray, ids: pa.ChunkedArray) -> pa.ChunkedArray:
+    """For `add_all`: what `add` makes of a venue and an id with a NUL between them."""
+    parts = (_START, venues.cast(pa.binary()), b"\0", ids.cast(pa.binary()), _END)
+    return pc.binary_join_element_wise(*parts, b"")
 
 
 class RecentIds(msgspec.Struct):
@@ -18,14 +28,21 @@ class RecentIds(msgspec.Struct):
 
     def add(self, key: str) -> bool:
         """Remember `key`. False if it was there already."""
-        entry = b"\xfe" + key.encode() + b"\xff"  # neither byte occurs in UTF-8
-        index = crc32(entry) % _BUCKETS
-        bucket = self.buckets.get(index)
-        if bucket is None:
-            bucket = self.buckets[index] = bytearray()
-        elif entry in bucket:
-            return False
-        bucket += entry
-        if len(bucket) * _BUCKETS > self.capacity_bytes:
-            del bucket[: len(bucket) // 4]
-        return True
+        return not self.add_all((_START + key.encode() + _END,))
+
+    def add_all(self, entries: Iterable[bytes]) -> list[int]:
+        """The places of those that were there already."""
+        buckets, most, repeats = self.buckets, self.capacity_bytes // _BUCKETS, []
+        for place, entry in enumerate(entries):
+            index = crc32(entry) % _BUCKETS
+            bucket = buckets.get(index)
+            if bucket is None:
+                bucket = buckets[index] = bytearray(entry)
+            elif bucket.find(entry) < 0:
+                bucket += entry
+            else:
+                repeats.append(place)
+                continue
+            if len(bucket) > most:
+                del bucket[: len(bucket) // 4]
+        return repeats

@@ -11,15 +11,20 @@ from processors.board import Board
 from processors.calendar import session_on
 from processors.machine import Machine
 from processors.market import Timer
+from processors.options.wide_quotes import WideQuotes
 from processors.recent_ids import RecentIds
 from processors.reporter import Output
 from processors.rulebook import Rulebook
+from processors.ticks.running_board import Change, Past
+from processors.ticks.saved_quotes import SavedQuotes
 from schemas.events.reference import Instrument
+from schemas.events.tape import Quote
 from schemas.times import Time
 
 
 class _Saved(msgspec.Struct):
     board: Board
+    """It has quotes only in format 1."""
     instrument: Instrument
     series_multipliers: dict[str, int]
     primary: str | None
@@ -32,6 +37,14 @@ class _Saved(msgspec.Struct):
     stock_trade_ids: RecentIds
     other_ids: RecentIds
     processors: dict[str, msgspec.Raw]
+    quotes: SavedQuotes | None = None
+    past: Past | None = None
+
+
+class _RecentQuotes(msgspec.Struct):
+    """The flicker rule's state in format 1, by symbol and venue."""
+
+    shown: dict[str, dict[str, list[Quote]]]
 
 
 def _encode_deque(value: Any) -> Any:
@@ -51,7 +64,7 @@ _encode = msgspec.msgpack.Encoder(enc_hook=_encode_deque).encode
 def save(machine: Machine) -> bytes:
     market = machine.market
     saved = _Saved(
-        market.board,
+        Board(market.underlying, {}, market.board.suspended),
         market.instrument,
         market.series_multipliers,
         market.primary,
@@ -64,6 +77,8 @@ def save(machine: Machine) -> bytes:
         machine.stock_trade_ids,
         machine.other_ids,
         {each.NAME: msgspec.Raw(_encode(each.state)) for each in machine.processors},
+        market.board.quotes.pack(),
+        market.board.past,
     )
     return _encode(saved)
 
@@ -73,11 +88,13 @@ def restore(snapshot: bytes, rules: Rulebook, output: Output) -> Machine:
     saved = msgspec.msgpack.decode(snapshot, type=_Saved)
     machine = Machine(saved.board.underlying, rules, output)
     market = machine.market
-    market.board = saved.board
+    market.board.suspended = saved.board.suspended
     market.instrument = saved.instrument
     market.series_multipliers = saved.series_multipliers
     market.primary = saved.primary
     market.session = session_on(saved.day, rules.session)
+    market.board.begin_day(market.session.start)
+    market.board.quotes.packed = saved.quotes
     market.timers = saved.timers
     market.timers_set = saved.timers_set
     market.report.issued = saved.results_issued
@@ -90,4 +107,27 @@ def restore(snapshot: bytes, rules: Rulebook, output: Output) -> Machine:
             state_type = type(processor.state)
             processor.state = msgspec.msgpack.decode(state, type=state_type, dec_hook=_decode_deque)
             processor.restored()
+    market.board.past = saved.past or _upgrade(saved, machine)
     return machine
+
+
+def _upgrade(saved: _Saved, machine: Machine) -> Past:
+    """In format 1 quotes were objects, and the rules that look back kept their own."""
+    if quotes := [quote for venues in saved.board.quotes.values() for quote in venues.values()]:
+        machine.market.board.quotes.log.add(quotes, 0)
+    shown: dict[str, list[Change]] = {}
+    if state := saved.processors.get("recent_quotes"):
+        for symbol, venues in msgspec.msgpack.decode(state, type=_RecentQuotes).shown.items():
+            own = (quote for each in venues.values() for quote in each)
+            shown[symbol] = [(q.time, q.venue, q.bid * q.firm, q.ask * q.firm) for q in own]
+    rules = machine.market.rules
+    for rule in machine.processors:
+        for symbol, trail in rule.state.trails.items() if type(rule) is WideQuotes else ():
+            if rules.option_errors.wide_quote.lookback >= rules.trade_throughs.flicker_window:
+                shown.pop(symbol, None)
+            shown.setdefault(symbol, [*trail.settled.values(), *trail.recent])
+            trail.settled.clear()
+            trail.recent.clear()
+    for changes in shown.values():
+        changes.sort(key=lambda change: change[0])
+    return Past({}, shown, saved.last_event_time)

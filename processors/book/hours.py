@@ -31,7 +31,7 @@ class Hours(Processor[_State]):
         """Called whenever the book may have started or stopped, other than at its close."""
         self.restored()
         subscriptions = market.subscriptions
-        subscriptions.primary_quotes.append(self._on_primary_quote)
+        subscriptions.wanted_quotes.append(self._on_primary_quote)
         subscriptions.primary_trades.append(self._on_primary_trade)
         subscriptions.on(Instrument, self._on_instrument)
         subscriptions.on(Status, lambda status: self._changed(status.time))
@@ -63,10 +63,15 @@ class Hours(Processor[_State]):
     def _on_new_day(self) -> None:
         self.state = _State()
         self.restored()
+        self.market.want_quote(self.market.session.open)
 
     def _on_primary_quote(self, quote: Quote) -> None:
-        if not self.state.primary_has_opened and quote.time >= self.market.session.open:
+        if self.state.primary_has_opened:
+            return
+        if quote.time >= self.market.session.open:
             self._open(quote.time)
+        else:
+            self.market.want_quote(self.market.session.open)
 
     def _on_primary_trade(self, trade: Trade) -> None:
         if self.state.primary_has_opened or "notice" in trade.conditions:

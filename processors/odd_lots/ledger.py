@@ -184,6 +184,8 @@ class Ledger(Processor[LedgerState]):
 
     def _note_quote_lines(self) -> None:
         self.awaits_quote = "quote" in self._lines or "next_quote" in self._lines
+        if self.awaits_quote:
+            self.market.want_quote()
 
 
 def _lines_of(order: Order) -> tuple[Line, ...]:

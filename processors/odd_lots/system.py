@@ -46,7 +46,7 @@ class OddLotSystem(Processor[Day]):
         subscribed.on(RoundLotFill, self._on_round_lot_fill)
         subscribed.order_cancels.append(self._on_cancel)
         subscribed.primary_trades.append(self._on_trade)
-        subscribed.primary_quotes.append(self._on_quote)
+        subscribed.wanted_quotes.append(self._on_quote)
         subscribed.new_day.append(self._on_new_day)
         subscribed.timers[TIMER] = self._on_timer
         subscribed.timers[_DAY_END] = self._on_day_end
@@ -142,6 +142,7 @@ class OddLotSystem(Processor[Day]):
 
     def _on_quote(self, quote: Quote) -> None:
         if self.ledger.awaits_quote:
+            self.market.want_quote()
             session, tape = self.market.session, self.state.tape
             if session.open <= quote.time <= session.close and not tape.closed:
                 self.matcher.on_quote(quote.time, tape)

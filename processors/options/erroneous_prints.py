@@ -130,6 +130,7 @@ class ErroneousPrints(Processor[PrintsState]):
 
     def _judge_through(self, now: Time) -> None:
         """Judge every print whose window has closed by `now`."""
+        self.widths.catch_up()
         state, times = self.state, self.rolling.times
         row = len(times) - len(state.unjudged)
         while state.unjudged and times[row] + self.window <= now:

@@ -44,7 +44,7 @@ class ErroneousQuotes(Processor[QuotesState]):
         self.rules, self.window = market.rules.underlying.quote, market.rules.underlying.window
         self.widths, self.resulting = widths, resulting
         # In this order: a quote ends the one before it, and only then may be a candidate itself.
-        market.subscriptions.primary_quotes += [self._on_quote, widths.on_quote]
+        market.subscriptions.wanted_quotes += [self._on_quote, widths.on_quote]
         widths.on_wide_quote.append(self._on_wide_quote)
         market.subscriptions.timers[self.NAME] = self._on_window_closed
 
@@ -72,8 +72,10 @@ class ErroneousQuotes(Processor[QuotesState]):
         ordinal = len(times) - bisect_left(times, quote.time)
         state.candidates.append(Candidate(quote.time, ordinal, quote.venue, quote.bid, quote.ask))
         state.standing = True
+        self.market.want_quote()
 
     def _on_window_closed(self, now: Time, _key: str) -> None:
+        self.widths.catch_up()
         candidates = self.state.candidates
         while candidates and candidates[0].time + self.window <= now:
             self._judge(candidates.popleft(), now)

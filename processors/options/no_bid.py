@@ -1,7 +1,6 @@
 """Supplementary Material: a series with no bid, where a more valuable strike has none either."""
 
-from bisect import bisect_left, insort
-from itertools import islice
+from bisect import bisect_left, bisect_right
 
 from processors.market import Market
 from schemas.events.tape import Trade
@@ -12,13 +11,8 @@ _STRIKE_DIGITS = 8
 
 
 class NoBidSeries:
-    """It holds only an index of the board, so it needs no place in snapshots."""
-
     def __init__(self, market: Market) -> None:
         self.market = market
-        self._chains: dict[str, list[str]] = {}
-        self._indexed = 0
-        market.subscriptions.new_day.append(self._clear)
 
     def neighbour(self, trade: Trade, bid: Price, ask: Price) -> str | None:
         """The nearest lower call or higher put with no bid, if the series traded has none."""
@@ -37,13 +31,7 @@ class NoBidSeries:
         return bool(quotes) and not any(quote.bid for quote in quotes)
 
     def _chain(self, name: str) -> list[str]:
-        quoted = self.market.board.quotes  # it only grows during a day
-        for symbol in islice(reversed(quoted), len(quoted) - self._indexed):
-            if symbol != self.market.underlying:
-                insort(self._chains.setdefault(symbol[:-_STRIKE_DIGITS], []), symbol)
-        self._indexed = len(quoted)
-        return self._chains.get(name, [])
-
-    def _clear(self) -> None:
-        self._chains.clear()
-        self._indexed = 0
+        symbols = self.market.board.quotes.symbols()
+        first, last = (name + digit * _STRIKE_DIGITS for digit in "09")
+        near = symbols[bisect_left(symbols, first) : bisect_right(symbols, last)]
+        return [symbol for symbol in near if len(symbol) == len(first)]

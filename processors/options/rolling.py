@@ -27,11 +27,14 @@ class RollingSum:
 
     def between(self, start: Time, end: Time) -> tuple[int, int]:
         """The sum and the number of the values from `start` to `end`, both included."""
+        return self.of(bisect_left(self.times, start), bisect_right(self.times, end))
+
+    def of(self, first: int, last: int) -> tuple[int, int]:
+        """The same, from the place `first` until before `last`."""
         totals = self._totals
         summed = len(totals) - 1
         if summed < len(self.values):
             totals += accumulate(self.values[summed:], initial=totals.pop())
-        first, last = bisect_left(self.times, start), bisect_right(self.times, end)
         return totals[last] - totals[first], last - first
 
     def forget_before(self, time: Time) -> None:

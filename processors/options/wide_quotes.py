@@ -7,13 +7,10 @@ import msgspec
 
 from processors.market import Market, Processor
 from processors.rulebook.values import lookup
-from schemas.events.reference import Status
-from schemas.events.tape import Quote, Trade
+from processors.ticks.running_board import Change
+from schemas.events.tape import Trade
 from schemas.prices import Price
 from schemas.times import Time
-
-Change = tuple[Time, str, Price, Price]
-"""From when, which venue, and the bid and offer that it adds to the NBBO."""
 
 
 class Trail(msgspec.Struct):
@@ -48,6 +45,7 @@ def _width(venues: dict[str, Change]) -> Iterator[Price]:
 
 class WideQuotesState(msgspec.Struct):
     trails: dict[str, Trail] = msgspec.field(default_factory=dict)
+    """Only what trades carried: the board has the rest."""
 
 
 class WideQuotes(Processor[WideQuotesState]):
@@ -56,41 +54,21 @@ class WideQuotes(Processor[WideQuotesState]):
     def __init__(self, market: Market) -> None:
         super().__init__(market, WideQuotesState())
         self.rules = market.rules.option_errors.wide_quote
-        market.subscriptions.option_quotes.append(self._on_quote)
-        market.subscriptions.on(Status, self._on_status)
         market.subscriptions.new_day.append(lambda: self.state.trails.clear())
 
     def just_widened(self, trade: Trade, bid: Price, ask: Price) -> bool:
         """Ask once for every trade, since the quote that it carries is evidence for the next."""
-        trail, start = self._trail(trade.symbol), trade.time - self.rules.lookback
+        start = trade.time - self.rules.lookback
+        trail = self.state.trails.pop(trade.symbol, None) or Trail()
         while trail.carried and trail.carried[0][0] < start:
             trail.carried.popleft()
         if trade.ask:
             trail.carried.append((trade.time, ask - bid))
+        if trail.carried:
+            self.state.trails[trade.symbol] = trail
         wide = lookup(self.rules.width, bid)
         if not ask or ask - bid < wide:
             return False
-        trail.settle(start)
-        return any(width < wide for width in trail.widths())
-
-    def _on_quote(self, quote: Quote) -> None:
-        self._note(quote, quote.time)
-
-    def _on_status(self, status: Status) -> None:
-        for symbol, venues in self.market.board.quotes.items():
-            if symbol in self.state.trails and (quote := venues.get(status.venue)):
-                self._note(quote, status.time)
-
-    def _note(self, quote: Quote, now: Time) -> None:
-        board, trail = self.market.board, self._trail(quote.symbol)
-        if quote.firm and (not board.suspended or board.state(quote.symbol, quote.venue) == "open"):
-            trail.recent.append((now, quote.venue, quote.bid, quote.ask))
-        else:
-            trail.recent.append((now, quote.venue, 0, 0))
-        trail.settle(now - self.rules.lookback)
-
-    def _trail(self, symbol: str) -> Trail:
-        trail = self.state.trails.get(symbol)
-        if trail is None:
-            trail = self.state.trails[symbol] = Trail()
-        return trail
+        whole = Trail({}, deque(self.market.board.shown(trade.symbol, start)), trail.carried)
+        whole.settle(start)
+        return any(width < wide for width in whole.widths())

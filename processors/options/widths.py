@@ -1,5 +1,6 @@
 """The primary market's rolling quote widths, on which Sec. 20(d) and (e) both rest."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 
 import msgspec
@@ -29,35 +30,48 @@ class QuoteWidths(Processor[WidthsState]):
         """Told of each counted quote that has the minimum width."""
         self.before_trim: list[Callable[[Time], None]] = []
         """Each must finish with the windows that closed by the time given."""
+        market.subscriptions.wide_from = self.minimum_width
+        market.subscriptions.passed_quotes.append(self.catch_up)
         self.restored()
 
     def restored(self) -> None:
         self.rolling = RollingSum(self.state.widths)
 
+    def catch_up(self) -> None:
+        """Count the quotes that have passed. Call it before reading `rolling`."""
+        times, widths = self.market.fresh_widths()
+        if not times:
+            return
+        state = self.state
+        first = len(state.widths.times)
+        state.widths.times += times
+        state.widths.values += widths
+        if times[-1] >= state.next_sample:
+            self._sample(first)
+        if times[-1] >= state.next_trim:
+            self._trim(times[-1])
+
     def on_quote(self, quote: Quote) -> None:
-        if not (quote.firm and 0 < quote.bid <= quote.ask):
+        """It need hear only the primary market's wide quotes."""
+        if not (quote.firm and 0 < quote.bid <= quote.ask - self.minimum_width):
             return
-        board = self.market.board
-        if board.suspended and board.state(quote.symbol, quote.venue) != "open":
-            return
-        state, time, width = self.state, quote.time, quote.ask - quote.bid
-        state.widths.times.append(time)
-        state.widths.values.append(width)
-        if time >= state.next_sample:
-            self._sample(quote)
-        if time >= state.next_trim:
-            self._trim(time)
-        if width >= self.minimum_width:
+        if self.market.board.state(quote.symbol, quote.venue) == "open":
+            self.catch_up()
             for handler in self.on_wide_quote:
                 handler(quote)
 
-    def _sample(self, quote: Quote) -> None:
-        time, stock, width = quote.time, quote.symbol, quote.ask - quote.bid
-        interval = self.rules.sample_interval or 1
-        self.state.next_sample = time - time % interval + interval
-        total, count = self.rolling.between(time - self.rules.window, time)
-        mean = average(total, count)
-        self.report.measure(QuoteWidth(time, stock, stock, quote.venue, width, mean, count))
+    def _sample(self, at: int) -> None:
+        """The first quote of each interval, from this place on."""
+        state, stock, venue = self.state, self.market.underlying, self.market.primary or ""
+        times, widths, sum_of = state.widths.times, state.widths.values, self.rolling.of
+        interval, window = self.rules.sample_interval or 1, self.rules.window
+        measure, due, start = self.report.measure, state.next_sample, 0
+        while (at := bisect_left(times, due, at)) < len(times):
+            time = times[at]
+            due, start = time - time % interval + interval, bisect_left(times, time - window, start)
+            total, count = sum_of(start, at + 1)
+            measure(QuoteWidth(time, stock, stock, venue, widths[at], average(total, count), count))
+        state.next_sample = due
 
     def _trim(self, now: Time) -> None:
         for handler in self.before_trim:

@@ -14,6 +14,7 @@ from processors.protection.prints import (
     restated,
     session_of,
 )
+from processors.rulebook.protection import ClearlyErroneousRules
 from processors.rulebook.values import ONE, lookup
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
 from schemas.outputs.results import Alert
@@ -21,8 +22,8 @@ from schemas.prices import average, dollars, format_price
 from schemas.times import format_clock, format_time
 
 RULE = "FINRA Rule 11892(b)"
-# When the latest trades are cancelled, the reference falls back over at least this many.
-_FALLBACK_TRADES = 16
+REMEMBERED_TRADES = 32
+"""When the latest trades are cancelled, the reference falls back over this many."""
 _WHOLE = 100 * ONE
 
 
@@ -37,6 +38,12 @@ class _State(msgspec.Struct):
     flagged: dict[str, _Flagged] = msgspec.field(default_factory=dict)
 
 
+def least_percent(rules: ClearlyErroneousRules) -> int:
+    """The smallest guideline at any price and hour, in millionths."""
+    least = min(tier.value for tier in rules.percent)
+    return least * min(rules.outside_hours_factor, ONE) // ONE
+
+
 def _percent(millionths: int) -> str:
     return format_price(millionths).rstrip("0").rstrip(".")
 
@@ -48,17 +55,16 @@ class ClearlyErroneous(Processor[_State]):
         super().__init__(market, _State())
         rules = self.rules = market.rules.clearly_erroneous
         self._ignored = frozenset((*rules.ignored_conditions, "notice"))
-        least = min(tier.value for tier in rules.percent)
-        self._least_percent = least * min(rules.outside_hours_factor, ONE) // ONE
         self.restored()
         subscriptions = market.subscriptions
-        subscriptions.stock_trades.append(self._on_trade)
+        subscriptions.screened_trades.append(self._on_trade)
         subscriptions.on(TradeCancel, self._on_change)
         subscriptions.on(TradeCorrection, self._on_change)
         subscriptions.new_day.append(self._on_new_day)
 
     def restored(self) -> None:
         self._carried = Carried(self.state.flagged, self.market.session)
+        self.market.subscriptions.watched_ids[self.NAME] = self._carried.ids
 
     def _on_new_day(self) -> None:
         self.state = _State(flagged=recent(self.state.flagged, self.market.session))
@@ -70,15 +76,12 @@ class ClearlyErroneous(Processor[_State]):
         if trade.conditions and not self._ignored.isdisjoint(trade.conditions):
             return
         latest = self.state.latest
-        if latest:
-            last = latest[-1].price
-            move = abs(trade.price - last)
-            if move and move * _WHOLE >= last * self._least_percent:
-                self._examine(trade, latest[-1])
+        if latest and self.NAME not in self.market.cleared:
+            self._examine(trade, latest[-1])
         if trade.price:
             latest.append(trade)
-            if len(latest) > 2 * _FALLBACK_TRADES:
-                del latest[:_FALLBACK_TRADES]
+            if len(latest) > REMEMBERED_TRADES:
+                del latest[0]
 
     def _examine(self, trade: Trade, reference: Trade) -> None:
         if finding := self._finding(trade, reference):

@@ -55,7 +55,7 @@ class TradeThroughs(Processor[_State]):
         if self.rules.options:
             subscriptions.option_trades.append(self._on_trade)
         if self.rules.stocks:
-            subscriptions.stock_trades.append(self._on_trade)
+            subscriptions.screened_trades.append(self._on_trade)
         subscriptions.timers[_SECOND_LOOK] = self._second_look
         subscriptions.on(TradeCancel, self._on_change)
         subscriptions.on(TradeCorrection, self._on_change)
@@ -63,6 +63,7 @@ class TradeThroughs(Processor[_State]):
 
     def restored(self) -> None:
         self._carried = Carried(self.state.flagged, self.market.session)
+        self.market.subscriptions.watched_ids[self.NAME] = self._carried.ids
 
     def grievance(self, symbol: str, venue: str, trade_id: str) -> Grievance | None:
         """The claims on the latest trade with this id, if it stands as a trade-through."""
@@ -79,14 +80,8 @@ class TradeThroughs(Processor[_State]):
     def _on_trade(self, trade: Trade) -> None:
         if trade.id in self._carried.ids:
             self._carried.give_way_to(trade)
-        if trade.conditions and not self._exempt.isdisjoint(trade.conditions):
-            return
-        if venues := self.market.board.quotes.get(trade.symbol):
-            price = trade.price
-            for quote in venues.values():
-                if price < quote.bid or price > quote.ask > 0:
-                    self._examine(trade)
-                    return
+        if self.NAME not in self.market.cleared and self._exempt.isdisjoint(trade.conditions):
+            self._examine(trade)
 
     def _examine(self, trade: Trade) -> None:
         market, symbol = self.market, trade.symbol

@@ -10,7 +10,7 @@ import pyarrow as pa
 from infra.errors import Fatal
 from streams.event_time.partition import Cut
 
-FORMAT = 1
+FORMAT = 2
 """Raised when this version's entries or snapshots would be misread by the last."""
 CHUNK_BYTES = 512 * 1024
 START_AFRESH = (

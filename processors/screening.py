@@ -1,0 +1,97 @@
+"""Chooses the trades of a batch that become objects. Most stock prints concern no rule."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from processors.machine import DUPLICATE, Machine
+from processors.market import Cleared
+from processors.primary import primary_market
+from processors.protection import screens
+from processors.protection.clearly_erroneous import ClearlyErroneous
+from processors.protection.trade_throughs import TradeThroughs
+from processors.recent_ids import entries_of
+from processors.ticks.arrays import Ints, Mask
+from processors.ticks.prints import Prints
+from processors.ticks.quote_log import QuoteLog
+from processors.ticks.sweep import Sweep
+from schemas.columns import to_records
+from schemas.events.reference import Instrument, Status
+from schemas.events.tape import Trade, TradeCancel, TradeCorrection
+from schemas.record import Event
+
+VERDICTS: tuple[Cleared, ...] = (
+    frozenset(),
+    frozenset({TradeThroughs.NAME}),
+    frozenset({ClearlyErroneous.NAME}),
+    frozenset({TradeThroughs.NAME, ClearlyErroneous.NAME}),
+    DUPLICATE,
+)
+
+
+def screen(
+    sweep: Sweep, machines: Sequence[Machine], log: QuoteLog, first_row: int
+) -> tuple[Ints, Ints]:
+    """The places of the trades that the machines must see, and of each one's verdict."""
+    prints, rules = Prints(sweep, log, first_row), machines[0].market.rules
+    traded = [(at, machines[at]) for at in np.flatnonzero(np.bincount(prints.owners)).tolist()]
+
+    def of_stocks(which: Sequence[int], *having: type[Event]) -> Mask:
+        stocks = np.zeros(len(machines), bool)
+        stocks[list(which)] = True
+        for kind in having:
+            stocks[sweep.owners(sweep.keys[kind]) if kind in sweep.keys else []] = True
+        return stocks[prints.owners]
+
+    duplicates = _duplicates(sweep, prints, machines)
+    unusual = of_stocks([at for at, each in traded if not each.market.board.is_plain], Status)
+    through = screens.may_trade_through(prints, ~unusual, rules)
+    jumps, references = screens.may_be_erroneous(prints, ~duplicates, rules)
+    if rules.clearly_erroneous.enabled:  # a cancel or correction can change any reference
+        jumps |= of_stocks([], TradeCancel, TradeCorrection)
+    seen = ~prints.is_stock | duplicates | through | jumps | references
+    seen |= of_stocks([at for at, each in traded if each.market.subscriptions.stock_trades])
+    seen |= _may_be_primary(sweep, prints, traded, log)
+    watched = (each.market.subscriptions.watched_ids.values() for _, each in traded)
+    if ids := [trade_id for sets in watched for each in sets for trade_id in each]:
+        seen |= prints.where(pc.is_in(sweep.batch[Trade]["id"], pa.array(ids)))
+    places = np.flatnonzero(seen)
+    verdicts = np.where(duplicates, len(VERDICTS) - 1, ~through + 2 * ~jumps)
+    return places, verdicts[places]
+
+
+def _duplicates(sweep: Sweep, prints: Prints, machines: Sequence[Machine]) -> Mask:
+    """Of stock trades. The machines look for the others'."""
+    table, places = sweep.batch[Trade], np.flatnonzero(prints.is_stock)
+    rows = sweep.ordered(Trade, np.arange(len(table)))[places]
+    entries = entries_of(table["venue"], table["id"]).take(rows).to_pylist()
+    found = np.zeros(len(table), bool)
+    bounds = pairwise(sweep.bounds(sweep.keys[Trade][places]))
+    for machine, (start, stop) in zip(machines, bounds, strict=True):
+        if stop > start:
+            for repeat in machine.stock_trade_ids.add_all(entries[start:stop]):
+                found[places[start + repeat]] = True
+    return found
+
+
+def _may_be_primary(
+    sweep: Sweep, prints: Prints, traded: list[tuple[int, Machine]], log: QuoteLog
+) -> Mask:
+    """On a venue that is the stock's primary market, or that may become it in this batch."""
+    named = [(at, machine.market.primary) for at, machine in traded]
+    if Instrument in sweep.batch:
+        owners = sweep.owners(sweep.keys[Instrument]).tolist()
+        instruments = to_records(Instrument, sweep.table(Instrument))
+        named += zip(owners, map(primary_market, instruments), strict=True)
+    numbers = log.venues.numbers
+    pairs = prints.owners << 32 | prints.venues
+    known = [at << 32 | numbers[venue] for at, venue in named if venue in numbers]
+    openings = prints.having(["opening"])
+    if openings.any():
+        unnamed = {at for at, venue in named if venue is None}
+        known += [each for each in pairs[openings].tolist() if each >> 32 in unnamed]
+    found = pc.is_in(pa.array(pairs), pa.array(known, pa.int64()))
+    return openings | found.to_numpy(zero_copy_only=False)  # type: ignore[no-any-return]

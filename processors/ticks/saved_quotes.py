@@ -1,0 +1,43 @@
+"""One underlying's part of a quote log, as a snapshot holds it."""
+
+import msgspec
+import numpy as np
+
+from processors.ticks.arrays import Ints, encoded, narrowest
+from processors.ticks.quote_log import FIELDS, QuoteLog
+
+
+class SavedQuotes(msgspec.Struct):
+    symbols: list[str]
+    venues: list[str]
+    columns: dict[str, tuple[int, bytes]]
+    """The width in bytes, and little-endian integers."""
+
+
+def pack(log: QuoteLog, underlying: str) -> SavedQuotes | None:
+    """The same quotes give the same bytes, however the log has numbered them."""
+    if not log.symbols.of.get(underlying):
+        return None
+    rows, places = log.rows_of(underlying)
+    columns = {name: log.rows[name][rows] for name in FIELDS}
+    columns["symbol"], symbols = encoded(log.rows["symbol"][rows])
+    columns["venue"], venues = encoded(log.rows["venue"][rows])
+    columns["place"] = np.searchsorted(np.sort(places), places)
+    return SavedQuotes(
+        [log.symbols.names[number] for number in symbols.to_pylist()],
+        [log.venues.names[number] for number in venues.to_pylist()],
+        {name: _packed(values) for name, values in columns.items()},
+    )
+
+
+def unpack(saved: SavedQuotes, log: QuoteLog, underlying: str) -> None:
+    columns = {n: np.frombuffer(data, f"<i{width}") for n, (width, data) in saved.columns.items()}
+    log.make_room(len(columns["time"]))
+    symbols = log.symbols.add([underlying] * len(saved.symbols), saved.symbols)
+    venues = log.venues.add(saved.venues)
+    log.append(symbols[columns["symbol"]], venues[columns["venue"]], columns, day_start=0)
+
+
+def _packed(values: Ints) -> tuple[int, bytes]:
+    width = narrowest(values).itemsize
+    return width, values.astype(f"<i{width}").tobytes()

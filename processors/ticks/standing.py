@@ -1,0 +1,117 @@
+"""One underlying's view of a quote log, at the event in hand."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from processors.ticks.quote_log import ALL, NONE, QuoteLog
+from processors.ticks.saved_quotes import SavedQuotes, pack, unpack
+from schemas.events.tape import Quote
+from schemas.times import Time
+
+
+class Standing(Mapping[str, dict[str, Quote]]):
+    """Today's quotes by symbol and venue. An object is built only when a rule asks for it.
+
+    The log may hold a whole batch. Its rows from `limit` on have not yet taken effect.
+    """
+
+    def __init__(self, log: QuoteLog, underlying: str) -> None:
+        self.log, self._underlying = log, underlying
+        self.day_start: Time = 0
+        self.until: Time = 0
+        """The batch's earlier quotes have taken effect."""
+        self.batch = range(0)
+        self.packed: SavedQuotes | None = None
+        """Quotes from a snapshot, which stay packed for as long as their underlying is quiet."""
+        self._passed = 0
+        self._asked: tuple[str, int, dict[str, Quote]] | None = None
+
+    def open(self, batch: range) -> None:
+        """These rows have been added, and are yet to take effect."""
+        self.batch, self._passed, self.until, self._asked = batch, batch.start, 0, None
+
+    def close(self) -> None:
+        """All of them have."""
+        self.batch, self._asked = range(0), None
+
+    def begin_day(self, start: Time) -> None:
+        self.day_start, self._asked = start, None
+
+    @property
+    def limit(self) -> int:
+        if not self.batch:
+            return ALL
+        times = self.log.rows.cells["time"]
+        self._passed = bisect_left(times, self.until, self._passed, self.batch.stop)
+        return self._passed
+
+    def step_to(self, row: int) -> Quote:
+        """Let this row take effect, and all before it."""
+        self._passed = row + 1
+        return self.log.quote(row)
+
+    def get(self, symbol: str, default: Any = None) -> Any:
+        limit, asked = self.limit, self._asked
+        if asked is None or asked[0] != symbol or asked[1] != limit:
+            quotes = map(self.log.quote, self._rows(symbol, None, limit))
+            venues = {quote.venue: quote for quote in quotes if quote.time >= self.day_start}
+            asked = self._asked = (symbol, limit, venues)
+        return asked[2] or default
+
+    def since(self, symbol: str, start: Time, venue: str | None = None) -> list[Quote]:
+        """In order: each venue's last quote before `start`, and all that have followed."""
+        rows, found = self._rows(symbol, venue, self.limit), []
+        for row in rows:
+            times, previous = self.log.rows.cells["time"], self.log.rows.cells["previous"]
+            while row != NONE and (time := times[row]) >= self.day_start:
+                found.append((time, row))
+                row = previous[row] if time >= start else NONE
+        return [self.log.quote(row) for _, row in sorted(found)]
+
+    def symbols(self) -> list[str]:
+        """In order, those quoted today and perhaps some more."""
+        self.unpack()
+        return self.log.symbols.in_order(self._underlying)
+
+    def slots(self, symbol: str, venue: str | None) -> range:
+        self.unpack()
+        number = self.log.symbols.of.get(self._underlying, {}).get(symbol)
+        return range(0) if number is None else self.log.slots_of(number, venue)
+
+    def add_late(self, quotes: Iterable[Quote]) -> None:
+        """Each takes its venue's place, unless a newer one stands."""
+        newest = {(q.symbol, q.venue): q for q in sorted(quotes, key=lambda quote: quote.time)}
+        fresh = [
+            q for q in newest.values() if q.time >= self.get(q.symbol, {}).get(q.venue, q).time
+        ]
+        if fresh:
+            self.log.add(fresh, self.day_start)
+            self.close()
+
+    def pack(self) -> SavedQuotes | None:
+        return self.packed or pack(self.log, self._underlying)
+
+    def unpack(self) -> None:
+        if self.packed:
+            unpack(self.packed, self.log, self._underlying)
+            self.packed = None
+
+    def move_to(self, log: QuoteLog) -> None:
+        if log is not self.log:
+            self.packed, self.log = self.pack(), log
+
+    def __getitem__(self, symbol: str) -> dict[str, Quote]:
+        venues: dict[str, Quote] | None = self.get(symbol)
+        if venues is None:
+            raise KeyError(symbol)
+        return venues
+
+    def __iter__(self) -> Iterator[str]:
+        return filter(self.get, self.symbols())
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def _rows(self, symbol: str, venue: str | None, limit: int) -> list[int]:
+        return self.log.standing(self.slots(symbol, venue), limit)
