@@ -101,6 +101,11 @@ class Machine:
         today = (each for each in (quote, *more) if session.start <= each.time < session.end)
         self.market.board.quotes.add_late(today)
 
+    def close(self) -> None:
+        """Free it now. Its rules refer to each other, and the collector is slow to find them."""
+        for each in (*self.processors, self.market.subscriptions, self.market.report):
+            vars(each).clear()
+
     def can_continue_at(self, time: Time) -> bool:
         return time > self.last_event_time and time >= self.market.session.start
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from schemas.columns import ORIGIN, to_records
+from schemas.dictionaries import dictionary_of
 from schemas.native import nearest, to_json
 from schemas.prices import MAX_PRICE, format_price
 from schemas.record import MAX_CODE_BYTES, MAX_SIZE, MAX_TEXT_BYTES, Event, Field, fields_of
@@ -102,15 +103,20 @@ def _resolve_symbols(table: pa.Table, reasons: dict[int, str]) -> pa.Table:
     """Resolve each distinct pair of symbol and underlying once."""
     if not len(table):
         return table
-    symbols = table["symbol"].combine_chunks().dictionary_encode()
-    underlyings = table["underlying"].combine_chunks().dictionary_encode()
+    symbols = dictionary_of(table["symbol"])
+    underlyings = dictionary_of(table["underlying"])
     symbol_names, underlying_names = (
         symbols.dictionary.to_pylist(),
         underlyings.dictionary.to_pylist(),
     )
     count = len(underlying_names)
-    codes = symbols.indices.to_numpy().astype(np.int64) * count + underlyings.indices.to_numpy()
-    pairs = pa.array(codes).dictionary_encode()
+    if count == 1:
+        pairs = pa.DictionaryArray.from_arrays(
+            symbols.indices, np.arange(len(symbol_names)), safe=False
+        )
+    else:
+        codes = symbols.indices.to_numpy().astype(np.int64) * count + underlyings.indices.to_numpy()
+        pairs = pa.array(codes).dictionary_encode()
     given = [
         (symbol_names[code // count], underlying_names[code % count])
         for code in pairs.dictionary.to_pylist()
@@ -125,6 +131,7 @@ def _resolve_symbols(table: pa.Table, reasons: dict[int, str]) -> pa.Table:
     for position, name in enumerate(("symbol", "underlying")):
         names = [pair[position] for pair in resolved]
         if names != [pair[position] for pair in given]:
-            column = pa.array(names).take(pairs.indices)
+            same = position and names == [symbol for symbol, _ in resolved]
+            column = table["symbol"] if same else pa.array(names).take(pairs.indices)
             table = table.set_column(table.schema.get_field_index(name), name, column)
     return table

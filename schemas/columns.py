@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from schemas.dictionaries import dictionary_of
 from schemas.record import Event, Field, Record, fields_of
 
 R = TypeVar("R", bound=Record)
@@ -131,7 +132,7 @@ def _values(field: Field, column: pa.ChunkedArray) -> Iterable[Any]:
     if column.null_count or field.kind == "bytes" or field.name.endswith("id"):
         return column.to_pylist()  # type: ignore[no-any-return]
     if column.type == pa.string():
-        encoded = column.combine_chunks().dictionary_encode()
+        encoded = dictionary_of(column)
         return _take(encoded.dictionary.to_pylist(), encoded)
     numbers = column.to_numpy()
     if (numbers == numbers[0]).all():

@@ -1,6 +1,7 @@
 """Prices and dollar amounts: integers in millionths of a dollar. No float decides a rule."""
 
 from decimal import Decimal, InvalidOperation
+from functools import lru_cache
 from typing import Annotated
 
 Price = Annotated[int, "price"]
@@ -27,12 +28,14 @@ def parse_price(value: str | int | Decimal) -> Price:
     return int(rounded.scaleb(PLACES))
 
 
+@lru_cache(maxsize=4096)
 def format_price(price: Price) -> str:
     """Decimal text with two to six places: `9.30`, `0.8494`."""
     dollars, fraction = divmod(abs(price), DOLLAR)
     return f"{'-' * (price < 0)}{dollars}.{f'{fraction:06d}'.rstrip('0'):0<2}"
 
 
+@lru_cache(maxsize=4096)
 def dollars(amount: Price) -> str:
     """An amount as a sentence shows it: `$80,000.00`."""
     whole, _, fraction = format_price(abs(amount)).partition(".")

@@ -60,22 +60,27 @@ def _local(seconds: int) -> dt.datetime:
     return dt.datetime.fromtimestamp(seconds, NEW_YORK)
 
 
+@lru_cache(maxsize=1024)
+def _iso(seconds: int) -> str:
+    return _local(seconds).isoformat()
+
+
 def _fraction(time: Time) -> str:
-    digits = f".{time % SECOND:09d}"
-    while digits.endswith("000"):
-        digits = digits[:-3]
-    return digits.rstrip(".")
+    nanos = time % SECOND
+    if nanos % MILLISECOND:
+        return f".{nanos:09d}" if nanos % 1_000 else f".{nanos // 1_000:06d}"
+    return f".{nanos // MILLISECOND:03d}" if nanos else ""
 
 
 def format_time(time: Time) -> str:
     """ISO 8601 in New York time with its offset: `2009-01-06T10:00:00.250-05:00`."""
-    text = _local(time // SECOND).isoformat()
+    text = _iso(time // SECOND)
     return text[:19] + _fraction(time) + text[19:]
 
 
 def format_clock(time: Time) -> str:
     """The New York time of day, as a sentence shows it: `10:00:00.250`."""
-    return _local(time // SECOND).time().isoformat() + _fraction(time)
+    return _iso(time // SECOND)[11:19] + _fraction(time)
 
 
 def date_of(time: Time) -> dt.date:
@@ -83,6 +88,7 @@ def date_of(time: Time) -> dt.date:
     return _local(time // SECOND).date()
 
 
+@lru_cache(maxsize=1024)
 def at(day: dt.date, clock: dt.time) -> Time:
     """The instant at which New York clocks show `clock` on `day`."""
     return int(dt.datetime.combine(day, clock, NEW_YORK).timestamp()) * SECOND

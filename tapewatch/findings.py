@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterable, Iterator
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import msgspec
 
@@ -14,6 +14,24 @@ from schemas.record import Record, type_name
 _LETTERS_KEPT = 5
 
 
+class Digest(NamedTuple):
+    """What `Findings` keeps of some records. It is cheap to send to another process."""
+
+    rows: list[tuple[int, str, int, str, str, int, bytes]]
+    letters: list[DeadLetter]
+
+
+def digest_of(records: Iterable[Record]) -> Digest:
+    digest = Digest([], [])
+    for record in records:
+        if isinstance(record, Result):
+            key = (record.time, record.underlying, record.seq, type_name(type(record)))
+            digest.rows.append((*key, *_group(record), msgspec.msgpack.encode(record)))
+        elif isinstance(record, DeadLetter):
+            digest.letters.append(record)
+    return digest
+
+
 class Findings:
     def __init__(self) -> None:
         self.set_aside = 0
@@ -22,21 +40,17 @@ class Findings:
         self._db.executescript(
             "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;"
             "CREATE TABLE results (time, underlying, seq, type, label, urgency, body,"
-            " PRIMARY KEY (time, underlying, seq)) WITHOUT ROWID"
+            " PRIMARY KEY (time, underlying, seq))"
         )
 
     def add(self, records: Iterable[Record]) -> None:
         """Revisions of one result must come in order."""
-        rows = []
-        for record in records:
-            if isinstance(record, Result):
-                key = (record.time, record.underlying, record.seq, type_name(type(record)))
-                rows.append((*key, *_group(record), msgspec.msgpack.encode(record)))
-            elif isinstance(record, DeadLetter):
-                self.set_aside += 1
-                if len(self.first_letters) < _LETTERS_KEPT:
-                    self.first_letters.append(record)
-        self._db.executemany("REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+        self.add_digest(digest_of(records))
+
+    def add_digest(self, digest: Digest) -> None:
+        self.set_aside += len(digest.letters)
+        self.first_letters += digest.letters[: _LETTERS_KEPT - len(self.first_letters)]
+        self._db.executemany("REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?, ?)", digest.rows)
 
     def results(self) -> Iterator[Result]:
         """In order of time, then of underlying, then of issue."""
@@ -45,9 +59,11 @@ class Findings:
     def top_alerts(self, most: int) -> list[Alert]:
         """The most severe that are still open, with as many kinds among them as fit."""
         ranked = self._select(
-            "WHERE urgency > 0 ORDER BY row_number() OVER"
-            " (PARTITION BY label ORDER BY urgency DESC, time, underlying, seq), urgency DESC,"
-            f" time, underlying, seq LIMIT {most:d}"
+            "JOIN (SELECT rowid AS chosen, row_number() OVER"
+            " (PARTITION BY label ORDER BY urgency DESC, time, underlying, seq) AS place"
+            " FROM results WHERE urgency > 0 ORDER BY place, urgency DESC, time, underlying, seq"
+            f" LIMIT {most:d}) ON results.rowid = chosen"
+            " ORDER BY place, urgency DESC, time, underlying, seq"
         )
         alerts = [each for each in ranked if isinstance(each, Alert)]
         return sorted(alerts, key=lambda each: (-SEVERITIES.index(each.severity), each.time))

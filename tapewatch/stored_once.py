@@ -4,7 +4,9 @@ A quote has no id, so its key holds `seq`: its offset on the live feed, but its 
 instant in a file. The same quote by another way must take the number that it has in the store.
 """
 
+import datetime as dt
 from collections import defaultdict, deque
+from collections.abc import Callable
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,10 +14,13 @@ from msgspec.structs import replace
 
 from infra.store import Store
 from schemas.columns import to_records
-from schemas.record import Event
+from schemas.record import Event, Record
+from schemas.times import date_of
+from streams.outbound.writer import Writer
 from tapewatch.backtest import Scope
 
 _LEAST_LIVE_SEQ = 2**16  # but for a partition's very first message
+_FULL_ROWS = 500_000
 
 
 def stored_seqs(
@@ -42,6 +47,31 @@ def with_seqs(table: pa.Table, seqs: list[int | None]) -> pa.Table:
 
 def keyed_as_live(store: Store, event_type: type[Event], table: pa.Table) -> pa.Table:
     return with_seqs(table, stored_seqs(store, event_type, table, _LEAST_LIVE_SEQ))
+
+
+class OnceWriter(Writer):
+    """Writes when it is full, and gives events from files the keys that the store has for them."""
+
+    def __init__(self, store: Callable[[], Store]) -> None:
+        """`store` is first called when there is something to ask or write."""
+        super().__init__(_FULL_ROWS)
+        self._store = store
+        self._came_live: dict[tuple[type[Event], dt.date, dt.date], bool] = {}
+
+    def add(self, record_type: type[Record], table: pa.Table) -> None:
+        if len(table) and issubclass(record_type, Event) and "seq" in record_type.KEY:
+            table = self._keyed(record_type, table)
+        super().add(record_type, table)
+        if self.full:
+            self.make_room(self._store())
+
+    def _keyed(self, event_type: type[Event], table: pa.Table) -> pa.Table:
+        first, last = map(date_of, pc.min_max(table["time"]).as_py().values())
+        if (key := (event_type, first, last)) not in self._came_live:
+            self._came_live[key] = has_live_events(
+                self._store(), event_type, Scope((), first, last)
+            )
+        return keyed_as_live(self._store(), event_type, table) if self._came_live[key] else table
 
 
 def has_live_events(store: Store, event_type: type[Event], scope: Scope) -> bool:

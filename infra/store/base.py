@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from infra.errors import Fatal
 from schemas.columns import arrow_schema
+from schemas.dictionaries import dictionary_of
 from schemas.record import Record, fields_of
 
 Values = Mapping[str, Any] | None
@@ -87,7 +88,7 @@ class Store(ABC):
             elif field.kind == "time":
                 column = column.combine_chunks().view(_TIME)
             elif field.name in _REPETITIVE:
-                column = column.combine_chunks().dictionary_encode()
+                column = dictionary_of(column)
             columns[field.name] = column
         self.insert(f"raw_{record_type.TABLE}", pa.table(columns))
 

@@ -1,5 +1,6 @@
 """The last second of each venue's quotes, for the flicker exception: Rule 611(b)(8)."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import msgspec
@@ -28,14 +29,23 @@ class RecentQuotes(Processor[_State]):
         self.window = market.rules.trade_throughs.flicker_window
 
     def widest(self, symbol: str, venue: str, time: Time) -> Widest:
+        return self.widest_of(symbol, [venue], time)[venue]
+
+    def widest_of(self, symbol: str, venues: Iterable[str], time: Time) -> dict[str, Widest]:
         """From a window before `time`, or before the venue's latest change if that is later,
         until now. A quote replaced as the window opened still counts."""
-        bid = ask = 0
-        changes = self.market.board.shown(symbol, time - self.window, venue) if self.window else []
-        for since, _, shown_bid, shown_ask in reversed(changes):
-            if shown_bid and (shown_bid < bid or not bid):
-                bid = shown_bid
-            ask = max(ask, shown_ask)
-            if since < max(time, changes[-1][0]) - self.window:
-                break
-        return Widest(bid, ask)
+        window, found = self.window, {}
+        shown = self.market.board.shown_by_venue(symbol, time - window) if window else {}
+        for venue in venues:
+            bid = ask = 0
+            changes = shown.get(venue, ())
+            start = max(time, changes[0][0]) - window if changes else 0
+            for since, _, shown_bid, shown_ask in changes:
+                if shown_bid and (shown_bid < bid or not bid):
+                    bid = shown_bid
+                if shown_ask > ask:
+                    ask = shown_ask
+                if since < start:
+                    break
+            found[venue] = Widest(bid, ask)
+        return found

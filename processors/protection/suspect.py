@@ -55,14 +55,15 @@ def without_flicker(
 
 def finding(suspect: Suspect, grievance: Grievance | None, market: Market) -> dict[str, Any]:
     """The fields of the alert that a correction can change."""
-    trade = suspect.trade
-    best = max(suspect.unexcused, key=lambda better: abs(trade.price - better.price))
+    trade, through = suspect.trade, suspect.through
+    unexcused = without_flicker(trade.price, through, suspect.widest)
+    best = max(unexcused, key=lambda better: abs(trade.price - better.price))
     amount = abs(trade.price - best.price)
     working = [
         f"{better.quote.venue}'s firm {better.side} of {dollars(better.price)}, quoted at "
         f"{format_clock(better.quote.time)}, was {dollars(abs(trade.price - better.price))} "
         f"better than the trade at {dollars(trade.price)}."
-        for better in suspect.through
+        for better in through
     ]
     figures: dict[str, Any] = {
         "venue": trade.venue,

@@ -90,12 +90,12 @@ class TradeThroughs(Processor[_State]):
             return
         quotes = [quote for quote in market.board.firm_quotes(symbol) if quote.venue != trade.venue]
         through = better_prices(trade.price, quotes)
-        widest = self._widest(trade, (better.quote for better in through))
+        if not through or (self.rules.exempt_when_crossed and market.board.nbbo(symbol).crossed):
+            return
+        widest = self._widest(trade, quotes)
         if not without_flicker(trade.price, through, widest):
             return
-        if self.rules.exempt_when_crossed and market.board.nbbo(symbol).crossed:
-            return
-        suspect = Suspect(trade, quotes, self._widest(trade, quotes))
+        suspect = Suspect(trade, quotes, widest)
         if is_stock:
             key = print_key(symbol, trade.venue, trade.id)
             self._second_look(trade.time, key)  # a repeated id must not displace an alert
@@ -108,11 +108,10 @@ class TradeThroughs(Processor[_State]):
         """A sweep takes several quotes at once, and a coarse clock stamps them all alike."""
         if suspect := self.state.waiting.pop(key, None):
             trade = suspect.trade
-            quotes = self.market.board.firm_quotes(trade.symbol)
-            # A price that has gone and come back since the trade did not outlast it either.
-            standing = without_flicker(
-                trade.price, better_prices(trade.price, quotes), self._widest(trade, quotes)
-            )
+            standing = better_prices(trade.price, self.market.board.firm_quotes(trade.symbol))
+            if standing:  # a price that has gone and come back did not outlast the trade either
+                widest = self._widest(trade, (better.quote for better in standing))
+                standing = without_flicker(trade.price, standing, widest)
             venues = {better.quote.venue for better in standing}
             suspect.apparent = venues.isdisjoint(b.quote.venue for b in suspect.unexcused)
             self._flag(suspect, self.rules.stock_rule)
@@ -167,8 +166,8 @@ class TradeThroughs(Processor[_State]):
         flagged.alert = self.report.reissue(alert, status="superseded", working=working)
 
     def _widest(self, trade: Trade, quotes: Iterable[Quote]) -> dict[str, Widest]:
-        widest = self.recent_quotes.widest
-        return {quote.venue: widest(trade.symbol, quote.venue, trade.time) for quote in quotes}
+        venues = [quote.venue for quote in quotes]
+        return self.recent_quotes.widest_of(trade.symbol, venues, trade.time)
 
     def _grievance(self, suspect: Suspect) -> Grievance | None:
         market = self.market

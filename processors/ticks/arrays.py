@@ -7,6 +7,8 @@ import numpy as np
 import numpy.typing as npt
 import pyarrow as pa
 
+from schemas.dictionaries import dictionary_of
+
 Ints = npt.NDArray[np.integer[Any]]
 Mask = npt.NDArray[np.bool_]
 
@@ -20,9 +22,8 @@ def narrowest(values: Ints) -> np.dtype[Any]:
 
 
 def encoded(values: pa.ChunkedArray | Ints) -> tuple[Ints, pa.Array]:
-    """Each value's place among the distinct ones, and those in order of appearance."""
-    whole = pa.array(values) if isinstance(values, np.ndarray) else values.combine_chunks()
-    coded = whole.dictionary_encode()
+    """Each value's code, and the distinct values: for numbers, in order of appearance."""
+    coded = dictionary_of(pa.array(values) if isinstance(values, np.ndarray) else values)
     return coded.indices.to_numpy(), coded.dictionary
 
 

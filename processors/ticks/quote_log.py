@@ -15,6 +15,7 @@ import pyarrow as pa
 from processors.ticks.arrays import Columns, Ints, Mask, encoded, spread
 from processors.ticks.names import Symbols, Venues
 from schemas.events.tape import Quote
+from schemas.prices import Price
 from schemas.times import DAY, Time
 
 FIELDS = (
@@ -24,6 +25,9 @@ FIELDS = (
 NONE = -1
 ALL = 2**62
 """A limit beyond every row."""
+Lanes = tuple[Ints, list[int]]
+Shown = tuple[Time, int, Price, Price]
+"""A quote's time and its row, and its bid and offer if it is firm."""
 _HALF = 32
 _LOW = 2**_HALF - 1
 _LEAST_ROOM = 256
@@ -41,7 +45,8 @@ class QuoteLog:
         # By slot, in order of key: its symbol and venue, its latest row, and a count that says
         # in which order the slots were first quoted that day.
         self._keys = self._last = self._places = _EMPTY
-        self._appended = 0
+        self.version = 0
+        """How many rows there have ever been."""
         # The latest batch's rows in order of slot, each as its slot and its row.
         self._batch = _EMPTY
         self._built: dict[int, Quote] = {}
@@ -71,9 +76,9 @@ class QuoteLog:
         fresh = earlier == NONE
         firsts = rows[heads[fresh]] - base
         places = values["place"][firsts].astype(np.int64) if "place" in values else firsts
-        self._places[slots[fresh]] = self._appended + places
+        self._places[slots[fresh]] = self.version + places
         self._last[slots] = rows[tails]
-        self._appended += count
+        self.version += count
         self.rows.append({**values, "symbol": symbols, "venue": venues, "previous": previous})
         return range(base, base + count)
 
@@ -105,17 +110,30 @@ class QuoteLog:
         start = bisect_left(keys, low)
         return range(start, bisect_left(keys, high, start))
 
-    def standing(self, slots: range, limit: int) -> list[int]:
+    def lanes(self, slots: range) -> Lanes:
+        """What `standing` needs of one symbol's slots. It holds until the next batch."""
+        order = self._places[slots.start : slots.stop].argsort() + slots.start
+        return order << _HALF, self._last[order].tolist()
+
+    def standing(self, lanes: Lanes, limit: int) -> list[int]:
         """The last row before `limit` in each slot that has one, in order of first quote."""
-        rows = self._last.data[slots.start : slots.stop].tolist()
+        keys, rows = lanes
         if rows and max(rows) >= limit:
-            batch, previous, at = self._batch.data, self.rows.cells["previous"], 0
-            for index, slot in enumerate(slots):
-                if rows[index] >= limit:
-                    at = bisect_left(batch, slot << _HALF | limit, at)
-                    rows[index] = previous[batch[at] & _LOW]
-        places = self._places.data[slots.start : slots.stop].tolist()
-        return [row for _, row in sorted(zip(places, rows, strict=True)) if row != NONE]
+            following = self._batch.take(self._batch.searchsorted(keys + limit), mode="clip")
+            previous = self.rows.cells["previous"]
+            pairs = zip(rows, following.tolist(), strict=True)
+            rows = [last if last < limit else previous[then & _LOW] for last, then in pairs]
+        return [row for row in rows if row != NONE] if NONE in rows else rows
+
+    def shown(self, row: int, start: Time, day_start: Time) -> list[Shown]:
+        """That quote and those that it replaced, back to the last before `start`."""
+        cells, found = self.rows.cells, []
+        times, previous, firm = cells["time"], cells["previous"], cells["firm"]
+        bids, asks = cells["bid"], cells["ask"]
+        while row != NONE and (time := times[row]) >= day_start:
+            found.append((time, row, bids[row], asks[row]) if firm[row] else (time, row, 0, 0))
+            row = previous[row] if time >= start else NONE
+        return found
 
     def venue_counts(self, symbols: Ints) -> tuple[Ints, Ints]:
         """Each symbol's first slot, and how many it has."""
@@ -162,7 +180,7 @@ class QuoteLog:
     def rows_of(self, underlying: str) -> tuple[Ints, Ints]:
         """The rows that are still needed, and the places of their slots."""
         if self._by_underlying is None:
-            rows = np.flatnonzero(self._needed()[0])
+            rows: Ints = np.flatnonzero(self._needed()[0])
             numbers, names = self._underlyings()
             owners = numbers[self.rows["symbol"][rows]]
             ends = np.cumsum(np.bincount(owners, minlength=len(names)))

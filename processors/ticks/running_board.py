@@ -1,13 +1,14 @@
 """The board that the rules read. It also says what the venues showed a moment ago."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import msgspec
 
 from processors.board import Board
+from processors.ticks.quote_log import Shown
 from processors.ticks.standing import Standing
 from schemas.events.reference import Status
-from schemas.events.tape import Quote
 from schemas.prices import Price
 from schemas.times import Time
 
@@ -61,38 +62,43 @@ class RunningBoard(Board):
             kept = {n: [s for s in each if s.time >= oldest] for n, each in past.switches.items()}
             past.switches = {symbol: each for symbol, each in kept.items() if each}
 
-    def shown(self, symbol: str, since: Time, venue: str | None = None) -> list[Change]:
+    def shown(self, symbol: str, since: Time) -> list[Change]:
         """In order, each change in a firm bid or offer, from at least the last before `since`."""
-        quotes, past = self.quotes.since(symbol, since, venue), self.past
+        venues, past = self.quotes.since(symbol, since), self.past
+        quotes = sorted((each, venue) for venue, own in venues.items() for each in own)
+        changes = [(time, venue, bid, ask) for (time, _, bid, ask), venue in quotes]
         if self.suspended or past.switches:
-            changes = self._with_statuses(symbol, quotes)
-        else:
-            changes = [_change(quote.time, quote, quote.firm) for quote in quotes]
+            changes = self._with_statuses(symbol, changes)
         if symbol not in past.inherited:
             return changes
-        earlier = [change for change in past.inherited[symbol] if venue in (None, change[1])]
-        return earlier + [change for change in changes if change[0] > past.inherited_until]
+        return past.inherited[symbol] + [x for x in changes if x[0] > past.inherited_until]
 
-    def _with_statuses(self, symbol: str, quotes: list[Quote]) -> list[Change]:
+    def shown_by_venue(self, symbol: str, since: Time) -> Mapping[str, Sequence[Change | Shown]]:
+        """The same, latest first. Read only the time, the bid and the offer."""
+        if self.is_plain:
+            return self.quotes.since(symbol, since)
+        venues: dict[str, list[Change]] = {}
+        for change in reversed(self.shown(symbol, since)):
+            venues.setdefault(change[1], []).append(change)
+        return venues
+
+    def _with_statuses(self, symbol: str, quotes: list[Change]) -> list[Change]:
         """A change of state withdraws or restores the venue's standing quote."""
         names = (symbol, self.underlying)
-        switches = [(name, each) for name in {*names} for each in self.past.switches.get(name, ())]
-        switches.sort(key=lambda pair: (pair[1].time, pair[0] != self.underlying))
+        switches = [(each, name) for name in {*names} for each in self.past.switches.get(name, ())]
+        switches.sort(key=lambda pair: (pair[0].time, pair[1] != self.underlying))
         shut = {(name, venue): True for name in names for venue in self.suspended.get(name, ())}
-        shut |= {(name, each.venue): not each.was_open for name, each in reversed(switches)}
-        steps: list[tuple[str, Switch | Quote]] = [*switches, *((symbol, q) for q in quotes)]
-        standing: dict[str, Quote] = {}
-        changes = []
-        for name, step in sorted(steps, key=lambda pair: pair[1].time):
+        shut |= {(name, each.venue): not each.was_open for each, name in reversed(switches)}
+        steps: list[tuple[Switch | Change, str]] = [*switches, *((q, symbol) for q in quotes)]
+        standing: dict[str, tuple[Price, Price]] = {}
+        changes: list[Change] = []
+        for step, name in sorted(steps, key=lambda pair: pair[0][0]):
+            time, venue = step[:2]
             if isinstance(step, Switch):
-                shut[name, step.venue] = not step.is_open
+                shut[name, venue] = not step.is_open
             else:
-                standing[step.venue] = step
-            if quote := standing.get(step.venue):
-                is_open = not any(shut.get((each, step.venue)) for each in names)
-                changes.append(_change(step.time, quote, quote.firm and is_open))
+                standing[venue] = step[2:]
+            if venue in standing:
+                is_shut = any(shut.get((each, venue)) for each in names)
+                changes.append((time, venue, *((0, 0) if is_shut else standing[venue])))
         return changes
-
-
-def _change(time: Time, quote: Quote, counts: bool) -> Change:
-    return (time, quote.venue, quote.bid, quote.ask) if counts else (time, quote.venue, 0, 0)

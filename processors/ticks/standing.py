@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from processors.ticks.quote_log import ALL, NONE, QuoteLog
+from processors.ticks.quote_log import ALL, NONE, Lanes, QuoteLog, Shown
 from processors.ticks.saved_quotes import SavedQuotes, pack, unpack
 from schemas.events.tape import Quote
 from schemas.times import Time
@@ -25,18 +25,21 @@ class Standing(Mapping[str, dict[str, Quote]]):
         self.packed: SavedQuotes | None = None
         """Quotes from a snapshot, which stay packed for as long as their underlying is quiet."""
         self._passed = 0
-        self._asked: tuple[str, int, dict[str, Quote]] | None = None
+        self._symbol, self._lanes_of, self._limit = "", NONE, NONE
+        self._lanes: Lanes
+        self._rows: list[int]
+        self._venues: dict[str, Quote] | None = None
 
     def open(self, batch: range) -> None:
         """These rows have been added, and are yet to take effect."""
-        self.batch, self._passed, self.until, self._asked = batch, batch.start, 0, None
+        self.batch, self._passed, self.until = batch, batch.start, 0
 
     def close(self) -> None:
         """All of them have."""
-        self.batch, self._asked = range(0), None
+        self.batch, self._symbol, self._venues = range(0), "", None
 
     def begin_day(self, start: Time) -> None:
-        self.day_start, self._asked = start, None
+        self.day_start, self._venues = start, None
 
     @property
     def limit(self) -> int:
@@ -52,22 +55,18 @@ class Standing(Mapping[str, dict[str, Quote]]):
         return self.log.quote(row)
 
     def get(self, symbol: str, default: Any = None) -> Any:
-        limit, asked = self.limit, self._asked
-        if asked is None or asked[0] != symbol or asked[1] != limit:
-            quotes = map(self.log.quote, self._rows(symbol, None, limit))
-            venues = {quote.venue: quote for quote in quotes if quote.time >= self.day_start}
-            asked = self._asked = (symbol, limit, venues)
-        return asked[2] or default
+        self._look_up(symbol)
+        if self._venues is None:
+            quotes = map(self.log.quote, self._rows)
+            self._venues = {quote.venue: quote for quote in quotes if quote.time >= self.day_start}
+        return self._venues or default
 
-    def since(self, symbol: str, start: Time, venue: str | None = None) -> list[Quote]:
-        """In order: each venue's last quote before `start`, and all that have followed."""
-        rows, found = self._rows(symbol, venue, self.limit), []
-        for row in rows:
-            times, previous = self.log.rows.cells["time"], self.log.rows.cells["previous"]
-            while row != NONE and (time := times[row]) >= self.day_start:
-                found.append((time, row))
-                row = previous[row] if time >= start else NONE
-        return [self.log.quote(row) for _, row in sorted(found)]
+    def since(self, symbol: str, start: Time) -> dict[str, list[Shown]]:
+        """By venue and latest first: its quotes back to the last before `start`."""
+        self._look_up(symbol)
+        log, day_start = self.log, self.day_start
+        names, venues = log.venues.names, log.rows.cells.get("venue", b"")
+        return {names[venues[row]]: log.shown(row, start, day_start) for row in self._rows}
 
     def symbols(self) -> list[str]:
         """In order, those quoted today and perhaps some more."""
@@ -87,7 +86,6 @@ class Standing(Mapping[str, dict[str, Quote]]):
         ]
         if fresh:
             self.log.add(fresh, self.day_start)
-            self.close()
 
     def pack(self) -> SavedQuotes | None:
         return self.packed or pack(self.log, self._underlying)
@@ -99,7 +97,7 @@ class Standing(Mapping[str, dict[str, Quote]]):
 
     def move_to(self, log: QuoteLog) -> None:
         if log is not self.log:
-            self.packed, self.log = self.pack(), log
+            self.packed, self.log, self._symbol = self.pack(), log, ""
 
     def __getitem__(self, symbol: str) -> dict[str, Quote]:
         venues: dict[str, Quote] | None = self.get(symbol)
@@ -113,5 +111,15 @@ class Standing(Mapping[str, dict[str, Quote]]):
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
-    def _rows(self, symbol: str, venue: str | None, limit: int) -> list[int]:
-        return self.log.standing(self.slots(symbol, venue), limit)
+    def _look_up(self, symbol: str) -> None:
+        """Rules tend to ask for one symbol again and again, so its rows are kept."""
+        limit = self.limit
+        if self._symbol != symbol or self._lanes_of != self.log.version:
+            self._symbol, self._lanes = symbol, self.log.lanes(self.slots(symbol, None))
+            self._lanes_of, self._limit = self.log.version, NONE
+        if self._limit != limit:
+            self._limit, self._rows, self._venues = (
+                limit,
+                self.log.standing(self._lanes, limit),
+                None,
+            )

@@ -69,7 +69,7 @@ class Sweep:
 
     def venues(self, kind: type[Event], venues: Venues) -> Ints:
         codes, names = encoded(self.batch[kind]["venue"])
-        return venues.add(names.to_pylist())[self.ordered(kind, codes)]
+        return venues.add(names.to_pylist()).take(self.ordered(kind, codes))
 
     def symbols(self, kind: type[Event], symbols: Symbols) -> Ints:
         """Only a quote makes a symbol known."""

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from schemas.catalog import INPUT_TOPICS
 from schemas.columns import Batch
+from schemas.dictionaries import dictionary_of
 from schemas.record import Event
 from schemas.times import Time
 from schemas.wire import encode_batches, encode_each
@@ -52,7 +53,7 @@ class Framer:
                 self._numbers[lane] += 1
 
     def _by_partition(self, table: pa.Table) -> Iterator[tuple[int, pa.Table]]:
-        encoded = table["underlying"].combine_chunks().dictionary_encode()
+        encoded = dictionary_of(table["underlying"])
         homes = [partition_of(n, self._partitions) for n in encoded.dictionary.to_pylist()]
         rows = np.array(homes, np.int64)[encoded.indices.to_numpy()]
         for partition in sorted(set(homes)):

@@ -1,6 +1,5 @@
 """The `tapewatch` command. Each subcommand is the `command` of the module named after it."""
 
-import gc
 import importlib
 import os
 import signal
@@ -9,6 +8,7 @@ from types import FrameType
 
 import click
 
+from infra.garbage import collect_seldom
 from infra.service_links import forget_service_links
 
 COMMANDS = (
@@ -64,8 +64,7 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 def main() -> None:
     forget_service_links()
-    # The rules keep many objects and make few cycles, so frequent collections only cost time.
-    gc.set_threshold(50_000)
+    collect_seldom()
     for each in (signal.SIGINT, signal.SIGTERM):
         signal.signal(each, _interrupt)
     try:

@@ -79,12 +79,13 @@ def load(
     settings: "Settings",
     set_aside: Callable[["DeadLetter"], None],
     with_notes: bool = True,
+    parts: int = 1,
 ) -> None:
     from streams.inbound.flood import FloodGate
     from tapewatch.cli.terminal import note, progress
 
     with progress("Reading") as show:
-        for letter in tape.load(FloodGate(settings.dead_letter_limit), show):
+        for letter in tape.load(FloodGate(settings.dead_letter_limit), show, parts):
             set_aside(letter)
     for text in tape.notes if with_notes else ():
         note(text)

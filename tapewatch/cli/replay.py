@@ -15,11 +15,18 @@ from tapewatch.cli.options import (
     store_location,
     store_option,
 )
+from tapewatch.cli.terminal import note, progress
 
 if TYPE_CHECKING:
+    from infra.settings import Settings
     from processors.rulebook import Rulebook
+    from tapewatch.jobs.job import Keep
+    from tapewatch.jobs.run import RunInParts
+    from tapewatch.replay import Run
     from tapewatch.tape import Tape
 
+LARGE_BYTES = 4 * 2**20
+"""Smaller files are sorted in memory, in whatever order they are."""
 _HARMONISED = "2015-06-01T00:00"
 _QUERY = "SELECT time, symbol, kind, summary FROM alerts ORDER BY time LIMIT 20"
 
@@ -29,6 +36,21 @@ _QUERY = "SELECT time, symbol, kind, summary FROM alerts ORDER BY time LIMIT 20"
 @format_option
 @rules_option
 @click.option("--kafka", is_flag=True, help="Go through Kafka and the Faust agents instead.")
+@click.option(
+    "--keep",
+    type=click.Choice(["all", "evidence"]),
+    default="all",
+    show_default=True,
+    help="Store every quote and trade, or only those that the alerts' pages show.",
+)
+@click.option(
+    "--jobs",
+    type=click.IntRange(min=1),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="Judge in N processes, each with its own underlyings.",
+)
 @file_options
 def command(
     files: tuple[Path, ...],
@@ -36,6 +58,8 @@ def command(
     output_format: str,
     rules: str | None,
     kafka: bool,
+    keep: "Keep" = "all",
+    jobs: int = 1,
     **choices: Any,
 ) -> int:
     """Run files through the rules, store the events and results, and print the results.
@@ -50,38 +74,69 @@ def command(
     from infra.settings import load_settings
     from infra.store import open_store
     from tapewatch.cli import summary
-    from tapewatch.cli.terminal import note, progress
     from tapewatch.findings import Findings
+    from tapewatch.jobs.run import RunInParts
     from tapewatch.replay import Run
 
+    if kafka and (keep != "all" or jobs != 1):
+        raise click.UsageError("--keep evidence and --jobs do not go with --kafka")
     settings = load_settings()
     rulebook = load_rules(rules, settings)
     location = store_location(store, settings)
     with open_tape(files, **choices) as tape, Findings() as findings, ExitStack() as stack:
         # Opened late, so that a file is refused before the engine starts and leaves no store.
         opened = cache(lambda: stack.enter_context(open_store(location, settings)))
-        run = Run(tape, rulebook, opened, findings)
-        load(tape, settings, run.set_aside)
-        if _predates(rulebook, tape):
-            note("These are the rules of 2003 to 2008. For today's, use --rules modern.")
         if kafka:
-            from tapewatch.cli.serving import run_cluster
-
-            with run_cluster(settings) as cluster, progress("Replaying") as show:
-                run.through_kafka(cluster, show)
+            _through_kafka(Run(tape, rulebook, opened, findings), tape, rulebook, settings)
         else:
-            with progress("Replaying") as show:
-                run.directly(settings, show)
+            run = RunInParts(tape, rulebook, opened, location, settings, keep, jobs)
+            _directly(run, tape, rulebook, settings, jobs)
+            run.store(findings)
         if output_format == "table":
             click.echo(f"{summary.describe(tape)}, under {rulebook.label}.")
             summary.print_summary(findings)
+            if keep == "evidence":
+                click.echo("\nOnly the quotes and trades that the alerts' pages show were stored.")
             summary.print_next_steps(location, _QUERY)
         else:
             summary.print_results(findings, output_format)
         return summary.report_set_aside(findings, location)
 
 
-def _predates(rules: "Rulebook", tape: "Tape") -> bool:
+def _through_kafka(run: "Run", tape: "Tape", rules: "Rulebook", settings: "Settings") -> None:
+    from tapewatch.cli.serving import run_cluster
+
+    load(tape, settings, run.set_aside)
+    _note_old_rules(rules, tape)
+    with run_cluster(settings) as cluster, progress("Replaying") as show:
+        run.through_kafka(cluster, show)
+
+
+def _directly(
+    run: "RunInParts", tape: "Tape", rules: "Rulebook", settings: "Settings", jobs: int
+) -> None:
+    paths = {path for source in tape.sources for path in source.paths}
+    if sum(path.stat().st_size for path in paths) >= LARGE_BYTES:
+        with progress("Replaying") as show:
+            in_one_pass = run.by_symbol(show)
+        if in_one_pass:
+            for text in tape.notes:
+                note(text)
+            return _note_old_rules(rules, tape)
+    load(tape, settings, run.set_aside, parts=jobs)
+    _note_old_rules(rules, tape)
+    with progress("Replaying") as show:
+        done = [0]
+
+        def count(judged: int) -> None:
+            done[0] += judged
+            show(done[0] / max(1, tape.counts.total()))
+
+        return run.judge(tape.parts, count)
+
+
+def _note_old_rules(rules: "Rulebook", tape: "Tape") -> None:
     from schemas.times import parse_time
 
-    return rules.name == "classic" and tape.last >= parse_time(_HARMONISED)
+    if rules.name == "classic" and tape.last >= parse_time(_HARMONISED):
+        note("These are the rules of 2003 to 2008. For today's, use --rules modern.")

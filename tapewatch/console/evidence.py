@@ -4,13 +4,14 @@ from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 
 from infra.store import Store
-from schemas.times import MINUTE, SECOND, Time, date_of, parse_time
+from schemas.times import MINUTE, Time, date_of
 from tapewatch.console.alerts import find_alert
 from tapewatch.console.charts import Chart, axis_time, position_chart, price_chart, series
 from tapewatch.console.market import Span, depth_at, quotes_at
 from tapewatch.console.rows import BETWEEN, Row, day_range, select
 from tapewatch.console.timeline import subject_of, timeline
 from tapewatch.console.workflow import trail
+from tapewatch.evidence.spans import MOMENTS, span_around, time_figure
 
 _LEVELS = {
     "threshold_price": ("Threshold", "threshold"),
@@ -21,7 +22,6 @@ _LEVELS = {
     "catastrophic_price": ("Adjusted, catastrophic", "adjusted"),
 }
 _ON_THE_PRIMARY = ("erroneous_quote", "erroneous_print")
-_MARGIN = MINUTE
 _RELATED = 8
 _CLOSE_BY = 15 * MINUTE
 _HISTORY = 500
@@ -75,11 +75,11 @@ def evidence_charts(store: Store, found: Row) -> dict[str, Chart]:
     """By title: the symbol's own chart, then that of whatever else the alert is about."""
     alert = found["alert"]
     figures, time = alert["figures"], alert["time"]
-    window = [_time(figures, name) for name in ("window_start", "window_end")]
-    moments = [time, *window, _time(figures, "cause_time")]
+    *window, cause = moments = [time_figure(figures, name) for name in MOMENTS]
     if alert["kind"] == "satisfaction_violation":
         moments += [entry["time"] for entry in found["timeline"]]
-    span = _span(alert, [moment for moment in moments if moment])
+    symbol, underlying = alert["symbol"], alert["underlying"]
+    span = Span(symbol, underlying, *span_around(time, moments, symbol == underlying))
     on_primary = alert["kind"] in _ON_THE_PRIMARY
     venue = figures.get("venue" if on_primary or "to_venue" in figures else "quote_venue")
     chart = price_chart(store, span, time, [str(venue)] if venue else [], nbbo=not on_primary)
@@ -90,24 +90,13 @@ def evidence_charts(store: Store, found: Row) -> dict[str, Chart]:
     charts = {"Quotes and trades": chart}
     if alert["kind"] == "specialist_position":
         charts["The specialist's position"] = position_chart(store, span.symbol, time)
-    if (cause := _time(figures, "cause_time")) and span.symbol != span.underlying:
+    if cause and span.symbol != span.underlying:
         causes = [each for each in found["related"] if each["id"] == figures.get("cause_alert")]
         primary = [find_alert(store, each["id"], time)["figures"]["venue"] for each in causes]
         stock = span._replace(symbol=span.underlying)
         title = f"The underlying, {stock.symbol}"
         charts[title] = price_chart(store, stock, cause, primary, nbbo=not primary)
     return {title: chart for title, chart in charts.items() if chart["series"]}
-
-
-def _span(alert: Row, moments: list[Time]) -> Span:
-    """A little more than the moments that matter, within the alert's day."""
-    first, last, day = min(moments), max(moments), day_range(date_of(alert["time"]))
-    is_stock = alert["symbol"] == alert["underlying"]
-    # A stock's quote moves too often for a window of a second to be seen among minutes.
-    least = 3 * SECOND if is_stock and last > first else _MARGIN
-    margin = max((last - first) // 8, least)
-    start, end = max(first - margin, day["start"] + 1), min(last + margin, day["end"])
-    return Span(alert["symbol"], alert["underlying"], start, end)
 
 
 def _marks(alert: Row) -> list[Row]:
@@ -131,12 +120,6 @@ def _levels(figures: Row) -> list[Row]:
         levels.append({"name": name, "role": "threshold", "y": float(middle + width / 2)})
         levels.append({"name": "", "role": "threshold", "y": float(middle - width / 2)})
     return levels
-
-
-def _time(figures: Row, name: str) -> Time | None:
-    with suppress(ValueError):
-        return parse_time(str(figures.get(name)))
-    return None
 
 
 def _price(figures: Row, name: str) -> Decimal | None:

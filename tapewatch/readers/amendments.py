@@ -8,9 +8,10 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from schemas.checks import Refusal
-from schemas.columns import ORIGIN, to_batch, to_records
+from schemas.columns import ORIGIN, concat, to_batch, to_records
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
 from schemas.record import Event
 from schemas.times import date_of
@@ -55,7 +56,9 @@ _LIKELY: list[Callable[[_Row], Hashable]] = [
 class Amendments:
     """Holds back only such rows, which may come in any order and any distance apart."""
 
-    def __init__(self) -> None:
+    def __init__(self, by_symbol: bool = False) -> None:
+        """See `Source.by_symbol`."""
+        self._by_symbol = by_symbol
         self._waiting: list[_Row] = []
 
     def sift(
@@ -75,6 +78,8 @@ class Amendments:
                 role = Role(roles[places[index]])
                 self._waiting.append(_Row(role, trade, shared, origin, rows.raw(origin) or b""))
             chunk = chunk._replace(batch={} if held.all() else {Trade: trades.filter(~held)})
+        if self._by_symbol and self._waiting and chunk.batch:
+            chunk = self._with_passed(chunk)
         yield chunk
         if len(self._waiting) > limits.WAITING_AMENDMENTS:
             yield _chunk(self._pair(_SURE), [], rows.progress)
@@ -98,6 +103,16 @@ class Amendments:
                     events.append((row.origin, _cancel(trade, trade.time + 1)))
         self._waiting = []
         yield _chunk(events, refusals, progress)
+
+    def _with_passed(self, chunk: Chunk) -> Chunk:
+        """No partner will come for the rows of an underlying that the file has left behind."""
+        reached, rows = pc.max(chunk.batch[Trade]["underlying"]).as_py(), self._waiting
+        self._waiting = [row for row in rows if row.trade.underlying < reached]
+        for passed in self.finish():
+            batch = concat([chunk.batch, passed.batch])
+            chunk = Chunk(batch, chunk.refusals + passed.refusals, chunk.progress)
+        self._waiting = [row for row in rows if row.trade.underlying >= reached]
+        return chunk
 
     def _pair(self, keys: list[Callable[[_Row], Hashable]]) -> list[tuple[int, Event]]:
         events = []

@@ -65,7 +65,7 @@ class CboeTrades(TableSource):
     RAGGED = True  # each row ends with the quotes of a varying number of exchanges
 
     def chunks(self, blocks: Iterator[Rows]) -> Iterator[Chunk]:
-        amendments, made_ids = Amendments(), MadeIds()
+        amendments, made_ids = Amendments(self.by_symbol), MadeIds()
         for rows in blocks:
             times = clocks.times(rows)
             columns = {

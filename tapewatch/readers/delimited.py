@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from schemas.dictionaries import whole
 from tapewatch.readers import limits
 from tapewatch.readers.options import ReadOptions
 from tapewatch.readers.rows import Ints, Rows
@@ -90,7 +91,7 @@ class Splitter:
 
     def split(self, block: Block) -> Rows:
         faults = {refusal.origin: refusal.reason for refusal in block.refusals}
-        whole = {refusal.origin: refusal.payload for refusal in block.refusals}
+        records = {refusal.origin: refusal.payload for refusal in block.refusals}
 
         @cache
         def lines() -> pa.Array:
@@ -98,8 +99,8 @@ class Splitter:
             return pc.split_pattern(text, "\n").values
 
         def raw(origin: int) -> bytes | None:
-            if origin in whole:
-                return whole[origin]
+            if origin in records:
+                return records[origin]
             line: str = lines()[origin - block.first_line].as_py()
             is_row = is_data(line) and column_key(line) != self._header_key
             return line.encode() if is_row else None
@@ -107,7 +108,7 @@ class Splitter:
         if tidy := self._split_tidy(block):
             cells, origins = tidy, np.arange(block.first_line, block.first_line + block.line_count)
         elif b'"' in block.data:
-            cells, origins = self._split_quoted(lines(), block.first_line, faults, whole)
+            cells, origins = self._split_quoted(lines(), block.first_line, faults, records)
         else:
             cells, origins = self._split_unquoted(lines(), block.first_line, faults)
         table = self._table
@@ -150,7 +151,7 @@ class Splitter:
             return None
         if len(table) != block.line_count:
             return None
-        return {int(name): _whole(table[name]) for name in names}
+        return {int(name): whole(table[name]) for name in names}
 
     def _split_unquoted(
         self, lines: pa.Array, first_line: int, faults: dict[int, str]
@@ -166,7 +167,7 @@ class Splitter:
         return {at: fields.values.take(starts + at) for at in self._wanted}, origins[fits]
 
     def _split_quoted(
-        self, lines: pa.Array, first_line: int, faults: dict[int, str], whole: dict[int, bytes]
+        self, lines: pa.Array, first_line: int, faults: dict[int, str], records: dict[int, bytes]
     ) -> tuple[dict[int, pa.Array], Ints]:
         columns: dict[int, list[str]] = {position: [] for position in self._wanted}
         origins = []
@@ -183,7 +184,7 @@ class Splitter:
                 if record is None:
                     faults[origin] = str(error)
                     continue
-                fields, whole[origin] = self._fields(record), record.encode()
+                fields, records[origin] = self._fields(record), record.encode()
                 taken = origin + record.count("\n")
             origins.append(origin)
             for position, column in columns.items():
@@ -210,10 +211,6 @@ class Splitter:
 
     def _wrong_width(self, count: int) -> str:
         return f"the row has {count} fields where {self._width} are expected"
-
-
-def _whole(column: pa.ChunkedArray) -> pa.Array:
-    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def _filled(lines: pa.Array, first_line: int) -> tuple[pa.Array, Ints]:

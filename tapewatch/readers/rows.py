@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 
 from schemas.checks import Refusal, check
 from schemas.columns import Batch, from_columns, repeated
+from schemas.dictionaries import dictionary_of
 from schemas.record import Event
 from tapewatch.readers.source import Chunk, UnreadableFile
 from tapewatch.readers.spelling import MISSING, Ambiguous, Spelling, plain
@@ -26,7 +27,6 @@ Mask = npt.NDArray[np.bool_]
 ABSENT = -(2**63)
 """What `numbers` gives for an empty cell, where that is allowed."""
 _DIGITS = 18
-_WORTH_A_SHORT_CUT = 100
 _SPREADSHEET_ROUNDS_FROM = 10**11
 
 
@@ -77,7 +77,7 @@ class Rows:
         """Convert each distinct cell once. A column that the file lacks is read as empty."""
         if cells is None and name not in self:
             return repeated(convert(""), to, len(self))
-        encoded = _encoded(self.columns[name] if cells is None else cells)
+        encoded = dictionary_of(self.columns[name] if cells is None else cells)
         values = self._converted(name, encoded, range(len(encoded.dictionary)), convert)
         if to == pa.string() and encoded.dictionary.to_pylist() == values:
             return self.columns[name] if cells is None else cells
@@ -90,7 +90,7 @@ class Rows:
         wanted = frozenset(words)
         if name not in self:
             return np.zeros(len(self), bool)
-        encoded = _encoded(self.columns[name])
+        encoded = dictionary_of(self.columns[name])
         found = [plain(text).upper() in wanted for text in encoded.dictionary.to_pylist()]
         return np.take(np.array(found, bool), _indices(encoded))
 
@@ -108,7 +108,7 @@ class Rows:
                 return ABSENT
             return self.spelling.scaled(text, places)
 
-        encoded = _encoded(self.columns[name])
+        encoded = dictionary_of(self.columns[name])
         values, others = _plain_decimals(encoded.dictionary, places, self.spelling)
         values[others] = [value or 0 for value in self._converted(name, encoded, others, convert)]
         return np.take(values, _indices(encoded))
@@ -199,25 +199,6 @@ def required_code(text: str) -> str:
 
 def or_null(values: Ints) -> pa.Array:
     return pa.array(values, mask=values == ABSENT)
-
-
-def _encoded(cells: pa.Array) -> pa.DictionaryArray:
-    """Like `dictionary_encode`, without hashing where cells are all alike or of one letter."""
-    if len(cells) < _WORTH_A_SHORT_CUT:
-        return cells.dictionary_encode()
-    offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
-    width = int(offsets[1] - offsets[0])
-    if offsets[-1] - offsets[0] != width * len(cells) or (np.diff(offsets) != width).any():
-        return cells.dictionary_encode()
-    data = memoryview(cells.buffers()[2] or b"")[offsets[0] : offsets[-1]].tobytes()
-    if data == data[:width] * len(cells):
-        return pa.DictionaryArray.from_arrays(np.zeros(len(cells), np.int8), cells[:1], safe=False)
-    if width > 1:
-        return cells.dictionary_encode()
-    letters = bytes(letter for letter in range(128) if letter in data)
-    codes = data.translate(bytes.maketrans(letters, bytes(range(len(letters)))))
-    indices = np.frombuffer(codes, np.int8)
-    return pa.DictionaryArray.from_arrays(indices, list(letters.decode()), safe=False)
 
 
 def _indices(encoded: pa.DictionaryArray) -> npt.NDArray[np.integer[Any]]:

@@ -47,6 +47,9 @@ class Source(ABC):
     """As messages and dead letters show it."""
     paths: tuple[Path, ...]
     """The files on disk that it reads."""
+    by_symbol = False
+    """Set while the file is taken to be in order of underlying. Rows that a reader holds back
+    must then come out before those of a later underlying."""
 
     @abstractmethod
     def read(self) -> Iterator[Chunk]:

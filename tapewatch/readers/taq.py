@@ -188,7 +188,7 @@ def _side(rows: Rows, side: str, lot: Ints | int) -> tuple[Ints, Ints]:
 
 class TaqTrades(_Taq):
     def chunks(self, blocks: Iterator[Rows]) -> Iterator[Chunk]:
-        amendments, made_ids = Amendments(), MadeIds()
+        amendments, made_ids = Amendments(self.by_symbol), MadeIds()
         for rows in blocks:
             times = self._times(rows)
             size, millionths = np.divmod(rows.numbers("size", 6), _MILLION)

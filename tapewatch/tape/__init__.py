@@ -2,23 +2,32 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from schemas.columns import ORIGIN, Batch, row_count, to_batch
+from schemas.columns import ORIGIN, Batch, row_count
 from schemas.outputs.dead_letters import DeadLetter, dead_letter
 from schemas.record import Event
 from schemas.times import END_OF_TIME, Time
 from streams.inbound.flood import Flood, FloodGate
 from tapewatch.readers.source import Source, UnreadableFile
+from tapewatch.tape.by_symbol import merged
+from tapewatch.tape.part import Dealer, Part
 from tapewatch.tape.primaries import Primaries
 from tapewatch.tape.selection import Selection
 from tapewatch.tape.sequence import numbered
-from tapewatch.tape.sorter import Sorter
 
+PART_ROWS = 150_000
+HELD_ROWS = 1_000_000
+"""Read by symbol, only a stock with more events than this is sorted on disk."""
 _LINE_BITS = 40
+
+
+def locate(names: Sequence[str], event_type: type[Event], origin: int) -> str:
+    return f"{names[origin >> _LINE_BITS]}:{origin % 2**_LINE_BITS}"
 
 
 class Tape:
@@ -26,48 +35,108 @@ class Tape:
         """`scratch` is an empty folder for the sort: about 120 bytes an event."""
         self.sources = sources
         self.selection = selection
-        self.counts: Counter[type[Event]] = Counter()
-        self.first: Time = END_OF_TIME
-        self.last: Time = 0
+        self.scratch = scratch
         self.notes: list[str] = []
-        self._sorter = Sorter(scratch)
+        self._start(1)
 
-    def load(self, gate: FloodGate, progress: Callable[[float], None]) -> Iterator[DeadLetter]:
-        """Read every file, yielding the rows that cannot be used. Call once, before `slices`."""
-        primaries = Primaries(self.selection.primaries)
-        read = 0
+    def load(
+        self, gate: FloodGate, progress: Callable[[float], None], parts: int = 1
+    ) -> Iterator[DeadLetter]:
+        """Read every file, yielding the rows that cannot be used. Call once, before `slices`;
+        or, for more than one part, before `parts`."""
+        self._start(parts)
         for index, source in enumerate(self.sources):
-            for batch, refusals, done in source.read():
-                letters = [
-                    dead_letter(f"{source.name}:{origin}", "invalid", reason, payload)
-                    for origin, reason, payload in refusals
-                ]
-                try:
-                    gate.count(source.name, row_count(batch), letters)
-                except Flood as flood:
-                    raise UnreadableFile(str(flood)) from None
+            source.by_symbol = False
+            for batch, letters, done in self._read(index, gate):
                 yield from letters
-                read += row_count(batch)
-                self._add(primaries.observe(self.selection.apply(batch)), index)
+                self._dealer.add(self._observed(batch))
                 progress((index + done) / len(self.sources))
-        self._sorter.add(to_batch(primaries.instruments()))
-        self.notes = primaries.notes()
-        if not self.counts:
-            self.notes = [f"The filters leave none of {read:,} events." if read else "No events."]
+        self._dealer.add(self._primaries.fresh_instruments())
+        self._finish()
+
+    @property
+    def parts(self) -> list[Part]:
+        return self._dealer.parts
 
     def slices(self) -> Iterator[tuple[Batch, Time]]:
         """Batches, each with a time that all its events precede and no later one does."""
-        for batch, watermark in self._sorter.slices():
+        (whole,) = self.parts
+        for batch, watermark in whole.slices():
             yield numbered(batch), watermark
 
-    def locate(self, event_type: type[Event], origin: int) -> str:
-        return f"{self.sources[origin >> _LINE_BITS].name}:{origin % 2**_LINE_BITS}"
+    def by_symbol(
+        self, limit: int, progress: Callable[[float], None]
+    ) -> Iterator[Part | DeadLetter]:
+        """In place of `load`: parts as soon as they are whole. Raises NotBySymbol, after which
+        `load` can start afresh."""
+        self._start(1)
+        letters: list[DeadLetter] = []
+        shares, chunks_read = [0.0] * len(self.sources), [0] * len(self.sources)
 
-    def _add(self, batch: Batch, source_index: int) -> None:
+        def read(index: int) -> Iterator[Batch]:
+            self.sources[index].by_symbol = True
+            for count, (batch, refused, done) in enumerate(self._read(index, FloodGate(limit)), 1):
+                if count > chunks_read[index]:  # else the file has been opened again
+                    shares[index], chunks_read[index] = done, count
+                    letters.extend(refused)
+                yield batch
+
+        part = Part(self.scratch, HELD_ROWS)
+        for step in merged([partial(read, index) for index in range(len(self.sources))]):
+            if not isinstance(step, str):
+                part.add(self._observed(step))
+            elif part.rows >= PART_ROWS:
+                part.add(self._primaries.fresh_instruments())
+                yield part
+                progress(sum(shares) / len(shares))
+                part = Part(self.scratch, HELD_ROWS)
+            yield from letters
+            letters.clear()
+        yield from letters
+        part.add(self._primaries.fresh_instruments())
+        self._finish()
+        yield part
+
+    def locate(self, event_type: type[Event], origin: int) -> str:
+        return locate([source.name for source in self.sources], event_type, origin)
+
+    def _start(self, parts: int) -> None:
+        self.counts: Counter[type[Event]] = Counter()
+        self.first: Time = END_OF_TIME
+        self.last: Time = 0
+        self._rows_read = [0] * len(self.sources)
+        self._primaries = Primaries(self.selection.primaries)
+        self._dealer = Dealer(self.scratch, parts)
+
+    def _read(self, index: int, gate: FloodGate) -> Iterator[tuple[Batch, list[DeadLetter], float]]:
+        source, self._rows_read[index] = self.sources[index], 0
+        for batch, refusals, done in source.read():
+            letters = [
+                dead_letter(f"{source.name}:{origin}", "invalid", reason, payload)
+                for origin, reason, payload in refusals
+            ]
+            try:
+                gate.count(source.name, row_count(batch), letters)
+            except Flood as flood:
+                raise UnreadableFile(str(flood)) from None
+            self._rows_read[index] += row_count(batch)
+            chosen = self.selection.apply(batch).items()
+            yield {kind: _from_source(table, index) for kind, table in chosen}, letters, done
+
+    def _observed(self, batch: Batch) -> Batch:
+        batch = self._primaries.observe(batch)
         for event_type, table in batch.items():
             self.counts[event_type] += len(table)
             span = pc.min_max(table["time"]).as_py()
             self.first, self.last = min(self.first, span["min"]), max(self.last, span["max"])
-            origins = pc.add(table[ORIGIN], pa.scalar(source_index << _LINE_BITS))
-            column = table.schema.get_field_index(ORIGIN)
-            self._sorter.add({event_type: table.set_column(column, ORIGIN, origins)})
+        return batch
+
+    def _finish(self) -> None:
+        self.notes, read = self._primaries.notes(), sum(self._rows_read)
+        if not self.counts:
+            self.notes = [f"The filters leave none of {read:,} events." if read else "No events."]
+
+
+def _from_source(table: pa.Table, index: int) -> pa.Table:
+    origins = pc.add(table[ORIGIN], pa.scalar(index << _LINE_BITS))
+    return table.set_column(table.schema.get_field_index(ORIGIN), ORIGIN, origins)

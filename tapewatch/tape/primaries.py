@@ -1,14 +1,15 @@
 """Finds the primary market of each stock whose files do not state one."""
 
 from collections.abc import Mapping
-from itertools import compress
+from itertools import compress, islice
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from processors.primary import primary_market
-from schemas.columns import Batch, concat, to_records
+from schemas.columns import Batch, concat, to_batch, to_records
+from schemas.dictionaries import dictionary_of
 from schemas.events.reference import Instrument
 from schemas.events.tape import Trade
 from schemas.times import Time
@@ -25,6 +26,7 @@ class Primaries:
         self._stocks: set[str] = set()
         self._stated: set[str] = set()
         self._openings: dict[str, tuple[int, Time, str]] = {}
+        self._settled, self._issued = 0, 0
 
     def observe(self, batch: Batch) -> Batch:
         """The batch, less any primary market that a reader inferred and a flag overrules."""
@@ -41,11 +43,18 @@ class Primaries:
 
     def instruments(self) -> list[Instrument]:
         """Events that name those markets, each at its stock's first instant."""
+        fresh = islice(self._first_seen.items(), self._settled, None)
         return [
             Instrument(time, stock, stock, venue, inferred=True)
-            for stock, time in sorted(self._first_seen.items())
+            for stock, time in sorted(fresh)
             if stock not in self._stated and (venue := self._flag(stock) or self._opening(stock))
         ]
+
+    def fresh_instruments(self) -> Batch:
+        """Those of the stocks first seen since the last call, which must be whole by now."""
+        instruments, first = self.instruments(), self._issued + 1
+        self._settled, self._issued = len(self._first_seen), self._issued + len(instruments)
+        return to_batch(instruments, range(first, self._issued + 1))
 
     def notes(self) -> list[str]:
         unflagged = sorted(stock for stock in self._stocks - self._stated if not self._flag(stock))
@@ -73,7 +82,7 @@ class Primaries:
         return self._openings[stock][2] if stock in self._openings else None
 
     def _observe_symbols(self, table: pa.Table) -> None:
-        encoded = table["underlying"].combine_chunks().dictionary_encode()
+        encoded = dictionary_of(table["underlying"])
         firsts = np.full(len(encoded.dictionary), np.iinfo(np.int64).max)
         np.minimum.at(firsts, encoded.indices.to_numpy(), table["time"].to_numpy())
         names = encoded.dictionary.to_pylist()

@@ -5,6 +5,7 @@ import pyarrow as pa
 
 from schemas.catalog import INPUT_TOPICS
 from schemas.columns import ORIGIN, Batch
+from schemas.dictionaries import dictionary_of
 
 
 def numbered(batch: Batch) -> Batch:
@@ -20,7 +21,7 @@ def numbered(batch: Batch) -> Batch:
             continue
         name = "symbol" if topic == "quotes" else "underlying"
         keys = pa.concat_tables(table.select([name, "time", ORIGIN]) for table in tables.values())
-        groups = keys[name].combine_chunks().dictionary_encode().indices.to_numpy()
+        groups = dictionary_of(keys[name]).indices.to_numpy()
         seqs = _ordinals(groups, keys["time"].to_numpy(), keys[ORIGIN].to_numpy())
         start = 0
         for kind, table in tables.items():
@@ -31,11 +32,24 @@ def numbered(batch: Batch) -> Batch:
 
 
 def _ordinals(groups: np.ndarray, times: np.ndarray, origins: np.ndarray) -> np.ndarray:
-    order = np.lexsort((origins, groups, times))
-    groups, times = groups[order], times[order]
-    position = np.arange(len(order))
-    starts = position.copy()
-    starts[1:][(groups[1:] == groups[:-1]) & (times[1:] == times[:-1])] = 0
-    ordinals = np.empty_like(position)
-    ordinals[order] = position - np.maximum.accumulate(starts)
+    if _in_order(groups, times, origins):
+        return _places_in_runs(groups, times)
+    order = np.argsort(groups.astype(np.uint16), kind="stable")  # enough if they came by time
+    if not _in_order(groups[order], times[order], origins[order]):
+        order = np.lexsort((origins, times, groups))
+    ordinals = np.empty(len(order), np.int64)
+    ordinals[order] = _places_in_runs(groups[order], times[order])
     return ordinals
+
+
+def _in_order(groups: np.ndarray, times: np.ndarray, origins: np.ndarray) -> bool:
+    later = np.diff(times) >= (origins[1:] < origins[:-1])
+    return bool((np.diff(groups) >= ~later).all())
+
+
+def _places_in_runs(groups: np.ndarray, times: np.ndarray) -> np.ndarray:
+    places = np.arange(len(times))
+    starts = places.copy()
+    starts[1:] *= (groups[1:] != groups[:-1]) | (times[1:] != times[:-1])
+    places -= np.maximum.accumulate(starts)
+    return places

@@ -1,9 +1,10 @@
 """Puts any number of events in time order, on disk when they do not fit in memory."""
 
-from collections.abc import Iterator
-from itertools import chain, count, pairwise
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
+from uuid import uuid4
 
 import numpy as np
 import pyarrow as pa
@@ -63,12 +64,20 @@ def _merged(runs: list[_Run], rows: int) -> Iterator[tuple[Batch, Time]]:
         yield {kind: in_time_order(table) for kind, table in batch.items()}, stop
 
 
+def _unlink(runs: Iterable[_Run]) -> None:
+    for run in runs:
+        assert isinstance(run.rows, Path)
+        run.rows.unlink()
+
+
 class Sorter:
     """A merge sort in tiers. In a file sorted by symbol every run spans the day, so without the
     tiers each slice would open them all, and the cost would grow with the square of the size."""
 
-    def __init__(self, folder: Path) -> None:
-        self._paths = (folder / f"{number}.arrow" for number in count())
+    def __init__(self, folder: Path, held_rows: int = 0) -> None:
+        """Nothing goes to disk until there are `held_rows`, or enough for a run."""
+        self._folder, self._held_rows = folder, held_rows
+        self.rows = 0
         self._pending: list[Batch] = []
         self._pending_rows = 0
         self._tiers: list[list[list[_Run]]] = []
@@ -77,7 +86,8 @@ class Sorter:
     def add(self, batch: Batch) -> None:
         self._pending.append(batch)
         self._pending_rows += row_count(batch)
-        if self._pending_rows >= RUN_ROWS:
+        self.rows += row_count(batch)
+        if self._pending_rows >= RUN_ROWS and self.rows >= self._held_rows:
             runs = list(self._runs(concat(self._pending), spill=True))
             self._pending, self._pending_rows = [], 0
             self._keep(runs, 0)
@@ -87,6 +97,10 @@ class Sorter:
         on_disk = [run for tier in reversed(self._tiers) for run in chain(*tier)]
         return _merged([*on_disk, *self._runs(concat(self._pending), spill=False)], SLICE_ROWS)
 
+    def discard(self) -> None:
+        for tier in self._tiers:
+            _unlink(chain(*tier))
+
     def _keep(self, sequence: list[_Run], level: int) -> None:
         if level == len(self._tiers):
             self._tiers.append([])
@@ -95,16 +109,14 @@ class Sorter:
             runs, self._tiers[level] = list(chain(*self._tiers[level])), []
             batches = (batch for batch, _ in _merged(runs, RUN_ROWS))
             longer = [run for batch in batches for run in self._runs(batch, spill=True)]
-            for run in runs:
-                assert isinstance(run.rows, Path)
-                run.rows.unlink()
+            _unlink(runs)
             self._keep(longer, level + 1)
 
     def _runs(self, batch: Batch, spill: bool) -> Iterator[_Run]:
         for event_type, unsorted in batch.items():
             rows = table = in_time_order(unsorted)
             if spill:
-                rows = next(self._paths)
+                rows = self._folder / f"{uuid4().hex}.arrow"
                 with pa.ipc.new_file(str(rows), table.schema) as writer:
                     writer.write_table(table)
             times = table["time"].to_numpy()

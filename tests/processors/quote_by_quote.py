@@ -29,8 +29,12 @@ class _Board(Board):
             if status.symbol in (symbol, self.underlying) and status.venue in venues:
                 self._note(venues[status.venue], status.time)
 
-    def shown(self, symbol, since, venue=None):
-        return [x for name, x in self.changes if name == symbol and venue in (None, x[1])]
+    def shown(self, symbol, since):
+        return [change for name, change in self.changes if name == symbol]
+
+    def shown_by_venue(self, symbol, since):
+        changes = self.shown(symbol, since)[::-1]
+        return {v: [each for each in changes if each[1] == v] for v in self.quotes.get(symbol, ())}
 
     def _note(self, quote, time):
         counts = self.firm_quote(quote.symbol, quote.venue) is not None

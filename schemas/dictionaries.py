@@ -1,0 +1,46 @@
+"""Columns of text as codes and distinct values, which is how all work on symbols begins."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_WORTH_A_SHORT_CUT = 100
+_SAMPLES, _SHORTEST_RUN = 16, 8
+
+
+def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if isinstance(column, pa.Array):
+        return column
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def dictionary_of(column: pa.Array | pa.ChunkedArray) -> pa.DictionaryArray:
+    """Like `dictionary_encode`, without hashing each cell where they are all alike, of one letter
+    or in long runs."""
+    cells = whole(column)
+    if len(cells) < _WORTH_A_SHORT_CUT or cells.null_count or cells.type != pa.string():
+        return cells.dictionary_encode()
+    offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
+    data = memoryview(cells.buffers()[2] or b"")
+    places = range(0, len(cells) - 2, len(cells) // _SAMPLES)
+    samples = (offsets[at : at + 3].tolist() for at in places)
+    in_runs = sum(data[a:b] != data[b:c] for a, b, c in samples) <= _SAMPLES // _SHORTEST_RUN
+    if in_runs and cells[1:].equals(cells[:-1]):
+        return _coded(np.zeros(len(cells), np.int32), cells[:1])
+    if offsets[-1] - offsets[0] == len(cells) and (np.diff(offsets) == 1).all():
+        text = data[offsets[0] : offsets[-1]].tobytes()
+        if text.isascii():
+            letters = bytes(letter for letter in range(128) if letter in text)
+            codes = text.translate(bytes.maketrans(letters, bytes(range(len(letters)))))
+            return _coded(np.frombuffer(codes, np.int8).astype(np.int32), list(letters.decode()))
+    if not in_runs:
+        return cells.dictionary_encode()
+    changes = pc.indices_nonzero(pc.not_equal(cells[1:], cells[:-1])).to_numpy().astype(np.int64)
+    starts = np.append(0, changes + 1)
+    runs = cells.take(starts).dictionary_encode()
+    lengths = np.diff(starts, append=len(cells))
+    return _coded(np.repeat(runs.indices.to_numpy(), lengths), runs.dictionary)
+
+
+def _coded(codes: np.ndarray, values: pa.Array | list[str]) -> pa.DictionaryArray:
+    return pa.DictionaryArray.from_arrays(codes, values, safe=False)

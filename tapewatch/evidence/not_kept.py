@@ -1,0 +1,72 @@
+"""The store's record of the days that lack ticks, so that nobody takes them for whole."""
+
+import datetime as dt
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from infra.store import Store
+from schemas.dictionaries import dictionary_of
+from schemas.times import date_of
+from tapewatch.backtest import Scope
+from tapewatch.evidence.spans import day_of
+
+StockDay = tuple[str, dt.date]
+_TABLE = "ticks_not_kept"
+
+
+def count_by_day(table: pa.Table) -> Counter[StockDay]:
+    counts: Counter[StockDay] = Counter()
+    table = table.select(["time", "underlying"])
+    while len(table):
+        span = pc.min_max(table["time"]).as_py()
+        today, table, end = table, table.slice(0, 0), day_of(span["min"])[1]
+        if span["max"] >= end:
+            later = pc.field("time") >= end
+            today, table = today.filter(~later), today.filter(later)
+        day = date_of(span["min"])
+        stocks = dictionary_of(today["underlying"])
+        rows = np.bincount(stocks.indices.to_numpy()).tolist()
+        counts.update(
+            {(x, day): n for x, n in zip(stocks.dictionary.to_pylist(), rows, strict=True)}
+        )
+    return counts
+
+
+def note_not_kept(store: Store, ticks: Counter[StockDay]) -> None:
+    """`ticks` counts the quotes and trades that the files had."""
+    if ticks:
+        stocks, days = zip(*ticks, strict=True)
+        columns = {"day": days, "underlying": stocks, "ticks": list(ticks.values())}
+        store.insert(f"raw_{_TABLE}", pa.table({name: list(x) for name, x in columns.items()}))
+
+
+def not_kept(store: Store, scope: Scope) -> set[StockDay]:
+    """Those for which the store has fewer ticks than the files had. Another run may have
+    brought the rest."""
+    if store.outdated and not store.has(_TABLE):
+        return set()
+    where, values = scope.where(scope.start, scope.stop)
+    noted = f"(SELECT *, toDateTime64(day, 9, 'America/New_York') AS time FROM {_TABLE})"
+    rows = store.query(
+        f"SELECT underlying, toString(day) AS date, ticks FROM {noted} WHERE {where}", values
+    ).to_pylist()
+    if not rows:
+        return set()
+    lacking = {(row["underlying"], row["date"]): row["ticks"] for row in rows}
+    days = sorted({dt.date.fromisoformat(day) for _, day in lacking})
+    scope = scope._replace(first_day=days[0], last_day=days[-1])
+    where, values = scope.where(scope.start, scope.stop)
+    for table in ("quotes", "trades"):
+        stored = store.query(
+            "SELECT underlying, toString(toDate(time, 'America/New_York')) AS date,"
+            f" count() AS ticks FROM {table} WHERE {where}"
+            f" AND underlying IN (SELECT underlying FROM {_TABLE}) GROUP BY underlying, date",
+            values,
+        )
+        for row in stored.to_pylist():
+            if (key := (row["underlying"], row["date"])) in lacking:
+                lacking[key] -= row["ticks"]
+    return {(stock, dt.date.fromisoformat(day)) for (stock, day), n in lacking.items() if n > 0}

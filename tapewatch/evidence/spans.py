@@ -1,0 +1,33 @@
+"""The stretch of time that an alert's charts cover."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from schemas.times import MINUTE, SECOND, Time, at, date_of, parse_time
+
+MOMENTS = ("window_start", "window_end", "cause_time")
+"""The figures that a chart must reach."""
+
+
+def time_figure(figures: Mapping[str, Any], name: str) -> Time | None:
+    if name in figures:
+        with suppress(ValueError):
+            return parse_time(str(figures[name]))
+    return None
+
+
+def day_of(time: Time) -> tuple[Time, Time]:
+    day = date_of(time)
+    return at(day, dt.time()), at(day + dt.timedelta(1), dt.time())
+
+
+def span_around(time: Time, moments: Sequence[Time | None], is_stock: bool) -> tuple[Time, Time]:
+    """A little more than the moments that matter, within the day of `time`."""
+    known = [time, *filter(None, moments)]
+    first, last, (midnight, next_midnight) = min(known), max(known), day_of(time)
+    # A stock's quote moves too often for a window of a second to be seen among minutes.
+    least = 3 * SECOND if is_stock and last > first else MINUTE
+    margin = max((last - first) // 8, least)
+    return max(first - margin, midnight + 1), min(last + margin, next_midnight)

@@ -1,0 +1,1 @@
+"""Replays a tape part by part, here or in other processes."""

@@ -1,0 +1,105 @@
+"""Judges one part of a tape."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import msgspec
+import pyarrow as pa
+
+from processors.rulebook import Rulebook
+from schemas.columns import Batch, row_count
+from schemas.events.tape import Quote, Trade
+from schemas.outputs.dead_letters import DeadLetter
+from schemas.outputs.results import Alert
+from schemas.outputs.widths import QuoteWidth
+from schemas.record import Record
+from streams.inbound.flood import FloodGate
+from streams.outbound.writer import Writer
+from tapewatch.evidence.not_kept import StockDay, count_by_day
+from tapewatch.evidence.sieve import Sieve
+from tapewatch.jobs.spool import Entry, Spool
+from tapewatch.replay import replay
+from tapewatch.tape import locate
+from tapewatch.tape.part import Part
+
+Keep = Literal["all", "evidence"]
+_TICKS = (Quote, Trade)
+
+
+class Job(NamedTuple):
+    rules: Rulebook
+    keep: Keep
+    source_names: list[str]
+    scratch: Path
+
+
+def judge(
+    job: Job,
+    part: Part,
+    gate: FloodGate,
+    ticks: Writer,
+    progress: Callable[[int], None] = lambda judged: None,
+) -> Spool:
+    """Only whole quotes and trades go to `ticks` at once, since they are right whatever the rest
+    of the files holds. All else waits in the spool."""
+    spool, widths = Spool(job.scratch), Spool(job.scratch)
+    alerts: list[Alert] = []
+    seen: Counter[StockDay] = Counter()
+    keeps_all, batches = job.keep == "all", part.batches()
+    for batch, records in replay(batches, job.rules, partial(locate, job.source_names)):
+        gate.count_set_aside(batch, records)
+        progress(row_count(batch))
+        found = [each for each in records if type(each) is not QuoteWidth]
+        sampled = [each for each in records if type(each) is QuoteWidth]
+        spool.add(Entry({kind: table for kind, table in batch.items() if kind not in _TICKS}))
+        spool.add_records(found)
+        (spool if keeps_all else widths).add_records(sampled)
+        if keeps_all:
+            for kind, table in _ticks_of(batch).items():
+                ticks.add(kind, table)
+        else:
+            alerts += [each for each in found if isinstance(each, Alert)]
+            _count(seen, batch, found)
+    if not keeps_all:
+        _keep_evidence(part, Sieve(alerts), widths, seen, spool)
+    part.discard()
+    return spool
+
+
+def _ticks_of(batch: Batch) -> dict[type[Record], pa.Table]:
+    return {kind: batch[kind] for kind in _TICKS if kind in batch}
+
+
+def _count(seen: Counter[StockDay], batch: Batch, records: list[Record]) -> None:
+    """As many as would be stored: a trade that came twice is one."""
+    for table in _ticks_of(batch).values():
+        seen.update(count_by_day(table))
+    for letter in records:
+        if isinstance(letter, DeadLetter) and letter.cause == "duplicate":
+            event = msgspec.json.decode(letter.payload)
+            if event["type"] == "trade":
+                day = dt.date.fromisoformat(event["time"][:10])
+                seen[event.get("underlying") or event["symbol"], day] -= 1
+
+
+def _keep_evidence(
+    part: Part, sieve: Sieve, widths: Spool, seen: Counter[StockDay], spool: Spool
+) -> None:
+    kept: Counter[StockDay] = Counter()
+
+    def keep(tables: dict[type[Record], pa.Table]) -> None:
+        spool.add(Entry(tables))
+        for kind in tables.keys() & _TICKS:
+            kept.update(count_by_day(tables[kind]))
+
+    for entry in widths.drain():
+        keep({kind: sieve.sift(kind, table) for kind, table in entry.tables.items()})
+    for batch, _ in part.batches() if sieve else ():
+        keep({kind: sieve.sift(kind, table) for kind, table in _ticks_of(batch).items()})
+    if standing := sieve.standing():
+        keep({Quote: standing})
+    spool.add(Entry({}, not_kept=Counter({key: seen[key] for key in seen - kept})))

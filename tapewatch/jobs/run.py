@@ -1,0 +1,110 @@
+"""A replay that takes the tape in parts, and stores the results once all are judged."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+
+from infra.settings import Settings
+from infra.store import Store
+from processors.rulebook import Rulebook
+from schemas.outputs.dead_letters import DeadLetter
+from schemas.record import Record
+from streams.inbound.flood import FloodGate
+from tapewatch.evidence.not_kept import StockDay, note_not_kept
+from tapewatch.findings import Findings
+from tapewatch.jobs.job import Job, Keep, judge
+from tapewatch.jobs.spool import Spool
+from tapewatch.stored_once import OnceWriter
+from tapewatch.tape import Tape
+from tapewatch.tape.by_symbol import NotBySymbol
+from tapewatch.tape.part import Part
+
+_LETTERS_HELD = 10_000
+
+
+class RunInParts:
+    def __init__(
+        self,
+        tape: Tape,
+        rules: Rulebook,
+        store: Callable[[], Store],
+        location: str,
+        settings: Settings,
+        keep: Keep = "all",
+        jobs: int = 1,
+    ) -> None:
+        """`store` is first called when there is something to write. Jobs find it at `location`."""
+        self._tape, self._store, self._location = tape, store, location
+        self._settings, self._jobs = settings, jobs
+        self._job = Job(rules, keep, [source.name for source in tape.sources], tape.scratch)
+        self._writer = OnceWriter(store)
+        self._letters: list[Record] = []
+        self._spools: list[Spool] = []
+
+    def by_symbol(self, progress: Callable[[float], None]) -> bool:
+        """Read and judge the tape in one pass. False if its files are not in that order."""
+        try:
+            self.judge(self._parts(progress))
+        except NotBySymbol:
+            self._writer, self._letters, self._spools = OnceWriter(self._store), [], []
+            return False
+        return True
+
+    def set_aside(self, letter: DeadLetter) -> None:
+        self._letters.append(letter)
+        if len(self._letters) >= _LETTERS_HELD:
+            self._spool_letters()
+
+    def judge(
+        self, parts: Iterable[Part], progress: Callable[[int], None] = lambda judged: None
+    ) -> None:
+        """`progress` is told of each further count of events judged."""
+        if self._jobs == 1:
+            gate = FloodGate(self._settings.dead_letter_limit)
+            spools = [judge(self._job, part, gate, self._writer, progress) for part in parts]
+        else:
+            spools = self._judge_apart(parts, progress)
+        self._spool_letters()
+        self._spools += spools
+
+    def store(self, findings: Findings) -> None:
+        not_kept: Counter[StockDay] = Counter()
+        entries = chain.from_iterable(spool.drain() for spool in self._spools)
+        for tables, found, lacking in entries:
+            findings.add_digest(found)
+            for kind, table in tables.items():
+                self._writer.add(kind, table)
+            not_kept.update(lacking)
+        note_not_kept(self._store(), not_kept)
+        self._writer.flush(self._store())
+
+    def _judge_apart(self, parts: Iterable[Part], progress: Callable[[int], None]) -> list[Spool]:
+        from tapewatch.jobs.crew import judged_apart
+
+        sizes: list[int] = []
+
+        def handed_out() -> Iterator[Part]:
+            for part in parts:
+                if self._job.keep == "all":
+                    self._store()
+                sizes.append(part.rows)
+                yield part
+
+        spools = {}
+        how = (self._jobs, self._location, self._settings)
+        for number, spool in judged_apart(self._job, handed_out(), *how):
+            spools[number] = spool
+            progress(sizes[number])
+        return [spools[number] for number in sorted(spools)]
+
+    def _parts(self, progress: Callable[[float], None]) -> Iterator[Part]:
+        for each in self._tape.by_symbol(self._settings.dead_letter_limit, progress):
+            if isinstance(each, DeadLetter):
+                self.set_aside(each)
+            else:
+                yield each
+
+    def _spool_letters(self) -> None:
+        self._spools.append(Spool(self._job.scratch))
+        self._spools[-1].add_records(self._letters)
+        self._letters = []
