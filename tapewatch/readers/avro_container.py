@@ -5,22 +5,27 @@ import datetime as dt
 import io
 import lzma
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from typing import Any
 
 import fastavro
 import msgspec
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from schemas.avro import BATCH_FIELD
+from schemas.avro import BATCH_FIELD, avro_schema
+from schemas.catalog import EVENT_TYPES
+from schemas.columns import Batch, arrow_schema, from_columns
 from schemas.prices import format_price
 from schemas.record import Event, fields_of, type_name
 from schemas.times import EARLIEST, LATEST, format_time
+from schemas.wire import header_of
 from tapewatch.readers import limits
 from tapewatch.readers.options import ReadOptions
-from tapewatch.readers.records import chunks_of, event_from_record, event_type_named
+from tapewatch.readers.records import chunks_of, event_from_record, event_type_named, is_strict
 from tapewatch.readers.source import Chunk, Facts, NotMarketData, Source, UnreadableFile
 from tapewatch.readers.spelling import Spelling
 from tapewatch.readers.unpack import Member, Stream
@@ -28,6 +33,7 @@ from tapewatch.readers.unpack import Member, Stream
 MAGIC = b"Obj\x01"
 _SYNC_BYTES = 16
 _SCALARS = {"null", "boolean", "int", "long", "float", "double", "bytes", "string", "enum", "fixed"}
+_UNTIDY = r"^$|^[^!-~]|[^!-~]$"
 
 Named = tuple[str, dict[str, Any]]
 """A record, and the name of its schema."""
@@ -57,6 +63,11 @@ class AvroContainer(Source):
                     f"{self.name}: its records, {record['name']}, are not named for an event "
                     "type and have no field 'type'"
                 )
+        ours = {header_of(avro_schema(each)): each for each in EVENT_TYPES.values()}
+        self._own: dict[str, type[Event]] = {}
+        for record in self._records:
+            with suppress(Exception):  # it may name a type that an earlier record defines
+                self._own[ours[header_of(record)].__name__] = ours[header_of(record)]
 
     def read(self) -> Iterator[Chunk]:
         return limits.stop_floods(self.name, self._chunks())
@@ -64,7 +75,28 @@ class AvroContainer(Source):
     def _chunks(self) -> Iterator[Chunk]:
         with self._member.open() as stream:
             records = enumerate(self._decoded(stream), 1)
-            yield from chunks_of(self.name, records, self._event, _payload, lambda: stream.progress)
+            in_bulk = self._columns if self._own and is_strict(self._spelling) else None
+            yield from chunks_of(
+                self.name, records, self._event, _payload, lambda: stream.progress, in_bulk
+            )
+
+    def _columns(self, records: Mapping[int, Named]) -> Batch:
+        """Of those in Tapewatch's own schemas, unless their text needs trimming or is absent."""
+        grouped: dict[str, dict[int, dict[str, Any]]] = defaultdict(dict)
+        for origin, (name, record) in records.items():
+            grouped[name.rpartition(".")[2]][origin] = record
+        batch = {}
+        for name in grouped.keys() & self._own.keys():
+            event_type, rows = self._own[name], grouped[name]
+            table = pa.Table.from_pylist(list(rows.values()), arrow_schema(event_type))
+            columns = {column: table[column] for column in table.column_names if column != "seq"}
+            stocks = table["underlying"].filter(pc.not_equal(table["underlying"], ""))
+            texts = [
+                x for x in (columns | {"underlying": stocks}).values() if x.type == pa.string()
+            ]
+            if not any(pc.any(pc.match_substring_regex(x, _UNTIDY)).as_py() for x in texts):
+                batch[event_type] = from_columns(event_type, columns, list(rows))
+        return batch
 
     def _decoded(self, stream: Stream) -> Iterator[Named]:
         _, sync = _header(stream)

@@ -24,6 +24,7 @@ _PARTS = (
     r"(?::(?P<second>[0-9]{2})(?:[.,](?P<fraction>[0-9]{1,9})0*)?)?"
     r"\s*(?P<half>[AP]M)?\s*(?P<zone>[A-Z]{1,3}|[+-][0-9]{2}(?::?[0-9]{2})?)?\s*$"
 )
+_STEPS = {"s": SECOND, "ms": 10**6, "us": 1_000, "ns": 1}
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
 _NEEDS_DATE = "it has no date, and nor has the file's name. Give one with --date YYYY-MM-DD"
 
@@ -35,6 +36,8 @@ def times(
 
     `packed` allows TAQ's 093000123, which in any other file might be a count of milliseconds.
     """
+    if (typed := _typed(rows, name)) is not None:
+        return typed
     cells = rows.columns[name]
     if not len(cells):
         return np.zeros(0, np.int64)
@@ -113,6 +116,17 @@ def one_time(text: str, spelling: Spelling) -> int:
     if offset == _NO_OFFSET:
         raise ValueError(f"{text} falls in a change of clocks in {spelling.zone}: add its offset")
     return wall - offset
+
+
+def _typed(rows: Rows, name: str) -> Ints | None:
+    column = rows.typed(name)
+    if column is None or not pa.types.is_timestamp(column.type) or column.null_count:
+        return None
+    counts, step = column.view("int64").to_numpy(), _STEPS[column.type.unit]
+    if not len(counts) or counts.min() < EARLIEST // step or counts.max() >= LATEST // step:
+        return None
+    stamps: Ints = counts * step
+    return stamps if column.type.tz else from_local(rows, name, stamps)
 
 
 def _iso(rows: Rows, name: str, cells: pa.Array) -> Ints | None:

@@ -184,12 +184,14 @@ class Databento(TableSource):
         if self._fixed is None:
             self._fixed = _is_fixed_point(rows)
 
+        places = PLACES - _FIXED_PLACES * bool(self._fixed)
+
         def convert(text: str) -> int:
             if plain(text) in MISSING or plain(text) in ("NaN", "nan", str(_NO_PRICE)):
                 return ABSENT
-            return rows.spelling.scaled(text, PLACES - _FIXED_PLACES * bool(self._fixed))
+            return rows.spelling.scaled(text, places)
 
-        return rows.each_int(name, convert)
+        return rows.decimals(name, places, convert)
 
     def facts(self) -> Facts:
         prices = "billionths of a dollar" if self._fixed else "dollars"
@@ -256,6 +258,7 @@ def _instruments(rows: Rows, common: dict[str, Any]) -> pa.Table:
 
 
 def _statuses(rows: Rows, common: dict[str, Any]) -> pa.Table:
-    states = pa.array(map(_STATES.get, rows.numbers("action").tolist()), pa.string())
+    known = pc.index_in(rows.numbers("action"), pa.array(list(_STATES)))
+    states = pa.array(list(_STATES.values())).take(known)
     table = rows.table(Status, common | {"state": states})
     return table.filter(table["state"].is_valid())

@@ -1,13 +1,15 @@
 """Trade ids and quotes from Databento's records, which depend on the records before them."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from schemas.columns import ORIGIN, from_columns
+from schemas.dictionaries import dictionary_of, whole
 from schemas.events.tape import Quote
 from schemas.times import HOUR, date_of
 from tapewatch.readers import limits
@@ -27,29 +29,48 @@ class Feed:
         self._books: defaultdict[tuple[str, str], OrderBook] = defaultdict(OrderBook)
         self._unsettled: dict[tuple[str, str], tuple[int, int]] = {}
         """The origin and time of a book's last record, while more of its message may follow."""
-        self._tops: dict[tuple[str, str], tuple[Any, ...]] = {}
-        self._recent_ids: Counter[tuple[str, str, str]] = Counter()
+        self._tops: dict[str, tuple[int, ...]] = {}
+        self._recent_ids = (pa.array([], pa.string()), pa.array([], pa.int64()))
+        """The last block's stems, and how many trades have had each."""
 
     def with_ids(self, trades: pa.Table) -> pa.Table:
         """A sequence number is of a message, which may hold several trades, and can start again."""
         if not len(trades):
             return trades
-        earlier, self._recent_ids = self._recent_ids, Counter()
-        ids = []
-        for symbol, venue, time, sequence in _tuples(trades, "symbol", "venue", "time", "id"):
-            key = (symbol, venue, stem := f"{time}-{sequence or 0}")
-            count = self._recent_ids[key] = (self._recent_ids[key] or earlier[key]) + 1
-            ids.append(stem if count == 1 else f"{stem}-{count}")
-        return trades.set_column(trades.schema.get_field_index("id"), "id", pa.array(ids))
+        sequences = trades["id"].fill_null("0")
+        stems = pc.binary_join_element_wise(trades["time"].cast(pa.string()), sequences, "-")
+        keys = whole(pc.binary_join_element_wise(trades["symbol"], trades["venue"], stems, "\0"))
+        coded = keys.dictionary_encode()
+        codes, (earlier, counted) = coded.indices.to_numpy(), self._recent_ids
+        before = counted.take(pc.index_in(coded.dictionary, earlier)).fill_null(0).to_numpy()
+        sizes, order = np.bincount(codes), np.argsort(codes, kind="stable")
+        counts = np.empty(len(codes), np.int64)
+        counts[order] = np.arange(len(codes)) + np.repeat(
+            before + 1 + sizes - sizes.cumsum(), sizes
+        )
+        self._recent_ids = (coded.dictionary, pa.array(before + sizes))
+        repeats = pc.binary_join_element_wise(stems, pa.array(counts).cast(pa.string()), "-")
+        ids = pc.if_else(counts == 1, stems, repeats)
+        return trades.set_column(trades.schema.get_field_index("id"), "id", ids)
 
     def changed_quotes(self, quotes: pa.Table) -> pa.Table:
         """A row that changes only a deeper level is no new quote, unless a new day has begun."""
-        keep = []
-        for symbol, venue, time, *top in _tuples(quotes, "symbol", "venue", "time", *Top._fields):
-            state = (*top, date_of(max(0, time - time % HOUR)))
-            keep.append(self._tops.get((symbol, venue)) != state)
-            self._tops[symbol, venue] = state
-        return quotes.filter(pa.array(keep, pa.bool_()))
+        if not len(quotes):
+            return quotes
+        books = dictionary_of(pc.binary_join_element_wise(quotes["symbol"], quotes["venue"], "\0"))
+        hours = pa.array(quotes["time"].to_numpy() // HOUR).dictionary_encode()
+        days = [date_of(max(0, hour * HOUR)).toordinal() for hour in hours.dictionary.to_pylist()]
+        columns = [quotes[name].to_numpy() for name in Top._fields]
+        order = np.argsort(books.indices.to_numpy(), kind="stable")
+        states = np.column_stack([*columns, np.take(days, hours.indices.to_numpy())])[order]
+        counts = np.bincount(books.indices.to_numpy())
+        lasts = counts.cumsum() - 1
+        firsts, names = lasts + 1 - counts, books.dictionary.to_pylist()
+        changed = np.append(True, (states[1:] != states[:-1]).any(axis=1))
+        pairs = zip(names, states[firsts].tolist(), strict=True)
+        changed[firsts] = [self._tops.get(name) != tuple(state) for name, state in pairs]
+        self._tops.update(zip(names, map(tuple, states[lasts].tolist()), strict=True))
+        return quotes.take(np.sort(order[changed]))
 
     def rebuilt_quotes(
         self, rows: Rows, common: dict[str, Any], actions: pa.Array, prices: Ints, sizes: Ints

@@ -9,8 +9,9 @@ import msgspec
 
 from schemas.record import Event
 from tapewatch.readers import limits
+from tapewatch.readers.json_columns import json_columns
 from tapewatch.readers.options import ReadOptions
-from tapewatch.readers.records import chunks_of, event_from_record
+from tapewatch.readers.records import chunks_of, event_from_record, is_strict
 from tapewatch.readers.source import Chunk, Facts, NotMarketData, Source, UnreadableFile
 from tapewatch.readers.spelling import Spelling
 from tapewatch.readers.text import Block, Text
@@ -57,7 +58,8 @@ class JsonLines(Source):
     def _parse(self, block: Block) -> Iterator[Chunk]:
         lines = enumerate(block.data.split(b"\n"), block.first_line)
         filled = (row for row in lines if row[1][:1] == b"{" or _is_data(row[1]))
-        return chunks_of(self.name, filled, self._event, bytes, lambda: block.progress)
+        in_bulk = json_columns if is_strict(self._spelling) else None
+        return chunks_of(self.name, filled, self._event, bytes, lambda: block.progress, in_bulk)
 
     def _event(self, line: bytes) -> Event:
         if line.count(b"[") + line.count(b"{") > limits.NESTING and _depth(line) > limits.NESTING:

@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -17,6 +18,7 @@ from schemas.columns import ORIGIN, arrow_schema
 from schemas.native import nearest, read_value
 from schemas.prices import PLACES
 from schemas.record import Event, Field, fields_of, type_name
+from schemas.symbols import REMEMBERED_SYMBOLS
 from tapewatch.readers import clocks
 from tapewatch.readers.column_map import OTHERWISE, SERIES, TIME_UNITS, ColumnMap
 from tapewatch.readers.options import ReadOptions
@@ -77,6 +79,7 @@ class MappedTable(TableSource):
     def __init__(self, table: Table, layout: Layout, options: ReadOptions, plan: ColumnMap) -> None:
         super().__init__(table, layout, options)
         self._plan, self._constants = plan, dict(plan.constants)
+        self._converters: dict[str, Callable[[str], Any]] = {}
         if plan.time_zone and not options.time_zone:
             table.spelling = replace(table.spelling, zone=ZoneInfo(plan.time_zone))
         if "symbol" not in self.positions and "symbol" not in self._constants:
@@ -147,11 +150,24 @@ class MappedTable(TableSource):
                 text = _without_number_format(text)
             return read_value(field, usual_case(name, text)) if text else None
 
+        if name == "id" and pc.all(pc.ascii_is_alnum(rows.columns[name])).as_py():
+            return rows.columns[name]  # each is distinct, and none needs mending
+        if field.kind == "code" and not name.endswith("id"):
+            return rows.each(name, self._remembered(name, convert), arrow_type)
         return rows.each(name, convert, arrow_type)
 
+    def _remembered(self, name: str, convert: Callable[[str], Any]) -> Callable[[str], Any]:
+        """An options feed has the same many thousand symbols in every block."""
+        return self._converters.setdefault(name, lru_cache(REMEMBERED_SYMBOLS)(convert))
+
     def _times(self, rows: Rows, name: str) -> Ints:
-        lengths = pc.binary_length(pc.utf8_trim_whitespace(rows.columns[name]))
-        given = lengths.to_numpy() > 0
+        typed = rows.typed(name)
+        if typed is not None and (
+            pa.types.is_integer(typed.type) or pa.types.is_temporal(typed.type)
+        ):
+            given = typed.is_valid().to_numpy(zero_copy_only=False)
+        else:
+            given = pc.binary_length(pc.utf8_trim_whitespace(rows.columns[name])).to_numpy() > 0
         times = np.full(len(rows), ABSENT)
         if self._plan.time_unit:
             places = TIME_UNITS[self._plan.time_unit]

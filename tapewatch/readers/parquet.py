@@ -19,6 +19,7 @@ from tapewatch.readers.rows import Rows
 from tapewatch.readers.source import UnreadableFile
 from tapewatch.readers.spelling import Spelling
 from tapewatch.readers.tables import Table
+from tapewatch.readers.typed import TypedCells
 from tapewatch.readers.unpack import Member
 
 # Longer than any field may be, so the row is still refused, and a batch stays small.
@@ -46,13 +47,20 @@ class Parquet(Table):
         wanted = [name for name in self.header if name in labels.values()]
         done = 0
         texts = [name for name in wanted if _is_text(self._schema.field(name).type)]
+        # Text can be long, so only a file with few columns of it is read in large batches.
+        rows_at_once = limits.RECORDS_A_CHUNK * (3 if len(texts) <= 3 else 1)
         with self._open(read_dictionary=texts) as file:
-            for batch in file.iter_batches(limits.RECORDS_A_CHUNK, columns=wanted):
-                cells = {label: self._as_text(label, batch[label]) for label in wanted}
+            for batch in file.iter_batches(rows_at_once, columns=wanted):
+                cells = TypedCells({label: batch[label] for label in wanted}, self._as_text)
+                for label in wanted:  # a type that cannot be read is refused, used or not
+                    self._as_text(label, batch[label][:1] if label not in texts else pa.nulls(0))
                 first, done = done + 1, done + len(batch)
                 yield Rows(
                     self.member.name,
-                    {name: cells[label] for name, label in labels.items()},
+                    TypedCells(
+                        {name: batch[label] for name, label in labels.items()},
+                        lambda name, column: self._as_text(labels[name], column),
+                    ),
                     labels,
                     np.arange(first, done + 1),
                     self.spelling,

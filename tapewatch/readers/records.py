@@ -6,9 +6,13 @@ from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from schemas.catalog import EVENT_TYPES
 from schemas.checks import Refusal
-from schemas.columns import to_batch
+from schemas.columns import ORIGIN, Batch, concat, row_count, to_batch
+from schemas.dictionaries import dictionary_of
 from schemas.native import event_from_native
 from schemas.record import Event, Field, fields_of
 from schemas.times import NEW_YORK, format_time
@@ -39,9 +43,14 @@ def _fields_by_key(event_type: type[Event]) -> dict[str, Field]:
     return {column_key(field.name): field for field in fields_of(event_type)}
 
 
+def is_strict(spelling: Spelling) -> bool:
+    """Whether a record in the strict native form means what it says."""
+    return spelling.zone.key == NEW_YORK.key and spelling.decimal != "comma"
+
+
 def event_from_record(record: Mapping[str, Any], spelling: Spelling) -> Event:
     """The strict native form is tried first, since nearly every record is in it."""
-    if spelling.zone.key == NEW_YORK.key and spelling.decimal != "comma":
+    if is_strict(spelling):
         try:
             event = event_from_native(record)
             if not (event.symbol.islower() or str(record.get("venue")).islower()):
@@ -92,12 +101,23 @@ def chunks_of(
     to_event: Callable[[T], Event],
     to_bytes: Callable[[T], bytes],
     progress: Callable[[], float],
+    in_bulk: Callable[[Mapping[int, T]], Batch] | None = None,
 ) -> Iterator[Chunk]:
-    """From numbered records. `to_event` raises ValueError for a bad one."""
+    """From numbered records. `to_event` raises ValueError for a bad one.
+
+    It is spared those that `in_bulk` turns into sound events.
+    """
     remaining = iter(records)
     while some := dict(islice(remaining, limits.RECORDS_A_CHUNK)):
+        usual = (
+            checked({k: _in_capitals(t) for k, t in in_bulk(some).items()})[0] if in_bulk else {}
+        )
+        if row_count(usual) == len(some):
+            yield Chunk(usual, [], progress())
+            continue
+        done = {origin for table in usual.values() for origin in table[ORIGIN].to_pylist()}
         events, reasons = {}, {}
-        for origin, record in some.items():
+        for origin, record in (each for each in some.items() if each[0] not in done):
             try:
                 events[origin] = to_event(record)
             except ValueError as error:
@@ -107,4 +127,16 @@ def chunks_of(
         batch, refused = checked(to_batch(events.values(), events))
         reasons |= {refusal.origin: refusal.reason for refusal in refused}
         refusals = [Refusal(at, reasons[at], to_bytes(some[at])) for at in sorted(reasons)]
+        batch = {kind: table.sort_by(ORIGIN) for kind, table in concat([usual, batch]).items()}
         yield Chunk(batch, refusals, progress())
+
+
+def _in_capitals(table: pa.Table) -> pa.Table:
+    """Without the rows whose symbol or venue may need respelling."""
+    for name in {"symbol", "venue"} & set(table.column_names):
+        lowered = [
+            x for x in dictionary_of(table[name]).dictionary.to_pylist() if x and x.islower()
+        ]
+        if lowered:
+            table = table.filter(pc.invert(pc.is_in(table[name], pa.array(lowered))))
+    return table

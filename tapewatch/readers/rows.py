@@ -1,10 +1,10 @@
-"""A block of a table's cells as text, converted a column at a time.
+"""A block of a table's cells, converted a column at a time.
 
 Python runs once for each distinct value that Arrow cannot convert, never once for each row.
 A cell that cannot be read marks its row as bad and leaves a placeholder, which `chunk` drops.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, NoReturn
@@ -20,6 +20,7 @@ from schemas.dictionaries import dictionary_of
 from schemas.record import Event
 from tapewatch.readers.source import Chunk, UnreadableFile
 from tapewatch.readers.spelling import MISSING, Ambiguous, Spelling, plain
+from tapewatch.readers.typed import TypedCells
 
 Ints = npt.NDArray[np.int64]
 Mask = npt.NDArray[np.bool_]
@@ -33,7 +34,8 @@ _SPREADSHEET_ROUNDS_FROM = 10**11
 @dataclass
 class Rows:
     source: str
-    columns: dict[str, pa.Array]
+    columns: MutableMapping[str, pa.Array]
+    """As text."""
     labels: Mapping[str, str]
     """Each column's name in the file, for messages."""
     origins: Ints
@@ -55,8 +57,14 @@ class Rows:
         if mask.all():
             return self
         keep = pa.array(mask)
+        if isinstance(self.columns, TypedCells):
+            return replace(self, columns=self.columns.filtered(keep), origins=self.origins[mask])
         columns = {name: column.filter(keep) for name, column in self.columns.items()}
         return replace(self, columns=columns, origins=self.origins[mask])
+
+    def typed(self, name: str) -> pa.Array | None:
+        """The column as the file has it, if the file has types."""
+        return self.columns.typed.get(name) if isinstance(self.columns, TypedCells) else None
 
     def fail(self, mask: Mask, reason: str) -> None:
         for origin in self.origins[mask].tolist():
@@ -77,9 +85,10 @@ class Rows:
         """Convert each distinct cell once. A column that the file lacks is read as empty."""
         if cells is None and name not in self:
             return repeated(convert(""), to, len(self))
-        encoded = dictionary_of(self.columns[name] if cells is None else cells)
+        encoded = self._distinct(name) if cells is None else dictionary_of(cells)
         values = self._converted(name, encoded, range(len(encoded.dictionary)), convert)
-        if to == pa.string() and encoded.dictionary.to_pylist() == values:
+        as_given = cells is not None or self.typed(name) is None
+        if as_given and to == pa.string() and encoded.dictionary.to_pylist() == values:
             return self.columns[name] if cells is None else cells
         return pa.array(values, to).take(encoded.indices)
 
@@ -90,7 +99,7 @@ class Rows:
         wanted = frozenset(words)
         if name not in self:
             return np.zeros(len(self), bool)
-        encoded = dictionary_of(self.columns[name])
+        encoded = self._distinct(name)
         found = [plain(text).upper() in wanted for text in encoded.dictionary.to_pylist()]
         return np.take(np.array(found, bool), _indices(encoded))
 
@@ -108,7 +117,13 @@ class Rows:
                 return ABSENT
             return self.spelling.scaled(text, places)
 
-        encoded = dictionary_of(self.columns[name])
+        if (whole := _scaled(self.typed(name), places, optional)) is not None:
+            return whole
+        return self.decimals(name, places, convert)
+
+    def decimals(self, name: str, places: int, convert: Callable[[str], int]) -> Ints:
+        """The same, with `convert` for the cells that are not plain digits."""
+        encoded = self._distinct(name)
         values, others = _plain_decimals(encoded.dictionary, places, self.spelling)
         values[others] = [value or 0 for value in self._converted(name, encoded, others, convert)]
         return np.take(values, _indices(encoded))
@@ -123,6 +138,10 @@ class Rows:
             return cells
         mended = self.each(name, self._serial, pa.string(), pc.if_else(usual, "", cells))
         return pc.if_else(usual, cells, mended)
+
+    def _distinct(self, name: str) -> pa.DictionaryArray:
+        encoded = self.columns.distinct(name) if isinstance(self.columns, TypedCells) else None
+        return dictionary_of(self.columns[name]) if encoded is None else encoded
 
     def _serial(self, text: str) -> str | None:
         text = plain(text)
@@ -201,6 +220,26 @@ def or_null(values: Ints) -> pa.Array:
     return pa.array(values, mask=values == ABSENT)
 
 
+def _scaled(column: pa.Array | None, places: int, optional: bool) -> Ints | None:
+    """Typed integers times ten to the `places`. None if any would need a closer look."""
+    if (
+        column is None
+        or not pa.types.is_integer(column.type)
+        or column.null_count > optional * len(column)
+    ):
+        return None
+    least, most = (each or 0 for each in pc.min_max(column).as_py().values())
+    if max(-least, most) * 10 ** max(0, places) >= 2**63:
+        return None
+    values: Ints = column.cast(pa.int64()).fill_null(0).to_numpy()
+    values, rest = np.divmod(values, 10**-places) if places < 0 else (values * 10**places, None)
+    if rest is not None and rest.any():
+        return None
+    if column.null_count:
+        values[column.is_null().to_numpy(zero_copy_only=False)] = ABSENT
+    return values
+
+
 def _indices(encoded: pa.DictionaryArray) -> npt.NDArray[np.integer[Any]]:
     return np.asarray(encoded.indices)
 
@@ -208,7 +247,9 @@ def _indices(encoded: pa.DictionaryArray) -> npt.NDArray[np.integer[Any]]:
 def _plain_decimals(cells: pa.Array, places: int, spelling: Spelling) -> tuple[Ints, list[int]]:
     """The values of the cells that are digits with at most a point, and where the others are."""
     if places < 0:
-        return np.zeros(len(cells), np.int64), list(range(len(cells)))
+        usual = pc.match_substring_regex(cells, rf"^\d{{1,{_DIGITS + places}}}0{{{-places}}}$")
+        counts = pc.if_else(usual, cells, "0").cast(pa.int64()).to_numpy()
+        return counts // 10**-places, pc.indices_nonzero(pc.invert(usual)).to_pylist()
     whole = rf"\d{{1,{_DIGITS - places}}}"
     has_point = spelling.decimal == "point" or (not spelling.decimal and spelling.point_is_usual)
     pattern = rf"^{whole}(\.\d{{1,{places}}})?$" if places > 0 and has_point else f"^{whole}$"

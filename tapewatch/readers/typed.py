@@ -1,0 +1,52 @@
+"""Columns that a file gives with their types. They become text only if a reader asks for it."""
+
+from collections.abc import Callable, Iterator, Mapping, MutableMapping
+
+import pyarrow as pa
+
+
+class TypedCells(MutableMapping[str, pa.Array]):
+    def __init__(
+        self, typed: Mapping[str, pa.Array], as_text: Callable[[str, pa.Array], pa.Array]
+    ) -> None:
+        self.typed, self._as_text = dict(typed), as_text
+        self._text: dict[str, pa.Array] = {}
+
+    def distinct(self, name: str) -> pa.DictionaryArray | None:
+        """The column as codes and text, with only its distinct values spelt out."""
+        column = self.typed.get(name)
+        if column is None or pa.types.is_nested(column.type) or pa.types.is_null(column.type):
+            return None
+        if not pa.types.is_dictionary(column.type):
+            column = column.dictionary_encode()
+        # A file's dictionary may hold values that these rows lack.
+        used = column.indices.dictionary_encode(null_encoding="encode")
+        texts = self._as_text(name, column.dictionary.take(used.dictionary))
+        return pa.DictionaryArray.from_arrays(used.indices, texts, safe=False)
+
+    def filtered(self, keep: pa.Array) -> "TypedCells":
+        cells = TypedCells({n: each.filter(keep) for n, each in self.typed.items()}, self._as_text)
+        cells._text = {name: each.filter(keep) for name, each in self._text.items()}
+        return cells
+
+    def __getitem__(self, name: str) -> pa.Array:
+        if name not in self._text:
+            self._text[name] = self._as_text(name, self.typed[name])
+        return self._text[name]
+
+    def __setitem__(self, name: str, text: pa.Array) -> None:
+        self.typed.pop(name, None)
+        self._text[name] = text
+
+    def __delitem__(self, name: str) -> None:
+        self.typed.pop(name, None)
+        self._text.pop(name, None)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.typed or name in self._text
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.typed | self._text)
+
+    def __len__(self) -> int:
+        return len(self.typed | self._text)
