@@ -12,7 +12,7 @@ from schemas.dictionaries import dictionary_of
 from schemas.native import nearest, to_json
 from schemas.prices import MAX_PRICE, format_price
 from schemas.record import MAX_CODE_BYTES, MAX_SIZE, MAX_TEXT_BYTES, Event, Field, fields_of
-from schemas.symbols import resolve
+from schemas.symbol_columns import resolve_all
 from schemas.times import EARLIEST, LATEST
 
 Faults = Iterator[tuple[int, str]]
@@ -103,35 +103,21 @@ def _resolve_symbols(table: pa.Table, reasons: dict[int, str]) -> pa.Table:
     """Resolve each distinct pair of symbol and underlying once."""
     if not len(table):
         return table
-    symbols = dictionary_of(table["symbol"])
-    underlyings = dictionary_of(table["underlying"])
-    symbol_names, underlying_names = (
-        symbols.dictionary.to_pylist(),
-        underlyings.dictionary.to_pylist(),
-    )
-    count = len(underlying_names)
-    if count == 1:
-        pairs = pa.DictionaryArray.from_arrays(
-            symbols.indices, np.arange(len(symbol_names)), safe=False
-        )
-    else:
-        codes = symbols.indices.to_numpy().astype(np.int64) * count + underlyings.indices.to_numpy()
-        pairs = pa.array(codes).dictionary_encode()
-    given = [
-        (symbol_names[code // count], underlying_names[code % count])
-        for code in pairs.dictionary.to_pylist()
-    ]
-    resolved = list(given)
-    for index, pair in enumerate(given):
-        try:
-            resolved[index] = resolve(*pair)
-        except ValueError as error:
-            for row in _rows(pc.equal(pairs.indices, index)):
-                reasons.setdefault(row, str(error))
-    for position, name in enumerate(("symbol", "underlying")):
-        names = [pair[position] for pair in resolved]
-        if names != [pair[position] for pair in given]:
-            same = position and names == [symbol for symbol, _ in resolved]
-            column = table["symbol"] if same else pa.array(names).take(pairs.indices)
+    symbols, underlyings = dictionary_of(table["symbol"]), dictionary_of(table["underlying"])
+    count, rows = len(underlyings.dictionary), symbols.indices
+    pairs = np.arange(len(symbols.dictionary))
+    if count > 1:
+        codes = rows.to_numpy().astype(np.int64) * count + underlyings.indices.to_numpy()
+        coded = pa.array(codes).dictionary_encode()
+        rows, pairs = coded.indices, coded.dictionary.to_numpy()
+    given = symbols.dictionary.take(pairs // count), underlyings.dictionary.take(pairs % count)
+    *resolved, faults = resolve_all(*given)
+    if faults:
+        for row in _rows(pc.is_in(rows, pa.array(list(faults), rows.type))):
+            reasons.setdefault(row, faults[rows[row].as_py()])
+    for name, names, before in zip(("symbol", "underlying"), resolved, given, strict=True):
+        if not names.equals(before):
+            is_stock = name == "underlying" and names.equals(resolved[0])
+            column = table["symbol"] if is_stock else names.take(rows)
             table = table.set_column(table.schema.get_field_index(name), name, column)
     return table

@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple
 from schemas.prices import Price
 
 _OCC = re.compile(r"(\S{1,6}) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})", re.ASCII)
-REMEMBERED_SYMBOLS = 2**18
 _STRIKE_UNIT = 1_000  # OCC strikes are in thousandths of a dollar
 
 
@@ -38,7 +37,7 @@ def series_of(symbol: str) -> Series | None:
     return Series(root, expiry, "C" if right == "C" else "P", int(strike) * _STRIKE_UNIT)
 
 
-@lru_cache(maxsize=REMEMBERED_SYMBOLS)
+@lru_cache(maxsize=65_536)
 def resolve(symbol: str, underlying: str = "") -> tuple[str, str]:
     """The symbol as Tapewatch writes it, and its underlying. Only for options do they differ."""
     symbol, underlying = symbol.strip(), underlying.strip()

@@ -7,7 +7,9 @@ from functools import cached_property
 from types import TracebackType
 from typing import Any, Self
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from infra.errors import Fatal
 from schemas.columns import arrow_schema
@@ -20,6 +22,7 @@ _PRICE = pa.decimal64(18, 6)
 _SENT_PRICE = pa.decimal128(18, 6)  # ClickHouse 26.3 does not read Arrow's decimal64
 _TIME = pa.timestamp("ns", "UTC")
 _REPETITIVE = ("symbol", "underlying", "venue")
+_WORTH_NARROWING = 1_000
 _READ_ONLY, _ACCESS_DENIED = 164, 497
 
 
@@ -87,6 +90,10 @@ class Store(ABC):
                 column = column.combine_chunks().view(_PRICE).cast(_SENT_PRICE, safe=False)
             elif field.kind == "time":
                 column = column.combine_chunks().view(_TIME)
+            elif field.kind == "size" and len(column) > _WORTH_NARROWING:
+                least, most = (each or 0 for each in pc.min_max(column).as_py().values())
+                if least >= 0:  # an insert's cost is mostly that of its bytes
+                    column = column.cast(pa.from_numpy_dtype(np.min_scalar_type(most)), safe=False)
             elif field.name in _REPETITIVE:
                 column = dictionary_of(column)
             columns[field.name] = column

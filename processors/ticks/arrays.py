@@ -59,11 +59,11 @@ class Columns:
 
     def keep(self, rows: Mask, spare: int) -> None:
         """Drop the other rows, and leave room for `spare` more."""
-        size = int(np.count_nonzero(rows))
-        self.room = size + spare
+        places = np.flatnonzero(rows)
+        self.room = len(places) + spare
         for name, array in self._arrays.items():
-            self._set(name, self[name][rows], array.dtype)
-        self.size = size
+            self._set(name, array.take(places), array.dtype)
+        self.size = len(places)
 
     def _set(self, name: str, values: Ints, kind: np.dtype[Any]) -> Ints:
         array = self._arrays[name] = np.empty(self.room, kind)

@@ -4,7 +4,6 @@ import difflib
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -18,7 +17,6 @@ from schemas.columns import ORIGIN, arrow_schema
 from schemas.native import nearest, read_value
 from schemas.prices import PLACES
 from schemas.record import Event, Field, fields_of, type_name
-from schemas.symbols import REMEMBERED_SYMBOLS
 from tapewatch.readers import clocks
 from tapewatch.readers.column_map import OTHERWISE, SERIES, TIME_UNITS, ColumnMap
 from tapewatch.readers.options import ReadOptions
@@ -79,7 +77,6 @@ class MappedTable(TableSource):
     def __init__(self, table: Table, layout: Layout, options: ReadOptions, plan: ColumnMap) -> None:
         super().__init__(table, layout, options)
         self._plan, self._constants = plan, dict(plan.constants)
-        self._converters: dict[str, Callable[[str], Any]] = {}
         if plan.time_zone and not options.time_zone:
             table.spelling = replace(table.spelling, zone=ZoneInfo(plan.time_zone))
         if "symbol" not in self.positions and "symbol" not in self._constants:
@@ -150,15 +147,13 @@ class MappedTable(TableSource):
                 text = _without_number_format(text)
             return read_value(field, usual_case(name, text)) if text else None
 
-        if name == "id" and pc.all(pc.ascii_is_alnum(rows.columns[name])).as_py():
-            return rows.columns[name]  # each is distinct, and none needs mending
-        if field.kind == "code" and not name.endswith("id"):
-            return rows.each(name, self._remembered(name, convert), arrow_type)
+        if (
+            field.kind == "code"
+            and not field.repeated
+            and (given := rows.as_given(name)) is not None
+        ):
+            return given
         return rows.each(name, convert, arrow_type)
-
-    def _remembered(self, name: str, convert: Callable[[str], Any]) -> Callable[[str], Any]:
-        """An options feed has the same many thousand symbols in every block."""
-        return self._converters.setdefault(name, lru_cache(REMEMBERED_SYMBOLS)(convert))
 
     def _times(self, rows: Rows, name: str) -> Ints:
         typed = rows.typed(name)

@@ -92,6 +92,13 @@ class Rows:
             return self.columns[name] if cells is None else cells
         return pa.array(values, to).take(encoded.indices)
 
+    def as_given(self, name: str) -> pa.Array | None:
+        """The column, if it is all capitals and digits: no reader would change such a code."""
+        encoded = self._distinct(name)
+        if pc.match_substring_regex(encoded.dictionary, "^[A-Z0-9]+$").false_count:
+            return None
+        return encoded.dictionary_decode()
+
     def each_int(self, name: str, convert: Callable[[str], int], cells: pa.Array = None) -> Ints:
         return self.each(name, convert, pa.int64(), cells).fill_null(0).to_numpy()  # type: ignore[no-any-return]
 

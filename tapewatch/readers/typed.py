@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
 
+import numpy as np
 import pyarrow as pa
 
 
@@ -20,9 +21,12 @@ class TypedCells(MutableMapping[str, pa.Array]):
         if not pa.types.is_dictionary(column.type):
             column = column.dictionary_encode()
         # A file's dictionary may hold values that these rows lack.
-        used = column.indices.dictionary_encode(null_encoding="encode")
-        texts = self._as_text(name, column.dictionary.take(used.dictionary))
-        return pa.DictionaryArray.from_arrays(used.indices, texts, safe=False)
+        codes = column.indices.cast(pa.int32()).fill_null(-1).to_numpy() + 1
+        is_used = np.bincount(codes) > 0
+        used = np.flatnonzero(is_used) - 1
+        texts = self._as_text(name, column.dictionary.take(pa.array(used, mask=used < 0)))
+        renumbered = is_used.cumsum(dtype=np.int32) - 1
+        return pa.DictionaryArray.from_arrays(renumbered[codes], texts, safe=False)
 
     def filtered(self, keep: pa.Array) -> "TypedCells":
         cells = TypedCells({n: each.filter(keep) for n, each in self.typed.items()}, self._as_text)

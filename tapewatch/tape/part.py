@@ -8,17 +8,17 @@ import numpy as np
 from schemas.columns import Batch, concat
 from schemas.dictionaries import dictionary_of
 from schemas.times import END_OF_TIME, Time
+from tapewatch.tape import sorter
 from tapewatch.tape.sequence import numbered
-from tapewatch.tape.sorter import Sorter
 
 
-class Part(Sorter):
+class Part(sorter.Sorter):
     _whole: Batch | None = None
 
     def batches(self) -> Iterator[tuple[Batch, Time]]:
         """Numbered slices, as often as asked. What never left memory comes whole and unsorted."""
         if self._tiers:
-            return ((numbered(batch), watermark) for batch, watermark in self.slices())
+            return ((numbered(batch), until) for batch, until in self.slices(3 * sorter.SLICE_ROWS))
         if self._whole is None:
             joined = concat(self._pending).items()
             self._whole = numbered({kind: table.combine_chunks() for kind, table in joined})

@@ -21,14 +21,27 @@ def numbered(batch: Batch) -> Batch:
             continue
         name = "symbol" if topic == "quotes" else "underlying"
         keys = pa.concat_tables(table.select([name, "time", ORIGIN]) for table in tables.values())
+        seqs = np.zeros(len(keys), np.int64)
+        if (tied := _few_tied(keys["time"].to_numpy())) is not None:
+            keys = keys.take(tied)
         groups = dictionary_of(keys[name]).indices.to_numpy()
-        seqs = _ordinals(groups, keys["time"].to_numpy(), keys[ORIGIN].to_numpy())
+        ordinals = _ordinals(groups, keys["time"].to_numpy(), keys[ORIGIN].to_numpy())
+        seqs[slice(None) if tied is None else tied] = ordinals
         start = 0
         for kind, table in tables.items():
             column = pa.array(seqs[start : start + len(table)])
             result[kind] = table.set_column(table.schema.get_field_index("seq"), "seq", column)
             start += len(table)
     return result
+
+
+def _few_tied(times: np.ndarray) -> np.ndarray | None:
+    """The rows that share an instant, where that is easily seen to be few of them."""
+    steps = np.diff(times)
+    if not len(steps) or steps.min() < 0:
+        return None
+    tied = np.flatnonzero(np.append(steps == 0, False) | np.append(False, steps == 0))
+    return tied if 2 * len(tied) < len(times) else None
 
 
 def _ordinals(groups: np.ndarray, times: np.ndarray, origins: np.ndarray) -> np.ndarray:

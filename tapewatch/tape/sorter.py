@@ -92,10 +92,12 @@ class Sorter:
             self._pending, self._pending_rows = [], 0
             self._keep(runs, 0)
 
-    def slices(self) -> Iterator[tuple[Batch, Time]]:
+    def slices(self, rows: int = 0) -> Iterator[tuple[Batch, Time]]:
         """Consecutive spans of time, each with its end. No instant is split between two."""
         on_disk = [run for tier in reversed(self._tiers) for run in chain(*tier)]
-        return _merged([*on_disk, *self._runs(concat(self._pending), spill=False)], SLICE_ROWS)
+        return _merged(
+            [*on_disk, *self._runs(concat(self._pending), spill=False)], rows or SLICE_ROWS
+        )
 
     def discard(self) -> None:
         for tier in self._tiers:
