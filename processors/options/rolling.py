@@ -27,15 +27,15 @@ class RollingSum:
 
     def between(self, start: Time, end: Time) -> tuple[int, int]:
         """The sum and the number of the values from `start` to `end`, both included."""
-        return self.of(bisect_left(self.times, start), bisect_right(self.times, end))
-
-    def of(self, first: int, last: int) -> tuple[int, int]:
-        """The same, from the place `first` until before `last`."""
-        totals = self._totals
-        summed = len(totals) - 1
-        if summed < len(self.values):
-            totals += accumulate(self.values[summed:], initial=totals.pop())
+        totals = self._totals if len(self._totals) > len(self.values) else self.totals()
+        first, last = bisect_left(self.times, start), bisect_right(self.times, end)
         return totals[last] - totals[first], last - first
+
+    def totals(self) -> list[int]:
+        """The sum of the values before each place, plus some constant."""
+        summed = len(self._totals) - 1
+        self._totals += accumulate(self.values[summed:], initial=self._totals.pop())
+        return self._totals
 
     def forget_before(self, time: Time) -> None:
         """Moves all that stays, so call it once a window and not once a value."""

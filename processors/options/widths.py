@@ -63,13 +63,16 @@ class QuoteWidths(Processor[WidthsState]):
     def _sample(self, at: int) -> None:
         """The first quote of each interval, from this place on."""
         state, stock, venue = self.state, self.market.underlying, self.market.primary or ""
-        times, widths, sum_of = state.widths.times, state.widths.values, self.rolling.of
+        times, widths, totals = state.widths.times, state.widths.values, self.rolling.totals()
         interval, window = self.rules.sample_interval or 1, self.rules.window
         measure, due, start = self.report.measure, state.next_sample, 0
         while (at := bisect_left(times, due, at)) < len(times):
             time = times[at]
-            due, start = time - time % interval + interval, bisect_left(times, time - window, start)
-            total, count = sum_of(start, at + 1)
+            due, start = (
+                time - time % interval + interval,
+                bisect_left(times, time - window, start, at),
+            )
+            total, count = totals[at + 1] - totals[start], at + 1 - start
             measure(QuoteWidth(time, stock, stock, venue, widths[at], average(total, count), count))
         state.next_sample = due
 

@@ -25,7 +25,6 @@ FIELDS = (
 NONE = -1
 ALL = 2**62
 """A limit beyond every row."""
-Lanes = tuple[Ints, list[int]]
 Shown = tuple[Time, int, Price, Price]
 """A quote's time and its row, and its bid and offer if it is firm."""
 _HALF = 32
@@ -49,7 +48,8 @@ class QuoteLog:
         """How many rows there have ever been."""
         # The latest batch's rows in order of slot, each as its slot and its row.
         self._batch = _EMPTY
-        self._built: dict[int, Quote] = {}
+        self._last_cells = self._batch_cells = _EMPTY.data
+        self._cells: tuple[memoryview, ...] = ()
         self._by_underlying: dict[str, Ints] | None = None
 
     def append(
@@ -80,11 +80,12 @@ class QuoteLog:
         self._last[slots] = rows[tails]
         self.version += count
         self.rows.append({**values, "symbol": symbols, "venue": venues, "previous": previous})
+        self._last_cells, self._batch_cells = self._last.data, self._batch.data
+        self._cells = tuple(self.rows.cells.values())
         return range(base, base + count)
 
     def make_room(self, count: int) -> None:
         """Rows and symbols may be renumbered, so call it before numbering a batch."""
-        self._built.clear()
         self._by_underlying = None
         if self.rows.size + count > self.rows.room:
             self._compact(count)
@@ -110,20 +111,17 @@ class QuoteLog:
         start = bisect_left(keys, low)
         return range(start, bisect_left(keys, high, start))
 
-    def lanes(self, slots: range) -> Lanes:
-        """What `standing` needs of one symbol's slots. It holds until the next batch."""
-        order = self._places[slots.start : slots.stop].argsort() + slots.start
-        return order << _HALF, self._last[order].tolist()
+    def in_order_quoted(self, slots: range) -> list[int]:
+        return sorted(slots, key=self._places.data.__getitem__)
 
-    def standing(self, lanes: Lanes, limit: int) -> list[int]:
-        """The last row before `limit` in each slot that has one, in order of first quote."""
-        keys, rows = lanes
-        if rows and max(rows) >= limit:
-            following = self._batch.take(self._batch.searchsorted(keys + limit), mode="clip")
-            previous = self.rows.cells["previous"]
-            pairs = zip(rows, following.tolist(), strict=True)
-            rows = [last if last < limit else previous[then & _LOW] for last, then in pairs]
-        return [row for row in rows if row != NONE] if NONE in rows else rows
+    def standing(self, slot: int, limit: int) -> tuple[int, int]:
+        """The slot's last row before `limit`, or NONE; and the row that replaces it, or ALL."""
+        last = self._last_cells[slot]
+        if last < limit:
+            return last, ALL
+        batch = self._batch_cells
+        following = batch[bisect_left(batch, slot << _HALF | limit)] & _LOW
+        return self.rows.cells["previous"][following], following
 
     def shown(self, row: int, start: Time, day_start: Time) -> list[Shown]:
         """That quote and those that it replaced, back to the last before `start`."""
@@ -151,31 +149,28 @@ class QuoteLog:
 
     def in_batch(self, slot: int) -> Ints:
         """The slot's rows in the latest batch."""
-        batch = self._batch.data
+        batch = self._batch_cells
         start = bisect_left(batch, slot << _HALF)
         stop = bisect_left(batch, (slot + 1) << _HALF, start)
         return self._batch[start:stop] & _LOW if stop > start else _EMPTY
 
     def quote(self, row: int) -> Quote:
-        quote = self._built.get(row)
-        if quote is None:
-            cells = self.rows.cells
-            symbol = cells["symbol"][row]
-            quote = self._built[row] = Quote(
-                cells["time"][row],
-                self.symbols.names[symbol],
-                self.symbols.underlyings[symbol],
-                self.venues.names[cells["venue"][row]],
-                cells["bid"][row],
-                cells["bid_size"][row],
-                cells["ask"][row],
-                cells["ask_size"][row],
-                cells["firm"][row] == 1,
-                cells["bid_customer_size"][row],
-                cells["ask_customer_size"][row],
-                cells["firm_customer_size"][row],
-            )
-        return quote
+        time, bid, bid_size, ask, ask_size, firm, *sizes, symbols, venues, _ = self._cells
+        symbol = symbols[row]
+        return Quote(
+            time[row],
+            self.symbols.names[symbol],
+            self.symbols.underlyings[symbol],
+            self.venues.names[venues[row]],
+            bid[row],
+            bid_size[row],
+            ask[row],
+            ask_size[row],
+            firm[row] == 1,
+            sizes[0][row],
+            sizes[1][row],
+            sizes[2][row],
+        )
 
     def rows_of(self, underlying: str) -> tuple[Ints, Ints]:
         """The rows that are still needed, and the places of their slots."""

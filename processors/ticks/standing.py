@@ -4,10 +4,13 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from processors.ticks.quote_log import ALL, NONE, Lanes, QuoteLog, Shown
+from processors.ticks.cursor import Cursor
+from processors.ticks.quote_log import ALL, QuoteLog, Shown
 from processors.ticks.saved_quotes import SavedQuotes, pack, unpack
 from schemas.events.tape import Quote
 from schemas.times import Time
+
+_CURSORS_KEPT = 1_000
 
 
 class Standing(Mapping[str, dict[str, Quote]]):
@@ -25,10 +28,7 @@ class Standing(Mapping[str, dict[str, Quote]]):
         self.packed: SavedQuotes | None = None
         """Quotes from a snapshot, which stay packed for as long as their underlying is quiet."""
         self._passed = 0
-        self._symbol, self._lanes_of, self._limit = "", NONE, NONE
-        self._lanes: Lanes
-        self._rows: list[int]
-        self._venues: dict[str, Quote] | None = None
+        self._cursors: dict[str, Cursor] = {}
 
     def open(self, batch: range) -> None:
         """These rows have been added, and are yet to take effect."""
@@ -36,17 +36,19 @@ class Standing(Mapping[str, dict[str, Quote]]):
 
     def close(self) -> None:
         """All of them have."""
-        self.batch, self._symbol, self._venues = range(0), "", None
+        self.batch = range(0)
+        self._cursors.clear()
 
     def begin_day(self, start: Time) -> None:
-        self.day_start, self._venues = start, None
+        self.day_start = start
 
     @property
     def limit(self) -> int:
         if not self.batch:
             return ALL
         times = self.log.rows.cells["time"]
-        self._passed = bisect_left(times, self.until, self._passed, self.batch.stop)
+        if self._passed < self.batch.stop and times[self._passed] < self.until:
+            self._passed = bisect_left(times, self.until, self._passed, self.batch.stop)
         return self._passed
 
     def step_to(self, row: int) -> Quote:
@@ -55,18 +57,12 @@ class Standing(Mapping[str, dict[str, Quote]]):
         return self.log.quote(row)
 
     def get(self, symbol: str, default: Any = None) -> Any:
-        self._look_up(symbol)
-        if self._venues is None:
-            quotes = map(self.log.quote, self._rows)
-            self._venues = {quote.venue: quote for quote in quotes if quote.time >= self.day_start}
-        return self._venues or default
+        return self._cursor(symbol).quotes or default
 
     def since(self, symbol: str, start: Time) -> dict[str, list[Shown]]:
         """By venue and latest first: its quotes back to the last before `start`."""
-        self._look_up(symbol)
-        log, day_start = self.log, self.day_start
-        names, venues = log.venues.names, log.rows.cells.get("venue", b"")
-        return {names[venues[row]]: log.shown(row, start, day_start) for row in self._rows}
+        rows, shown = self._cursor(symbol).rows, self.log.shown
+        return {venue: shown(row, start, self.day_start) for venue, row in rows.items()}
 
     def symbols(self) -> list[str]:
         """In order, those quoted today and perhaps some more."""
@@ -81,10 +77,8 @@ class Standing(Mapping[str, dict[str, Quote]]):
     def add_late(self, quotes: Iterable[Quote]) -> None:
         """Each takes its venue's place, unless a newer one stands."""
         newest = {(q.symbol, q.venue): q for q in sorted(quotes, key=lambda quote: quote.time)}
-        fresh = [
-            q for q in newest.values() if q.time >= self.get(q.symbol, {}).get(q.venue, q).time
-        ]
-        if fresh:
+        stood = {symbol: self.get(symbol, {}) for symbol in {symbol for symbol, _ in newest}}
+        if fresh := [q for q in newest.values() if q.time >= stood[q.symbol].get(q.venue, q).time]:
             self.log.add(fresh, self.day_start)
 
     def pack(self) -> SavedQuotes | None:
@@ -97,7 +91,7 @@ class Standing(Mapping[str, dict[str, Quote]]):
 
     def move_to(self, log: QuoteLog) -> None:
         if log is not self.log:
-            self.packed, self.log, self._symbol = self.pack(), log, ""
+            self.packed, self.log = self.pack(), log
 
     def __getitem__(self, symbol: str) -> dict[str, Quote]:
         venues: dict[str, Quote] | None = self.get(symbol)
@@ -111,15 +105,14 @@ class Standing(Mapping[str, dict[str, Quote]]):
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
-    def _look_up(self, symbol: str) -> None:
-        """Rules tend to ask for one symbol again and again, so its rows are kept."""
-        limit = self.limit
-        if self._symbol != symbol or self._lanes_of != self.log.version:
-            self._symbol, self._lanes = symbol, self.log.lanes(self.slots(symbol, None))
-            self._lanes_of, self._limit = self.log.version, NONE
-        if self._limit != limit:
-            self._limit, self._rows, self._venues = (
-                limit,
-                self.log.standing(self._lanes, limit),
-                None,
-            )
+    def _cursor(self, symbol: str) -> Cursor:
+        """Between batches none is kept, so that a quiet underlying holds no objects."""
+        cursor = self._cursors.get(symbol) or Cursor(
+            self.log, self.slots(symbol, None), self.day_start
+        )
+        if self.batch:
+            if len(self._cursors) > _CURSORS_KEPT:
+                self._cursors.clear()
+            self._cursors[symbol] = cursor
+        cursor.move_to(self.limit)
+        return cursor

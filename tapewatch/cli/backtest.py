@@ -39,7 +39,8 @@ def command(
     from tapewatch.cli.differences import print_all, print_summary
     from tapewatch.cli.files import load
     from tapewatch.cli.summary import describe
-    from tapewatch.cli.terminal import progress
+    from tapewatch.cli.terminal import note, progress
+    from tapewatch.evidence.not_kept import is_whole, not_kept
     from tapewatch.replay import replay
     from tapewatch.tape import Tape
     from tapewatch.tape.selection import Selection
@@ -49,7 +50,8 @@ def command(
     scope = Scope(symbols, first.date() if first else None, last.date() if last else None)
     with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
         with existing_store(store, settings) as opened:
-            stored = stored_alerts(opened, scope)
+            lacking = not_kept(opened, scope)
+            stored = [each for each in stored_alerts(opened, scope) if is_whole(each, lacking)]
             tape = Tape([StoredEvents(opened, scope)], Selection(), Path(scratch))
             load(tape, settings, lambda letter: None, with_notes=False)
         trial: dict[str, Alert] = {}
@@ -60,10 +62,19 @@ def command(
                 done += row_count(batch)
                 show(done / max(1, tape.counts.total()))
     within = [alert for alert in trial.values() if scope.start <= alert.time < scope.stop]
+    within = [alert for alert in within if is_whole(alert, lacking)]
+    if lacking:
+        stock, day = min(lacking)
+        more = f" and {len(lacking) - 1:,} more stock-days" * (len(lacking) > 1)
+        note(
+            f"Not tested: {stock} on {day}{more}, whose quotes and trades were not kept"
+            " (replay --keep evidence). Replay those files without that flag first."
+        )
     differences = compare(stored, within)
     if output_format == "table":
         click.echo(f"{describe(tape)}.")
         click.echo(f"Alerts: {len(stored):,} stored, {len(within):,} under {rulebook.label}.")
-        print_summary(differences)
+        if stored or within or not lacking:
+            print_summary(differences)
     else:
         print_all(differences, output_format)

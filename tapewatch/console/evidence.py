@@ -7,7 +7,7 @@ from infra.store import Store
 from schemas.times import MINUTE, Time, date_of
 from tapewatch.console.alerts import find_alert
 from tapewatch.console.charts import Chart, axis_time, position_chart, price_chart, series
-from tapewatch.console.market import Span, depth_at, quotes_at
+from tapewatch.console.market import Span, depth_at, lacks_ticks, quotes_at
 from tapewatch.console.rows import BETWEEN, Row, day_range, select
 from tapewatch.console.timeline import subject_of, timeline
 from tapewatch.console.workflow import trail
@@ -37,6 +37,7 @@ def evidence(store: Store, alert_id: str, now: Time) -> Row:
         "alert": alert,
         "quotes": quotes_at(store, symbol, underlying, time - strictly_before),
         "quotes_strictly_before": strictly_before,
+        "ticks_not_kept": lacks_ticks(store, underlying, time),
         "depth": depth_at(store, symbol, time),
         "timeline": timeline(store, alert, subject),
         "related": _related(store, alert),

@@ -12,7 +12,9 @@ from schemas.events.reference import Status
 from schemas.events.tape import Quote
 from schemas.prices import DOLLAR, PLACES, Price
 from schemas.times import Time, date_of
+from tapewatch.backtest import Scope
 from tapewatch.console.rows import BETWEEN, IN_RANGE, Instant, Row, day_range, parameters, select
+from tapewatch.evidence.not_kept import not_kept
 
 MAX_QUOTES = 4_000
 MAX_TRADES = 1_500
@@ -58,6 +60,11 @@ def quotes_at(store: Store, symbol: str, underlying: str, time: Time) -> Row:
             }
         )
     return {"bid": _decimal(best.bid), "ask": _decimal(best.ask), "venues": venues}
+
+
+def lacks_ticks(store: Store, underlying: str, time: Time) -> bool:
+    """Whether that day was replayed with `--keep evidence`."""
+    return bool(not_kept(store, Scope((underlying,), date_of(time), date_of(time))))
 
 
 def depth_at(store: Store, symbol: str, time: Time) -> dict[str, list[Row]]:

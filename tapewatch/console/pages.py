@@ -18,9 +18,10 @@ from tapewatch.console.filters import (
     read_symbol,
     read_time,
 )
+from tapewatch.console.market import lacks_ticks
 from tapewatch.console.rendering import render_file
 from tapewatch.console.report import day_report, stored_days
-from tapewatch.console.rows import Refused, Row
+from tapewatch.console.rows import Refused, Row, day_range
 from tapewatch.console.sandbox import MAX_EXPORT_ROWS, MAX_ROWS, MAX_SECONDS, catalog
 from tapewatch.console.symbols import list_symbols, symbol_day, symbol_days
 from tapewatch.console.web import Call, Handler, as_text, csv_file, download
@@ -141,7 +142,9 @@ def symbol(call: Call) -> web.Response:
     time = read_time("at", at if "-" in at[:5] else f"{day}T{at}") if at else None
     day = date_of(time) if time else day
     if day not in days:
-        raise Refused(f"The store has nothing on that symbol on {day}.", 404)
+        lacks = lacks_ticks(call.store, days[max(days)].underlying, day_range(day)["start"])
+        why = " Its ticks were not kept, in a replay with --keep evidence." if lacks else ""
+        raise Refused(f"The store has nothing on that symbol on {day}.{why}", 404)
     around = read_count(call.query, "around", 0, most=DAY // SECOND)
     context = symbol_day(call.store, days[day], time or days[day].end - 1, around * SECOND)
     return call.page("symbol.html", context | {"days": list(days), "day": day, "around": around})

@@ -5,10 +5,12 @@ import datetime as dt
 from infra.store import Store
 from schemas.outputs.results import SEVERITIES
 from schemas.times import MINUTE, at
+from tapewatch.backtest import Scope
 from tapewatch.console.alerts import list_episodes
 from tapewatch.console.charts import Chart, axis_time, series
 from tapewatch.console.filters import AlertFilter
 from tapewatch.console.rows import BETWEEN, Row, day_range, select
+from tapewatch.evidence.not_kept import not_kept
 
 _DAY = "day = {day:Date}"
 TOP = 15
@@ -56,6 +58,8 @@ def stored_days(store: Store) -> list[dt.date]:
         for table in ("trades", "alerts", "rulings", "executions", "order_statuses", "quote_widths")
     )
     days += " UNION DISTINCT SELECT toDate(max(time)) FROM raw_quotes HAVING count() > 0"
+    if not store.outdated:
+        days += " UNION DISTINCT SELECT DISTINCT day FROM raw_ticks_not_kept"
     return sorted(row["day"] for row in select(store, days))
 
 
@@ -66,6 +70,7 @@ def day_report(store: Store, day: dt.date) -> Row:
     return tables | {
         "day": day,
         "top": TOP,
+        "ticks_not_kept": len(not_kept(store, Scope((), day, day))),
         "totals": tables["totals"][0],
         "episodes": list_episodes(store, whole_day, bounds["end"], TOP),
         "chart": _alerts_through_the_day(store, day),

@@ -1,17 +1,22 @@
 """The list of symbols, and one symbol's day."""
 
 import datetime as dt
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 from infra.store import Store
 from schemas.times import HOUR, MINUTE, SECOND, Time, date_of
+from tapewatch.backtest import Scope
 from tapewatch.console.charts import Chart, axis_time, position_chart, price_chart, series
-from tapewatch.console.market import Span, depth_at, quotes_at
+from tapewatch.console.market import Span, depth_at, lacks_ticks, quotes_at
 from tapewatch.console.rows import BETWEEN, IN_RANGE, Instant, Refused, Row, day_range, select
+from tapewatch.evidence.not_kept import not_kept
 
 _ACTIVITY = ("quotes", "trades", "odd_lot_orders", "book_orders", "alerts")
 _SERIES_SHOWN = 40
 _PRINTS_SHOWN = 12
+_OCC_ENDING = re.compile(r"\d{6}[CP]\d{8}$")
+_WHY_NOT_KEPT = "it had no alert in a replay with --keep evidence."
 
 
 def _activity(columns: str, rest: str) -> str:
@@ -58,6 +63,8 @@ def symbol_days(store: Store, symbol: str) -> dict[dt.date, Span]:
             named = select(store, _activity("underlying", f"{own} LIMIT 1"), symbol=symbol)
             stock = named[0]["underlying"]
             return {row["day"]: Span(symbol, stock, row["a"], row["b"] + 1) for row in days}
+    if not_kept(store, Scope((_OCC_ENDING.sub("", symbol),))):
+        raise Refused(f"The quotes and trades of {symbol} were not kept: {_WHY_NOT_KEPT}", 404)
     raise Refused(f"The store has nothing on {symbol}.", 404)
 
 
@@ -66,6 +73,7 @@ def market_at(store: Store, symbol: str, underlying: str, time: Time) -> Row:
         "symbol": symbol,
         "time": Instant(time),
         "quotes": quotes_at(store, symbol, underlying, time),
+        "ticks_not_kept": lacks_ticks(store, underlying, time),
         "depth": depth_at(store, symbol, time),
     }
 

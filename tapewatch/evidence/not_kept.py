@@ -9,6 +9,8 @@ import pyarrow.compute as pc
 
 from infra.store import Store
 from schemas.dictionaries import dictionary_of
+from schemas.outputs.doubts import Doubt
+from schemas.outputs.results import Result
 from schemas.times import date_of
 from tapewatch.backtest import Scope
 from tapewatch.evidence.spans import day_of
@@ -41,6 +43,11 @@ def note_not_kept(store: Store, ticks: Counter[StockDay]) -> None:
         stocks, days = zip(*ticks, strict=True)
         columns = {"day": days, "underlying": stocks, "ticks": list(ticks.values())}
         store.insert(f"raw_{_TABLE}", pa.table({name: list(x) for name, x in columns.items()}))
+
+
+def is_whole(finding: Result | Doubt, lacking: set[StockDay]) -> bool:
+    """Whether the store has all the ticks of its stock and day."""
+    return (finding.underlying, date_of(finding.time)) not in lacking
 
 
 def not_kept(store: Store, scope: Scope) -> set[StockDay]:

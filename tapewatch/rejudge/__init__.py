@@ -21,6 +21,7 @@ from schemas.times import Time
 from streams.inbound.flood import FloodGate
 from streams.outbound.writer import Writer
 from tapewatch.backtest import Scope, StoredEvents
+from tapewatch.evidence.not_kept import is_whole, not_kept
 from tapewatch.rejudge.changes import Changes, Findings, stored_findings
 from tapewatch.rejudge.pipeline import Pipeline, Standing
 from tapewatch.rejudge.stretches import (
@@ -83,7 +84,8 @@ def rejudge(
             spans += verdict.spans
             unfilled += verdict.unfilled
             horizons.append(verdict.horizon)
-        trials.append((trial, spans))
+        lacking = not_kept(store, scope)
+        trials.append(({key: x for key, x in trial.items() if is_whole(x, lacking)}, spans))
         in_doubt += spans
     changes = Changes()
     with pipeline.sole_writer(dry_run) as publish:

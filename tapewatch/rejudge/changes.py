@@ -12,6 +12,7 @@ from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import REJUDGED, Alert, Execution, OrderStatus, Result, Ruling
 from schemas.times import Time
 from tapewatch.backtest import Difference, Scope, changed_fields
+from tapewatch.evidence.not_kept import is_whole, not_kept
 
 Findings = dict[str, Result | Doubt]
 """By id, the last that was issued."""
@@ -32,12 +33,17 @@ class Divergence(NamedTuple):
 
 
 def stored_findings(store: Store, scope: Scope) -> Stored:
+    """Without those of the days whose ticks were not kept, which cannot be judged again."""
     where = scope.where(scope.start, scope.stop)
     results = (
         x for kind in (Alert, *_ACTED_ON) for x in to_records(kind, store.read(kind, *where))
     )
     doubts = to_records(Doubt, store.read(Doubt, *where))
-    return Stored({each.id: each for each in results}, {each.id: each for each in doubts})
+    lacking = not_kept(store, scope)
+    return Stored(
+        {each.id: each for each in results if is_whole(each, lacking)},
+        {each.id: each for each in doubts if is_whole(each, lacking)},
+    )
 
 
 class Changes:
