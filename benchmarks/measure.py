@@ -27,7 +27,7 @@ def peak_megabytes(pid):
 
 def run(command, **options):
     started, peak = time.monotonic(), 0
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, **options)
+    process = subprocess.Popen(list(map(str, command)), **{"stdout": subprocess.DEVNULL} | options)
     # The peak that wait4 gives starts from this process's own, so it is sampled instead.
     while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
         with suppress(IndexError, OSError):

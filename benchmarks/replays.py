@@ -1,56 +1,115 @@
-"""`replay` of TAQ CSV with all rules and storage, against a bare pass of csv.DictReader."""
+"""`replay` of a whole market beside DuckDB, and of an options feed beside the first release."""
 
+import json
+import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
-from benchmarks import workloads
+import pyarrow.parquet as pq
+
+from benchmarks import peers, workloads
 from benchmarks.measure import RATE_COLUMNS, Table, median, rates, run
 
-_DICT_READER = """
-import csv, sys
-for path in sys.argv[1:]:
-    for row in csv.DictReader(open(path, newline="")):
-        pass
-"""
+EVIDENCE = ("--keep", "evidence")
 
 
-def replays(folder, options):
-    table = Table("Replay of TAQ CSV", "Run", *RATE_COLUMNS, "CPU s", "Wall s")
+def _events(files):
+    if files[0].suffix == ".parquet":
+        return sum(pq.read_metadata(path).num_rows for path in files)
+    return sum(sum(1 for _ in path.open("rb")) - 1 for path in files)
 
-    def replay(files, symbols, *flags):
-        command = [sys.executable, "-m", "tapewatch", "replay", *files, *flags]
-        command += ["--store", folder / "store", *workloads.primary_flags(symbols)]
+
+class _Contest:
+    """Its runs take turns, so that a slow spell of the machine falls on all."""
+
+    def __init__(self, title, folder, files):
+        self.folder, self.files = folder, files
+        self.table = Table(title, "Run", *RATE_COLUMNS, "CPU s", "Wall s")
+
+    def command(self, command, env=None, name="out"):
+        """The usage, and the lines printed."""
+        with (self.folder / name).open("w+") as out:
+            where = {"cwd": self.folder, "env": os.environ | (env or {})}
+            usage = run(command, stdout=out, stderr=subprocess.DEVNULL, **where)
+            out.seek(0)
+            return usage, out.readlines()
+
+    def replay(self, *flags, env=None, name="out"):
+        store = self.folder / f"store-{name}"
+        command = [sys.executable, "-m", "tapewatch", "replay", *self.files, "--store", store]
         try:
-            return run(command, stderr=subprocess.DEVNULL)
+            return self.command([*command, "--rules", "modern", *flags], env, name)
         finally:
-            shutil.rmtree(folder / "store")
+            shutil.rmtree(store)
 
-    def row(name, days, usages):
-        usage = median(usages)
-        events = days * workloads.EVENTS_A_DAY
-        table.row(name, *rates(events, usage), f"{usage.cpu:.1f}", f"{usage.wall:.1f}")
+    def show(self, runs, rounds):
+        """Returns what each printed."""
+        done = [{name: each() for name, each in runs.items()} for _ in range(rounds)]
+        events = _events(self.files)
+        for name in runs:
+            usage = median([each[name][0] for each in done])
+            self.table.row(name, *rates(events, usage), f"{usage.cpu:.1f}", f"{usage.wall:.1f}")
+        return [lines for _, lines in done[0].values()]
 
-    symbols, runs = options.symbols, range(options.runs)
-    files = workloads.taq_files(folder, symbols)
-    # In turns, so that a slow spell of the machine falls on both.
-    pairs = [
-        (run([sys.executable, "-c", _DICT_READER, *files]), replay(files, symbols)) for _ in runs
-    ]
-    row("`csv.DictReader`", symbols, [bare for bare, _ in pairs])
-    row(f"`replay`, {symbols} symbols", symbols, [ours for _, ours in pairs])
-    row(
-        "The same, `--rules modern`",
-        symbols,
-        [replay(files, symbols, "--rules", "modern") for _ in runs],
+
+def _on_one_core(work):
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])
+    try:
+        return work()
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def whole_market(folder, options):
+    files, duckdb = workloads.whole_market(folder, 5_000_000), peers.duckdb(folder)
+    contest = _Contest("A whole market under `modern`", folder, files)
+
+    def twice_at_once():
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(lambda name: contest.replay(*EVIDENCE, name=name), "ab"))
+
+    runs = {
+        "DuckDB, Rule 611 alone": lambda: contest.command([*duckdb, *files]),
+        "`--keep evidence`": lambda: contest.replay(*EVIDENCE),
+        "Every tick": contest.replay,
+        "Every tick, on one core": lambda: _on_one_core(contest.replay),
+        "Every tick, `--jobs 2`": lambda: contest.replay("--jobs", "2"),
+    }
+    theirs, *_ = contest.show(runs, options.runs)
+    jsonl, old = ("--format", "jsonl"), workloads.first_release(folder)
+    runs = {
+        "Printing every alert, one run": lambda: contest.replay(*jsonl),
+        "The same, first release": lambda: contest.replay(*jsonl, env=old),
+        "`--keep evidence` twice at once, one run": twice_at_once,
+    }
+    ours, before, _ = contest.show(runs, 1)
+    assert ours == before, "the results differ from the first release's"
+    assert {f"{x['symbol']} {x['ref']}\n" for x in map(json.loads, ours)} == set(theirs)
+
+
+def option_feed(folder, options):
+    contest = _Contest(
+        "An options feed under `modern`", folder, workloads.option_feed(folder, 5_000_000)
     )
-    files = workloads.taq_files(folder, 10 * symbols, parts=10)
-    row(
-        "Ten times the symbols, as many events",
-        symbols,
-        [replay(files, 10 * symbols) for _ in runs],
-    )
-    files = workloads.taq_files(folder, 10 * symbols)
-    row("Ten times both, one run", 10 * symbols, [replay(files, 10 * symbols)])
-    for path in files:
-        path.unlink()
+    jsonl, old = ("--format", "jsonl"), workloads.first_release(folder)
+    (before,) = contest.show({"First release, one run": lambda: contest.replay(*jsonl, env=old)}, 1)
+    runs = {
+        "Every tick": lambda: contest.replay(*jsonl),
+        "`--keep evidence`": lambda: contest.replay(*jsonl, *EVIDENCE),
+    }
+    assert contest.show(runs, options.runs) == [before] * 2, "the results differ"
+
+
+def scale(folder, options):
+    contest = _Contest("Ten times the events, one run each", folder, [])
+    for name, workload in (
+        ("A whole market", workloads.whole_market),
+        ("An options feed", workloads.option_feed),
+    ):
+        for events in (2_000_000, 20_000_000):
+            contest.files = workload(folder, events)
+            contest.show({name: contest.replay}, 1)
+            shutil.rmtree(contest.files[0].parent)

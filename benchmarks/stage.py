@@ -58,10 +58,10 @@ class Stage:
     def close(self):
         self.cluster.delete_topics()
 
-    def tapewatch(self, workers=1, role="rules"):
+    def tapewatch(self, workers=1, role="rules", rules="classic", env=None):
         """The usage, and the erroneous quotes found."""
         group = f"g{next(_names)}"
-        env = {
+        env = (env or {}) | {
             "TAPEWATCH_KAFKA": self.broker.address,
             "TAPEWATCH_TOPIC_PREFIX": self.cluster.settings.topic_prefix,
             "TAPEWATCH_GROUP": group,
@@ -78,7 +78,8 @@ class Stage:
                 alerts.extend(listener.poll(0))
                 return role == "sink" or len(alerts) >= self.expected_alerts
 
-            usage = self._time([[*WORKER, "--role", role]] * workers, env, groups, has_all_alerts)
+            command = [*WORKER, "--role", role, "--rules", rules]
+            usage = self._time([command] * workers, env, groups, has_all_alerts)
             ends = listener.ends()
             while not listener.has_reached(ends):
                 alerts.extend(listener.poll(0.1))

@@ -28,7 +28,11 @@ def _median_of(runs, contest, expected=None):
 def beside_the_peers(broker, folder, options):
     commands = peers.install(folder)
     table = Table("Through Kafka, the TAQ day", "System", "Input", *RATE_COLUMNS, "Broker CPU s")
-    for batched, label in ((True, "batches"), (False, "one a message")):
+    if options.quick:
+        commands = {"Kafka Streams": commands["Kafka Streams"]}
+    for batched, label in ((True, "batches"), (False, "one a message"))[
+        : 1 if options.quick else 2
+    ]:
 
         def row(name, events, usage, label=label):
             table.row(name, label, *rates(events, usage), f"{usage.broker_cpu:.1f}")
@@ -36,10 +40,14 @@ def beside_the_peers(broker, folder, options):
         with _taq_stage(broker, folder, options.symbols, batched) as stage:
             usage, alerts = _median_of(options.runs, stage.tapewatch)
             assert len(alerts) == stage.expected_alerts
-            row("Tapewatch, all rules", stage.events, usage)
-            if batched:
-                usage, _ = _median_of(options.runs, lambda: stage.tapewatch(workers=2), alerts)
-                row("The same, two workers", stage.events, usage)
+            row("Tapewatch, `classic`", stage.events, usage)
+            others = {
+                "Tapewatch, `modern`": {"rules": "modern"},
+                "The first release, `classic`": {"env": workloads.first_release(folder)},
+            }
+            for name, how in others.items() if batched else ():
+                usage, _ = _median_of(options.runs, lambda h=how: stage.tapewatch(**h), alerts)
+                row(name, stage.events, usage)
             for name, command in commands.items():
                 if batched or not name.startswith("Faust"):
                     usage, _ = _median_of(options.runs, lambda c=command: stage.peer(c), alerts)
@@ -81,9 +89,22 @@ def on_the_mix(broker, folder, options):
         row("Sink, with the results", stage, role="sink")
         others = [stage.tapewatch()[0] for _ in range(options.runs - 1)]
         show("Rules, 100 stocks", stage, median([first, *others]))
+        row("The same, first release", stage, env=workloads.first_release(folder))
+    if options.quick:
+        return
     with staged(1_000, events // 5) as stage:
         row("Rules, 1,000 stocks, one run", stage, runs=1)
     with staged(1_000, events * 2) as stage:
         row("The same, ten times the events", stage, runs=1)
     with staged(1_000, events) as stage:
         row("Rules and sink in one worker, 1,000 stocks, one run", stage, runs=1, role="all")
+
+
+def many_symbols(broker, folder, options):
+    table = Table("One rule agent under `modern`, one run each", "Workload", *RATE_COLUMNS)
+    for name, files in (
+        ("8,000 stocks", workloads.whole_market(folder, 5_000_000)),
+        ("200,000 series on 16 venues", workloads.option_feed(folder, 10_000_000, 200_000)),
+    ):
+        with workloads.file_tape(files) as tape, closing(Stage(broker, tape, 0)) as stage:
+            table.row(name, *rates(stage.events, stage.tapewatch(rules="modern")[0]))

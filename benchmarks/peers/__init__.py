@@ -8,12 +8,21 @@ from pathlib import Path
 HERE = Path(__file__).parent
 
 
-def install(folder):
-    """The command that runs each peer."""
+def _python(folder):
     if not (folder / "quix").exists():
         subprocess.run([sys.executable, "-m", "venv", folder / "quix"], check=True)
         pip = [folder / "quix/bin/pip", "install", "--quiet", "-r", HERE / "requirements.txt"]
         subprocess.run(pip, check=True)
+    return folder / "quix/bin/python"
+
+
+def duckdb(folder):
+    return [_python(folder), HERE / "rule_611.py"]
+
+
+def install(folder):
+    """The command that runs each peer."""
+    python = _python(folder)
     java = shutil.copytree(HERE / "kafka_streams", folder / "java", dirs_exist_ok=True)
     maven = ["mvn", "-B", "-q", "dependency:copy-dependencies", "-DoutputDirectory=jars"]
     subprocess.run(maven, cwd=java, check=True, stdout=subprocess.DEVNULL)
@@ -21,6 +30,6 @@ def install(folder):
     schema = HERE.parents[1] / "schemas/avro_schemas/quote.v1.avsc"
     return {
         "Faust with Tables": [sys.executable, HERE / "faust_tables.py", "worker"],
-        "Quix Streams": [folder / "quix/bin/python", HERE / "quix.py"],
+        "Quix Streams": [python, HERE / "quix.py"],
         "Kafka Streams": ["java", "-cp", f"{java}:{java}/jars/*", "ErroneousQuotes", schema],
     }

@@ -74,7 +74,7 @@ def command(
     if output_format == "table":
         click.echo(f"{describe(tape)}.")
         click.echo(f"Alerts: {len(stored):,} stored, {len(within):,} under {rulebook.label}.")
-        if stored or within or not lacking:
+        if differences or not lacking:
             print_summary(differences)
     else:
         print_all(differences, output_format)

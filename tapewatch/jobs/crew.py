@@ -1,18 +1,22 @@
-"""The processes that judge parts for `replay --jobs`."""
+"""The processes that judge parts for `replay --jobs`.
+
+Each has a pipe of its own. A ProcessPoolExecutor can hang for ever when its processes are killed.
+"""
 
 import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
+from multiprocessing.connection import Connection, wait
 
 from infra.errors import Fatal
 from infra.garbage import collect_seldom
 from infra.settings import Settings
-from infra.store import Store, open_existing
+from infra.store import open_existing
 from streams.inbound.flood import FloodGate
 from tapewatch.jobs.job import Job, judge
 from tapewatch.jobs.spool import Spool
@@ -24,33 +28,70 @@ def judged_apart(
     job: Job, parts: Iterable[Part], jobs: int, location: str, settings: Settings
 ) -> Iterator[tuple[int, Spool]]:
     """Each part's number and spool, as they are ready. The caller must hold the store open."""
-    # Not a fork: the store's engine and Arrow both have threads.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _enlist)
-    running: dict[Future[Spool], int] = {}
+    with ExitStack() as stack:
+        idle = [stack.enter_context(_started(job, location, settings)) for _ in range(jobs)]
+        busy: dict[Connection, int] = {}
 
-    def finished(most_left: int) -> Iterator[tuple[int, Spool]]:
-        while len(running) > most_left:
-            for each in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(each), each.result()
+        def finished() -> Iterator[tuple[int, Spool]]:
+            for pipe in wait(busy):
+                assert isinstance(pipe, Connection)
+                with _blaming_a_kill():
+                    answer = pipe.recv()
+                if isinstance(answer, Exception):
+                    raise answer
+                idle.append(pipe)
+                yield busy.pop(pipe), answer
 
-    try:
         for number, part in enumerate(parts):
-            running[pool.submit(_judge, job, part, location, settings)] = number
-            yield from finished(jobs + 1)
-        yield from finished(0)
-    except BrokenProcessPool:
-        raise Fatal("a job was killed, perhaps for want of memory: try fewer --jobs") from None
+            if not idle:
+                yield from finished()
+            with _blaming_a_kill():
+                idle[0].send(part)
+            busy[idle.pop(0)] = number
+        while busy:
+            yield from finished()
+
+
+@contextmanager
+def _started(job: Job, location: str, settings: Settings) -> Iterator[Connection]:
+    context = multiprocessing.get_context("spawn")  # the store's engine and Arrow have threads
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_serve, args=(theirs, job, location, settings), daemon=True)
+    process.start()
+    theirs.close()
+    try:
+        yield ours
     finally:
-        if running:
-            for child in multiprocessing.active_children():
-                child.kill()
-        pool.shutdown(cancel_futures=True)
+        process.kill()
+        process.join()
+        ours.close()
 
 
-def _enlist() -> None:
+@contextmanager
+def _blaming_a_kill() -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, OSError):
+        raise Fatal("a job was killed, perhaps for want of memory: try fewer --jobs") from None
+
+
+def _serve(pipe: Connection, job: Job, location: str, settings: Settings) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it too, and ends its jobs
-    collect_seldom()
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    collect_seldom()
+    store = cache(partial(open_existing, location, settings))
+    gate, ticks = FloodGate(settings.dead_letter_limit), OnceWriter(store)
+    with suppress(EOFError, OSError):
+        while part := pipe.recv():
+            answer: Spool | Exception
+            try:
+                answer = judge(job, part, gate, ticks)
+                if ticks.rows:
+                    ticks.flush(store())
+            except Exception as error:
+                error.add_note(traceback.format_exc())
+                answer = error
+            pipe.send(answer)
 
 
 def _end_with_parent() -> None:
@@ -58,17 +99,3 @@ def _end_with_parent() -> None:
     assert parent is not None
     parent.join()
     os._exit(1)
-
-
-_KIT: dict[str, tuple[FloodGate, OnceWriter, Callable[[], Store]]] = {}
-
-
-def _judge(job: Job, part: Part, location: str, settings: Settings) -> Spool:
-    if location not in _KIT:
-        store = cache(partial(open_existing, location, settings))
-        _KIT[location] = FloodGate(settings.dead_letter_limit), OnceWriter(store), store
-    gate, ticks, opened = _KIT[location]
-    spool = judge(job, part, gate, ticks)
-    if ticks.rows:
-        ticks.flush(opened())
-    return spool

@@ -78,7 +78,7 @@ def test_modern_rules_flag_no_background_trade(tmp_path):
 def test_every_classic_kind_and_reason_is_planted():
     expected = simulate().expected
     source = "".join(path.read_text() for path in Path(processors.__file__).parent.rglob("*.py"))
-    kinds = set(re.findall(r'\bkind="(\w+)"', source)) - {"clearly_erroneous"}
+    kinds = set(re.findall(r'\bkind="(\w+)"', source)) - {"clearly_erroneous", "stable"}
     assert "trade_through" in kinds
     assert kinds <= {each.kind for each in expected}
     reasons = {each.reason for each in expected if each.kind == "satisfaction_violation"}

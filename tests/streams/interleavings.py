@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 from processors.rulebook.parse import built_in
 from schemas.columns import concat
 from schemas.events.tape import Quote
+from schemas.outputs.widths import QuoteWidth
 from schemas.times import DAY, END_OF_TIME, SECOND
 from streams.inbound.flood import FloodGate
 from streams.inbound.framing import Framer
@@ -46,9 +47,10 @@ def day(seed):
 
 
 def by_underlying(records):
+    """Widths are sampled a batch at a time, so they keep an order only among themselves."""
     grouped = defaultdict(list)
     for record in records:
-        grouped[record.underlying].append(msgspec.json.encode(record))
+        grouped[record.underlying, type(record) is QuoteWidth].append(msgspec.json.encode(record))
     return grouped
 
 
