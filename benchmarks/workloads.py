@@ -72,7 +72,8 @@ def first_release(folder):
     if not tree.exists():
         archive = ["git", "-C", Path(__file__).parents[1], "archive", FIRST_RELEASE]
         tar = subprocess.run(archive, check=True, capture_output=True).stdout
-        tarfile.open(fileobj=io.BytesIO(tar)).extractall(tree, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(tar)) as files:
+            files.extractall(tree, filter="data")
     return {"PYTHONPATH": str(tree)}
 
 

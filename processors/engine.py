@@ -38,13 +38,16 @@ class Engine:
         self._log = QuoteLog(lookback_of(rules))
         self._alarms: list[tuple[Time, str]] = []
 
-    def process(self, batch: Batch, shelf: dict[str, Machine] | None = None) -> None:
+    def process(
+        self, batch: Batch, shelf: dict[str, Machine] | None = None, last: bool = False
+    ) -> None:
         """Apply checked events, given in any order.
 
         `shelf` holds what earlier input left. An underlying that is new here goes on from there
-        if its events are later, and otherwise starts afresh.
+        if its events are later, and otherwise starts afresh. `last` promises that no event follows,
+        so that nothing need be remembered for one.
         """
-        for sweep in sweeps(batch, self.rules.session):
+        for sweep in sweeps(batch, self.rules.session, last):
             self._process(sweep, shelf or {})
 
     def advance(self, watermark: Time) -> None:

@@ -67,14 +67,24 @@ def _duplicates(sweep: Sweep, prints: Prints, machines: Sequence[Machine]) -> Ma
     """Of stock trades. The machines look for the others'."""
     table, places = sweep.batch[Trade], np.flatnonzero(prints.is_stock)
     rows = sweep.ordered(Trade, np.arange(len(table)))[places]
-    entries = entries_of(table["venue"], table["id"]).take(rows).to_pylist()
     found = np.zeros(len(table), bool)
+    whole_day = sweep.ends_day and not any(each.stock_trade_ids.buckets for each in machines)
+    if whole_day and _ascend(table["id"].take(rows), prints.owners[places]):
+        return found
+    entries = entries_of(table["venue"], table["id"]).take(rows).to_pylist()
     bounds = pairwise(sweep.bounds(sweep.keys[Trade][places]))
     for machine, (start, stop) in zip(machines, bounds, strict=True):
         if stop > start:
             for repeat in machine.stock_trade_ids.add_all(entries[start:stop]):
                 found[places[start + repeat]] = True
     return found
+
+
+def _ascend(ids: pa.ChunkedArray, owners: Ints) -> bool:
+    """Whether each stock's ids rise, as sequence numbers do, so that none can repeat."""
+    longer = np.diff(pc.binary_length(ids).to_numpy())
+    greater = pc.greater(ids[1:], ids[:-1]).to_numpy()
+    return bool(((longer >= ~greater) | (np.diff(owners) != 0)).all())
 
 
 def _may_be_primary(

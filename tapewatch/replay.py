@@ -28,7 +28,7 @@ def replay(
     output = Output([], [])
     engine = Engine(rules, output, locate)
     for batch, watermark in slices:
-        engine.process(batch)
+        engine.process(batch, last=watermark == END_OF_TIME)
         engine.advance(watermark)
         yield batch, drain(output)
     engine.advance(END_OF_TIME)

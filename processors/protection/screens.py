@@ -68,6 +68,7 @@ def may_be_erroneous(prints: Prints, sound: Mask, rulebook: Rulebook) -> tuple[M
     suspects[places[:1]] = suspects[places[1:][jumps]] = True
     before = np.searchsorted(places, np.flatnonzero(suspects)) - 1
     references[places[before[before >= 0]]] = True
-    to_come = np.searchsorted(owners, owners, "right") - np.arange(len(places))
-    references[places[to_come <= REMEMBERED_TRADES]] = True
+    if not prints.ends_day:
+        to_come = np.searchsorted(owners, owners, "right") - np.arange(len(places))
+        references[places[to_come <= REMEMBERED_TRADES]] = True
     return suspects, references

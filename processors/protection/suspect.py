@@ -1,6 +1,7 @@
 """A trade outside another venue's quote, and what an alert says about it."""
 
 from collections.abc import Iterable, Mapping
+from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -12,6 +13,8 @@ from schemas.events.tape import Quote, Trade
 from schemas.outputs.results import Severity
 from schemas.prices import Price, dollars, format_price
 from schemas.times import format_clock, format_time
+
+_venue_of = attrgetter("quote.venue")
 
 
 class Suspect(msgspec.Struct):
@@ -38,7 +41,7 @@ def better_prices(price: Price, quotes: Iterable[Quote]) -> list[BetterPrice]:
             through.append(BetterPrice(quote, "offer", quote.ask, quote.ask_customer_size))
         elif price < quote.bid:
             through.append(BetterPrice(quote, "bid", quote.bid, quote.bid_customer_size))
-    return sorted(through, key=lambda better: better.quote.venue)
+    return sorted(through, key=_venue_of)
 
 
 def without_flicker(

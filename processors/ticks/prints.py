@@ -42,7 +42,7 @@ class Prints:
     def __init__(self, sweep: Sweep, log: QuoteLog, first_row: int) -> None:
         self._sweep, self._log, self._first_row = sweep, log, first_row
         table, self._keys = sweep.batch[Trade], sweep.keys[Trade]
-        self.session = sweep.session
+        self.session, self.ends_day = sweep.session, sweep.ends_day
         self.owners, self.times = sweep.owners(self._keys), sweep.times(self._keys)
         self.prices, self.venues = sweep.numbers(Trade, "price"), sweep.venues(Trade, log.venues)
         self.is_stock: Mask = self.where(pc.equal(table["symbol"], table["underlying"]))

@@ -25,6 +25,8 @@ class Sweep:
 
     def __init__(self, batch: Batch, session: Session, codes: Ints, names: list[str]) -> None:
         self.batch, self.session, self.underlyings = batch, session, names
+        self.ends_day = False
+        """Whether its underlyings have no later event that day."""
         self.keys: dict[type[Event], Ints] = {}
         """Of each type's events in order."""
         self._orders: dict[type[Event], Ints | None] = {}
@@ -98,7 +100,7 @@ class Sweep:
         return [base + bound for bound in self.bounds(self.keys[Quote])]
 
 
-def sweeps(batch: Batch, hours: SessionRules) -> Iterator[Sweep]:
+def sweeps(batch: Batch, hours: SessionRules, last: bool = False) -> Iterator[Sweep]:
     """The batch, a day at a time."""
     batch = concat([batch])
     while batch:
@@ -107,7 +109,9 @@ def sweeps(batch: Batch, hours: SessionRules) -> Iterator[Sweep]:
         day, batch = batch, {}
         if max(span["max"] for span in spans) >= session.end:
             day, batch = _split(day, pc.field("time") < session.end)
-        yield from _within_a_day(day, session)
+        for sweep in _within_a_day(day, session):
+            sweep.ends_day = last or bool(batch)
+            yield sweep
 
 
 def _within_a_day(batch: Batch, session: Session) -> Iterator[Sweep]:

@@ -44,8 +44,8 @@ def judge(
     ticks: Writer,
     progress: Callable[[int], None] = lambda judged: None,
 ) -> Spool:
-    """Only whole quotes and trades go to `ticks` at once, since they are right whatever the rest
-    of the files holds. All else waits in the spool."""
+    """Quotes and trades go to `ticks` at once, since they are right whatever the rest of the
+    files holds. All else waits in the spool."""
     spool, widths = Spool(job.scratch), Spool(job.scratch)
     alerts: list[Alert] = []
     seen: Counter[StockDay] = Counter()
@@ -65,7 +65,11 @@ def judge(
             alerts += [each for each in found if isinstance(each, Alert)]
             _count(seen, batch, found)
     if not keeps_all:
-        _keep_evidence(part, Sieve(alerts), widths, seen, spool)
+        sieve = Sieve(alerts)
+        for entry in widths.drain():
+            spool.add(Entry({k: sieve.sift(k, table) for k, table in entry.tables.items()}))
+        lacking = seen - _keep_evidence(part, sieve, ticks)
+        spool.add(Entry({}, not_kept=Counter({key: seen[key] for key in lacking})))
     part.discard()
     return spool
 
@@ -86,20 +90,16 @@ def _count(seen: Counter[StockDay], batch: Batch, records: list[Record]) -> None
                 seen[event.get("underlying") or event["symbol"], day] -= 1
 
 
-def _keep_evidence(
-    part: Part, sieve: Sieve, widths: Spool, seen: Counter[StockDay], spool: Spool
-) -> None:
+def _keep_evidence(part: Part, sieve: Sieve, ticks: Writer) -> Counter[StockDay]:
     kept: Counter[StockDay] = Counter()
 
-    def keep(tables: dict[type[Record], pa.Table]) -> None:
-        spool.add(Entry(tables))
-        for kind in tables.keys() & _TICKS:
-            kept.update(count_by_day(tables[kind]))
+    def keep(kind: type[Record], table: pa.Table) -> None:
+        ticks.add(kind, table)
+        kept.update(count_by_day(table))
 
-    for entry in widths.drain():
-        keep({kind: sieve.sift(kind, table) for kind, table in entry.tables.items()})
     for batch, _ in part.batches() if sieve else ():
-        keep({kind: sieve.sift(kind, table) for kind, table in _ticks_of(batch).items()})
+        for kind, table in _ticks_of(batch).items():
+            keep(kind, sieve.sift(kind, table))
     if standing := sieve.standing():
-        keep({Quote: standing})
-    spool.add(Entry({}, not_kept=Counter({key: seen[key] for key in seen - kept})))
+        keep(Quote, standing)
+    return kept

@@ -85,8 +85,7 @@ class RunInParts:
 
         def handed_out() -> Iterator[Part]:
             for part in parts:
-                if self._job.keep == "all":
-                    self._store()
+                self._store()  # else a job might take the directory
                 sizes.append(part.rows)
                 yield part
 

@@ -49,8 +49,8 @@ def new_engine(rules, output=None):
     return Engine(rules, output or Output([], []), lambda kind, origin: "")
 
 
-def feed(engine, events):
-    engine.process(numbered(to_batch(events)))
+def feed(engine, events, last=False):
+    engine.process(numbered(to_batch(events)), last=last)
 
 
 def in_batches(chance, events, rules):
@@ -60,7 +60,11 @@ def in_batches(chance, events, rules):
     instants = [list(each) for _, each in groupby(events, lambda each: each.time)]
     while instants:
         count = chance.choice([1, chance.randint(1, most), most])
-        feed(engine, [each for instant in instants[:count] for each in instant])
+        feed(
+            engine,
+            [each for instant in instants[:count] for each in instant],
+            count >= len(instants),
+        )
         del instants[:count]
         if instants and chance.random() < 0.7:
             engine.advance(instants[0][0].time)
@@ -84,6 +88,14 @@ def test_results_are_those_of_a_run_quote_by_quote():
     found = sum(map(try_seed, range(16)), Counter())
     kinds = {"trade_through", "clearly_erroneous", "obvious_error", "no_bid_series", "quote"}
     assert found.keys() >= {*kinds, "erroneous_quote", "erroneous_print", "match"}
+
+
+@pytest.mark.parametrize(("ids", "repeats"), [("8 9 10 11", 0), ("8 9 9 10", 1), ("9 10 9", 1)])
+def test_a_repeated_id_is_found_in_a_day_that_comes_whole(ids, repeats):
+    output = Output([], [])
+    trades = [trade("10:00:00", each, "20") for each in ids.split()]
+    feed(new_engine(rulebook("classic"), output), trades, last=True)
+    assert summed_up(output) == ([], repeats)
 
 
 def test_a_batch_with_more_underlyings_than_a_key_holds_is_split(monkeypatch):
