@@ -110,7 +110,7 @@ def sweeps(batch: Batch, hours: SessionRules, last: bool = False) -> Iterator[Sw
         if max(span["max"] for span in spans) >= session.end:
             day, batch = _split(day, pc.field("time") < session.end)
         for sweep in _within_a_day(day, session):
-            sweep.ends_day = last or bool(batch)
+            sweep.ends_day = last
             yield sweep
 
 

@@ -5,6 +5,7 @@
 A folder once written is never changed: it stands for what users have on disk.
 """
 
+import datetime as dt
 import hashlib
 import json
 import lzma
@@ -12,6 +13,7 @@ import random
 import sys
 import tarfile
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import msgspec
@@ -26,6 +28,7 @@ from schemas.outputs.results import Result
 from schemas.times import END_OF_TIME, SECOND
 from schemas.wire import encode_batches, encode_each
 from streams.inbound.framing import Framer
+from tapewatch.evidence.not_kept import note_not_kept
 from tapewatch.tape.sorter import between
 from tests.schemas.test_wire import random_record
 from tests.streams.interleavings import day
@@ -78,6 +81,7 @@ def store(path, samples):
                 opened.write(type(record), to_table(type(record), [record]))
             opened.raw("INSERT INTO raw_audit_trail (alert_id, comment) VALUES ('a', 'kept')")
             opened.raw("INSERT INTO resent_letters (id) VALUES ('a')")
+            note_not_kept(opened, Counter({("XYZ", dt.date(2009, 1, 6)): 7}))
             tables = opened.raw("SHOW TABLES").decode().split()
             stored = (
                 name for name in tables if name.startswith("raw_") or name == "resent_letters"
