@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := $(CURDIR)/.venv/oldest-clickhouse
-PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+PROCESSES ?= 3
+PYTEST := $(BIN)/pytest --numprocesses $(PROCESSES) --dist loadfile --no-loadscope-reorder
+# Packages are compiled when they are first imported, since most modules never are.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo test test-oldest lint services chaos interleavings bench schemas lock
 
@@ -10,7 +13,7 @@ install: .venv/.installed
 .venv/.installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
 	@touch $@
 
 demo: install
@@ -26,13 +29,15 @@ lint: install
 services: install
 	@sh .ci/system-packages
 
-test: install services lint
-	$(PYTEST)
-	@$(MAKE) --no-print-directory test-oldest
+# The two engines' tests run side by side, since each alone leaves the machine idle at times.
+test: install
+	@$(MAKE) --no-print-directory --jobs 3 --output-sync services lint .venv/.oldest-installed
+	@$(MAKE) --no-print-directory test-oldest PROCESSES=0 > .venv/oldest.log 2>&1 & \
+	$(PYTEST); newest=$$?; wait $$!; oldest=$$?; cat .venv/oldest.log; exit $$((newest | oldest))
 
 .venv/.oldest-installed: constraints-oldest.txt .venv/.installed
 	rm -rf "$(OLDEST)"
-	$(BIN)/pip install --quiet --no-deps --target "$(OLDEST)" --requirement constraints-oldest.txt
+	$(BIN)/pip install --quiet --no-compile --no-deps --target "$(OLDEST)" --requirement constraints-oldest.txt
 	@touch $@
 
 # The store, the sink and the console on the oldest ClickHouse.

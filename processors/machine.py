@@ -57,7 +57,7 @@ class Machine:
                 rows = market.board.quotes.log.add(quotes, market.session.start)
                 self.run((), rows, quotes[-1].time)
             for event in () if day else group:
-                self.begin(event.time)
+                self._reach(event.time)
                 self.run([(event, self._verdict(event))], range(0), event.time)
 
     def begin(self, time: Time) -> None:

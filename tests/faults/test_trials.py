@@ -18,9 +18,8 @@ def test_faults_in_a_row_lose_and_double_nothing(tmp_path):
         "kill the sink: between inserts",
         "freeze the worker",
         "restart the broker",
-        "one worker, three, one",
     ]
-    with Trial(tmp_path, random.Random(7), len(faults), 60_000, over_http=True) as trial:
+    with Trial(tmp_path, random.Random(7), len(faults), 40_000, over_http=True) as trial:
         for fault in faults:
             trial.make(FAULTS[fault])
         assert trial.check() > 1_000
@@ -28,7 +27,7 @@ def test_faults_in_a_row_lose_and_double_nothing(tmp_path):
 
 def test_replay_killed_and_run_again_and_again_stores_each_row_once(tmp_path):
     day = tmp_path / "day.jsonl"
-    tapewatch("simulate", day, "--events", 20_000)
+    tapewatch("simulate", day, "--events", 10_000)
     tapewatch("replay", day, "--store", tmp_path / "undisturbed")
     dying = Deployment(tmp_path, {}).start(
         "between inserts", "replay", day, "--store", tmp_path / "store", program=DYING

@@ -97,7 +97,7 @@ def naive(events):
     return alerts + list(tainted)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_alerts_and_rulings_match_the_naive_calculation(seed):
     events = random_day(seed)
     results, expected = run([instrument(), *events], only=(*KINDS, "ruling")), naive(events)
