@@ -58,12 +58,11 @@ def judge(
         spool.add(Entry({kind: table for kind, table in batch.items() if kind not in _TICKS}))
         spool.add_records(found)
         (spool if keeps_all else widths).add_records(sampled)
-        if keeps_all:
-            for kind, table in _ticks_of(batch).items():
-                ticks.add(kind, table)
-        else:
+        if not keeps_all:
             alerts += [each for each in found if isinstance(each, Alert)]
             _count(seen, batch, found)
+        elif not part.ticks_stored:
+            keep_ticks(batch, ticks)
     if not keeps_all:
         sieve = Sieve(alerts)
         for entry in widths.drain():
@@ -72,6 +71,11 @@ def judge(
         spool.add(Entry({}, not_kept=Counter({key: seen[key] for key in lacking})))
     part.discard()
     return spool
+
+
+def keep_ticks(batch: Batch, ticks: Writer) -> None:
+    for kind, table in _ticks_of(batch).items():
+        ticks.add(kind, table)
 
 
 def _ticks_of(batch: Batch) -> dict[type[Record], pa.Table]:

@@ -1,7 +1,9 @@
 """A replay that takes the tape in parts, and stores the results once all are judged."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from itertools import chain
 
 from infra.settings import Settings
@@ -12,7 +14,7 @@ from schemas.record import Record
 from streams.inbound.flood import FloodGate
 from tapewatch.evidence.not_kept import StockDay, note_not_kept
 from tapewatch.findings import Findings
-from tapewatch.jobs.job import Job, Keep, judge
+from tapewatch.jobs.job import Job, Keep, judge, keep_ticks
 from tapewatch.jobs.spool import Spool
 from tapewatch.stored_once import OnceWriter
 from tapewatch.tape import Tape
@@ -20,6 +22,7 @@ from tapewatch.tape.by_symbol import NotBySymbol
 from tapewatch.tape.part import Part
 
 _LETTERS_HELD = 10_000
+_PARTS_AHEAD = 4
 
 
 class RunInParts:
@@ -83,17 +86,29 @@ class RunInParts:
 
         sizes: list[int] = []
 
-        def handed_out() -> Iterator[Part]:
-            for part in parts:
-                self._store()  # else a job might take the directory
-                sizes.append(part.rows)
-                yield part
+        def handed_out() -> Generator[Part, None, None]:
+            """Ticks that are in hand are stored from here, beside the reading."""
+            with ThreadPoolExecutor(1) as beside:
+                storing: list[Future[None]] = []
+                for part in parts:
+                    self._store()  # else a job might take the directory
+                    sizes.append(part.rows)
+                    if self._job.keep == "all" and (whole := part.whole()):
+                        storing.append(beside.submit(keep_ticks, whole, self._writer))
+                        part.ticks_stored = True
+                    part.park()
+                    yield part
+                    while len(storing) > _PARTS_AHEAD:
+                        storing.pop(0).result()
+                for each in storing:
+                    each.result()
 
         spools = {}
         how = (self._jobs, self._location, self._settings)
-        for number, spool in judged_apart(self._job, handed_out(), *how):
-            spools[number] = spool
-            progress(sizes[number])
+        with closing(handed_out()) as ready:
+            for number, spool in judged_apart(self._job, ready, *how):
+                spools[number] = spool
+                progress(sizes[number])
         return [spools[number] for number in sorted(spools)]
 
     def _parts(self, progress: Callable[[float], None]) -> Iterator[Part]:

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from schemas.columns import Batch, concat
 from schemas.dictionaries import dictionary_of
+from schemas.record import Event
 from schemas.times import END_OF_TIME, Time
 from tapewatch.tape import sorter
 from tapewatch.tape.sequence import numbered
@@ -14,16 +16,37 @@ from tapewatch.tape.sequence import numbered
 
 class Part(sorter.Sorter):
     _whole: Batch | None = None
+    _parked: dict[type[Event], Path] | None = None
+    ticks_stored = False
 
     def batches(self) -> Iterator[tuple[Batch, Time]]:
-        """Numbered slices, as often as asked. What never left memory comes whole and unsorted."""
-        if self._tiers:
-            return ((numbered(batch), until) for batch, until in self.slices(3 * sorter.SLICE_ROWS))
-        if self._whole is None:
+        """Numbered slices, as often as asked. A part that needed no sort comes whole."""
+        if (whole := self.whole()) is not None:
+            return iter([(whole, END_OF_TIME)])
+        return ((numbered(batch), until) for batch, until in self.slices(3 * sorter.SLICE_ROWS))
+
+    def whole(self) -> Batch | None:
+        """None if it is sorted on disk."""
+        if self._parked is not None:
+            self._whole = {kind: _taken_from(path) for kind, path in self._parked.items()}
+            self._parked = None
+        if self._whole is None and not self._tiers:
             joined = concat(self._pending).items()
             self._whole = numbered({kind: table.combine_chunks() for kind, table in joined})
             self._pending = []
-        return iter([(self._whole, END_OF_TIME)])
+        return self._whole
+
+    def park(self) -> None:
+        """For another process, which maps files far more cheaply than it reads a pipe."""
+        if (whole := self.whole()) is not None:
+            self._parked = {kind: self._spilled(table) for kind, table in whole.items()}
+            self._whole = None
+
+
+def _taken_from(path: Path) -> pa.Table:
+    with pa.memory_map(str(path)) as file:
+        path.unlink()
+        return pa.ipc.open_file(file).read_all()
 
 
 class Dealer:

@@ -114,13 +114,16 @@ class Sorter:
             _unlink(runs)
             self._keep(longer, level + 1)
 
+    def _spilled(self, table: pa.Table) -> Path:
+        path = self._folder / f"{uuid4().hex}.arrow"
+        with pa.ipc.new_file(str(path), table.schema) as writer:
+            writer.write_table(table)
+        return path
+
     def _runs(self, batch: Batch, spill: bool) -> Iterator[_Run]:
         for event_type, unsorted in batch.items():
-            rows = table = in_time_order(unsorted)
-            if spill:
-                rows = self._folder / f"{uuid4().hex}.arrow"
-                with pa.ipc.new_file(str(rows), table.schema) as writer:
-                    writer.write_table(table)
+            table = in_time_order(unsorted)
+            rows = self._spilled(table) if spill else table
             times = table["time"].to_numpy()
             samples = times[::_SAMPLE_EVERY].copy()
             yield _Run(event_type, int(times[0]), int(times[-1]), samples, rows)
