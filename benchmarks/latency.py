@@ -9,10 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+from confluent_kafka import Producer
 
 from benchmarks import workloads
 from benchmarks.measure import Table, cpu_seconds
-from benchmarks.stage import WORKER, Stage
+from benchmarks.stage import WORKER, Stage, say_quiet
 from infra.settings import Settings
 from schemas.columns import concat, to_batch
 from schemas.events.tape import Quote, Trade
@@ -24,7 +25,7 @@ from streams.outbound.listener import Listener
 from tapewatch.tape.sorter import between, in_time_order
 
 TICK = SECOND // 20
-LONGEST_SECONDS = 40
+LONGEST_SECONDS = 30
 WARM_UP_SECONDS = 4
 
 
@@ -55,13 +56,28 @@ def latency(broker, folder, options):
     with workloads.taq_tape(folder, options.symbols) as tape:
         stage = Stage(broker, tape, 0)
         day = {k: in_time_order(t) for k, t in concat(b for b, _ in tape.slices()).items()}
-    rate = stage.events / stage.tapewatch()[0].wall / 2
+    most = stage.events / stage.tapewatch()[0].wall
     stage.close()
-    cluster = Cluster(Settings(kafka=broker.address, topic_prefix="latency."))
-    env = os.environ | {"TAPEWATCH_KAFKA": broker.address, "TAPEWATCH_TOPIC_PREFIX": "latency."}
+    table = Table(
+        "Latency beyond the allowed lateness",
+        "Events a second",
+        "Worker CPU",
+        "Alerts",
+        "p50 ms",
+        "p99 ms",
+    )
+    for share in (10, 2):
+        _at_rate(broker, day, most / share, f"latency{share}.", table)
+
+
+def _at_rate(broker, day, rate, prefix, table):
+    cluster = Cluster(Settings(kafka=broker.address, topic_prefix=prefix))
+    env = os.environ | {"TAPEWATCH_KAFKA": broker.address, "TAPEWATCH_TOPIC_PREFIX": prefix}
     worker = subprocess.Popen([*WORKER, "--role", "rules"], env=env, stderr=subprocess.PIPE)
     next(line for line in worker.stderr if b"ready" in line)
     sent, delays, publisher = {}, [], Publisher(cluster)
+
+    producer = Producer({"bootstrap.servers": broker.address})
 
     def send():
         begun = time.time_ns()
@@ -77,6 +93,9 @@ def latency(broker, folder, options):
                 sent[str(number)] = now
             publisher.publish(concat([batch, _mispriced(number, now)]))
         publisher.flush()
+        for _ in range(2 * cluster.settings.lateness // TICK):  # or the last alerts would wait
+            say_quiet(cluster, time.time_ns(), producer)
+            time.sleep(TICK / SECOND)
 
     sender = threading.Thread(target=send)
     try:
@@ -93,14 +112,6 @@ def latency(broker, folder, options):
         worker.kill()
         worker.wait()
     cuts = statistics.quantiles([delay / 10**6 for delay in delays], n=100, method="inclusive")
-    table = Table(
-        "Latency beyond the allowed lateness",
-        "Events a second",
-        "Worker CPU",
-        "Alerts",
-        "p50 ms",
-        "p99 ms",
-    )
     table.row(
         f"{round(rate, -3):,.0f}",
         f"{busy:.0%}",

@@ -53,7 +53,9 @@ class Stage:
         publisher.end()
         publisher.flush()
         if not batched:
-            self._heartbeat(tape.last + 7 * DAY)
+            say_quiet(
+                self.cluster, tape.last + 7 * DAY, Producer({"bootstrap.servers": broker.address})
+            )
 
     def close(self):
         self.cluster.delete_topics()
@@ -131,9 +133,9 @@ class Stage:
                     each.kill()
                     each.wait()
 
-    def _heartbeat(self, time):
-        producer = Producer({"bootstrap.servers": self.broker.address})
-        for topic, partition in self.cluster.lanes(INPUT_TOPICS):
-            headers = Marks(watermark=time).headers()
-            producer.produce(self.cluster.name(topic), partition=partition, headers=headers)
-        producer.flush()
+
+def say_quiet(cluster, time, producer):
+    for topic, partition in cluster.lanes(INPUT_TOPICS):
+        headers = Marks(watermark=time).headers()
+        producer.produce(cluster.name(topic), partition=partition, headers=headers)
+    producer.flush()
