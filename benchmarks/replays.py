@@ -104,7 +104,7 @@ def option_feed(folder, options):
 
 
 def scale(folder, options):
-    contest = _Contest("Ten times the events, one run each", folder, [])
+    contest = _Contest("Few events and many, one run each", folder, [])
     for name, workload in (
         ("A whole market", workloads.whole_market),
         ("An options feed", workloads.option_feed),

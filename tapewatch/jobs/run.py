@@ -16,9 +16,9 @@ from tapewatch.evidence.not_kept import StockDay, note_not_kept
 from tapewatch.findings import Findings
 from tapewatch.jobs.job import Job, Keep, judge, keep_ticks
 from tapewatch.jobs.spool import Spool
+from tapewatch.readers.source import NotBySymbol
 from tapewatch.stored_once import OnceWriter
 from tapewatch.tape import Tape
-from tapewatch.tape.by_symbol import NotBySymbol
 from tapewatch.tape.part import Part
 
 _LETTERS_HELD = 10_000

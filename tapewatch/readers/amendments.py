@@ -17,7 +17,7 @@ from schemas.record import Event
 from schemas.times import date_of
 from tapewatch.readers import limits
 from tapewatch.readers.rows import Ints, Rows, checked
-from tapewatch.readers.source import Chunk
+from tapewatch.readers.source import Chunk, NotBySymbol
 
 
 class Role(IntEnum):
@@ -58,7 +58,7 @@ class Amendments:
 
     def __init__(self, by_symbol: bool = False) -> None:
         """See `Source.by_symbol`."""
-        self._by_symbol = by_symbol
+        self._by_symbol, self._reached = by_symbol, ""
         self._waiting: list[_Row] = []
 
     def sift(
@@ -73,6 +73,8 @@ class Amendments:
             places = places[held]
             links = rows.columns[link].take(places).to_pylist() if link and link in rows else None
             for index, trade in enumerate(to_records(Trade, trades.filter(held))):
+                if trade.underlying < self._reached:  # its partner has been settled without it
+                    raise NotBySymbol
                 origin = int(rows.origins[places[index]])
                 shared = links[index].strip() or None if links else None
                 role = Role(roles[places[index]])
@@ -107,6 +109,7 @@ class Amendments:
     def _with_passed(self, chunk: Chunk) -> Chunk:
         """No partner will come for the rows of an underlying that the file has left behind."""
         reached, rows = pc.max(chunk.batch[Trade]["underlying"]).as_py(), self._waiting
+        self._reached = reached
         self._waiting = [row for row in rows if row.trade.underlying < reached]
         for passed in self.finish():
             batch = concat([chunk.batch, passed.batch])

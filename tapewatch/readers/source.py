@@ -17,6 +17,10 @@ class NotMarketData(UnreadableFile):
     """Nothing in the file looks like events. In a folder it is passed over with a warning."""
 
 
+class NotBySymbol(Exception):
+    """A file has gone back to an underlying that it had passed. Start again, and sort."""
+
+
 class Chunk(NamedTuple):
     """Some rows of a file. Origins are line numbers from 1, or record numbers in a binary file.
 

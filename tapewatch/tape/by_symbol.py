@@ -12,13 +12,10 @@ import pyarrow.compute as pc
 
 from schemas.columns import Batch, row_count
 from schemas.dictionaries import dictionary_of
+from tapewatch.readers.source import NotBySymbol
 
 WAITING_ROWS = 1_000_000
 """Beyond this, a file whose turn has not come is closed, and opened again when it has."""
-
-
-class NotBySymbol(Exception):
-    """A file has gone back to an underlying that it had passed. Start again, and sort."""
 
 
 class _Grouped:

@@ -137,6 +137,17 @@ def test_a_file_that_breaks_the_order_costs_only_a_fresh_start(
     assert replayed(store, files, tmp_path / "streamed", one_pass=True) == (False, expected)
 
 
+def test_a_correction_at_the_end_of_the_file_still_finds_its_trade(store, small_parts, tmp_path):
+    quotes, trades = taq(random.Random(3), 300)
+    first, last = (
+        "2019-03-14 10:00:00,N,A,,100,20.02,1,0\n",
+        "2019-03-14 11:00:00,N,A,,100,25,12,0\n",
+    )
+    files = save(tmp_path, quotes, [first, *trades, last])
+    _, expected = replayed(store, files, tmp_path / "sorted", one_pass=False)
+    assert replayed(store, files, tmp_path / "streamed", one_pass=True) == (False, expected)
+
+
 @pytest.fixture(scope="module")
 def large(tmp_path_factory):
     folder = tmp_path_factory.mktemp("large")
