@@ -39,11 +39,12 @@ def command(
     from tapewatch.cli.differences import print_all, print_summary
     from tapewatch.cli.files import load
     from tapewatch.cli.summary import describe
-    from tapewatch.cli.terminal import note, progress
+    from tapewatch.cli.terminal import progress
     from tapewatch.evidence.not_kept import is_whole, not_kept
     from tapewatch.replay import replay
     from tapewatch.tape import Tape
     from tapewatch.tape.selection import Selection
+    from tapewatch.text import printable
 
     settings = load_settings()
     rulebook = load_rules(rules, settings)
@@ -66,14 +67,16 @@ def command(
     if lacking:
         stock, day = min(lacking)
         more = f" and {len(lacking) - 1:,} more stock-days" * (len(lacking) > 1)
-        note(
-            f"Not tested: {stock} on {day}{more}, whose quotes and trades were not kept"
-            " (replay --keep evidence). Replay those files without that flag first."
+        click.echo(
+            f"Not tested: {printable(stock)} on {day}{more}, whose quotes and trades were not kept"
+            " (replay --keep evidence). Replay those files without that flag first.",
+            err=output_format != "table",
         )
     differences = compare(stored, within)
     if output_format == "table":
         click.echo(f"{describe(tape)}.")
-        click.echo(f"Alerts: {len(stored):,} stored, {len(within):,} under {rulebook.label}.")
+        label = "Alerts on the other days" if lacking else "Alerts"
+        click.echo(f"{label}: {len(stored):,} stored, {len(within):,} under {rulebook.label}.")
         if differences or not lacking:
             print_summary(differences)
     else:
