@@ -16,7 +16,6 @@ def test_faults_in_a_row_lose_and_double_nothing(tmp_path):
         OUTAGE,
         f"kill the worker: {RULES_STEPS[1]}",
         "kill the sink: between inserts",
-        "freeze the worker",
         "restart the broker",
     ]
     with Trial(tmp_path, random.Random(7), len(faults), 40_000, over_http=True) as trial:

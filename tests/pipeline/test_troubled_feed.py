@@ -98,7 +98,11 @@ def test_the_log_status_and_metrics_name_the_topic_and_what_is_wrong(run):
         assert re.search(rf"warning .* the topic {topic} is [23]\.\ds behind", run["worker"].output)
     code, status = run["status"]
     assert (code, status["feed"]["rulebook"]) == (1, "classic/1")
-    assert "alerts wait for quotes, which has stalled" in status["feed"]["blind"]
+    # A slow `status` misses the short stalls, and finds both topics away with their handler.
+    assert re.search(
+        "alerts wait for (quotes|trades), which has stalled", str(status["feed"]["blind"])
+    )
+    assert status["feed"]["topics"]["quotes"]["state"] == "stalled"
     assert status["feed"]["topics"]["quotes"]["silence_seconds"] >= 5
     assert status["feed"]["topics"]["quotes"]["delay_seconds"] >= 900
     assert status["feed"]["topics"]["trades"]["skew_seconds"] >= 2

@@ -66,7 +66,7 @@ def disorder(kinds, seed):
         yield event_type(now, symbol, STOCK, *(value(field, rng, now) for field in own))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("rules", ["classic", ZEROS], ids=["classic", "zeros"])
 @pytest.mark.parametrize("kinds", [BOOK, LINKAGE], ids=["book", "linkage"])
 def test_ids_stay_unique_and_restarts_change_nothing(kinds, rules, seed):

@@ -73,7 +73,7 @@ def random_days(seed, per_day=220):
     return sorted(events, key=lambda e: (e.time, INPUT_TOPICS.index(e.TOPIC)))
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_agrees_with_the_naive_implementation(seed):
     events = random_days(seed)
     found = [

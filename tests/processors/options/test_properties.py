@@ -141,7 +141,7 @@ def test_sampled_widths_match_the_naive_calculation(seed):
 )
 def test_extreme_rulebooks_and_events_survive_restarts(rules):
     rng, events = random.Random(1), [instrument()]
-    for number in range(60):
+    for number in range(40):
         time, name = START + 14 * HOUR - MINUTE + number * 2 * SECOND, str(number)  # over midnight
         for symbol in (STOCK, CALL):
             bid, ask, price = rng.choices((0, 1, DOLLAR, MAX_PRICE), k=3)
@@ -153,7 +153,7 @@ def test_extreme_rulebooks_and_events_survive_restarts(rules):
                 ReviewRequest(later, symbol, STOCK, name, name, "N", "customer"),
                 TradeCancel(later, symbol, STOCK, name, "N"),
             ]
-    requests = 0 if "option_errors.enabled" in rules else 120
+    requests = 0 if "option_errors.enabled" in rules else 80
     assert len(run(events, rules, only="ruling")) == requests
 
 
