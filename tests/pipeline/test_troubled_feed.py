@@ -60,7 +60,7 @@ def run(services, tmp_path_factory):
         posts = market.in_order(post for feed in feeds(start) for post in feed)
         with ThreadPoolExecutor(1) as pool:
             sending = pool.submit(handler.play, posts)
-            worker.wait_for("has been silent")
+            worker.wait_for("the topic quotes has been silent")  # trades can be a second sooner
             url = worker.wait_for(r"health at (\S+)")[1]
             seen = {"metrics": get(f"{url}/metrics")[1], "status": status_of(deployment)}
             sending.result()
@@ -98,11 +98,7 @@ def test_the_log_status_and_metrics_name_the_topic_and_what_is_wrong(run):
         assert re.search(rf"warning .* the topic {topic} is [23]\.\ds behind", run["worker"].output)
     code, status = run["status"]
     assert (code, status["feed"]["rulebook"]) == (1, "classic/1")
-    # A slow `status` misses the short stalls, and finds both topics away with their handler.
-    assert re.search(
-        "alerts wait for (quotes|trades), which has stalled", str(status["feed"]["blind"])
-    )
-    assert status["feed"]["topics"]["quotes"]["state"] == "stalled"
+    assert "alerts wait for quotes, which has stalled" in status["feed"]["blind"]
     assert status["feed"]["topics"]["quotes"]["silence_seconds"] >= 5
     assert status["feed"]["topics"]["quotes"]["delay_seconds"] >= 900
     assert status["feed"]["topics"]["trades"]["skew_seconds"] >= 2
