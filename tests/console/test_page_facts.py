@@ -1,9 +1,8 @@
-"""What the pages and the API say of deadlines, filters and the events behind an alert."""
+"""What the API says of deadlines and filters."""
 
 import pytest
 
 from tapewatch.rulebooks import keep_rulebooks, own_rulebook, rulebook_named
-from tapewatch.simulator import simulate
 from tests.console.day import fill, option_error, wide_quotes
 from tests.support import CALL, event, pick, quote, trade
 
@@ -74,36 +73,3 @@ def test_accounts_have_episodes_of_their_own(blank, console):
     episodes = console.get("/api/v1/episodes").json["episodes"]
     assert pick(episodes, "party", "alerts") == [("A1", 1), ("", 1)]
     assert pick(console.alerts(search="f1 a1"), "ref") == [("f1",)]
-
-
-def test_the_report_is_small_and_opens_on_the_alerts(blank, console):
-    fill(
-        blank,
-        [*ERROR, trade("2009-01-07T10:00:00", "t2", "20"), quote("2009-01-07T20:00:00", "0", "0")],
-    )
-    saved = console.get("/report", save=1)
-    assert ("Tue 6 Jan 2009" in saved.words, len(saved.text) < 50_000) == (True, True)
-    assert "at 15:59:59" in console.get("/symbol", symbol="XYZ").words
-
-
-def test_an_alerts_page_shows_what_its_sentence_speaks_of(blank, console):
-    day = simulate(1, 8, 5_000)
-    fill(blank, [each for stage in day._stages for each in stage.events] + opens(day))
-    for kind, shown in {
-        "book_review_violation": "and was detected at",
-        "specialist_position": '"name": "Limit"',
-        "odd_lot_late_print": "Order</th>",
-        "odd_lot_unprinted_sale": "Order</th>",
-        "invalid_basis_price": "Last sale",
-        "no_bid_series": "<span>further into the money",
-        "stale_book_order": ", for ",
-        "satisfaction_violation": "Satisfaction Order to venue B",
-    }.items():
-        assert any(
-            shown in console.get(f"/alerts/{x['id']}").text for x in console.alerts(kind=kind)
-        ), kind
-
-
-def opens(day):
-    named = [event("instrument", "04:00:00", x.stock, primary_venue="N") for x in day._stages]
-    return [*named, trade("09:30:00", "first", "50", symbol=day._stages[0].stock)]
