@@ -1,14 +1,15 @@
 """How long each page of the console takes on a large store: python -m benchmarks.console_queries
 
-The store is embedded and holds a day of ticks, and alerts of that day and the 99 before, each
-written in ten inserts. A quarter of the alerts are closed.
+The store is embedded and holds a day of ticks, and alerts of that day and the 99 before. Each table
+is written in 100 inserts, and merged as the engine sees fit. A quarter of the alerts are closed.
 
-A fifth of the quotes and trades
-and half the alerts are in one stock, and the pages measured are that stock's. A time covers the
-whole request over loopback (queries and HTML), but not the browser's drawing.
+A fifth of the quotes and trades and half the alerts are in one stock, and the pages measured are
+that stock's. A time covers the whole request over loopback (queries and HTML), but not the
+browser's drawing.
 """
 
 import argparse
+import hashlib
 import json
 import os
 import statistics
@@ -19,7 +20,7 @@ import urllib.request
 from infra.store import open_store
 from tapewatch.console import serve
 
-INSERTS, DAYS = 10, 100
+INSERTS, DAYS = 100, 100
 OPEN = "toUnixTimestamp64Nano(toDateTime64('2009-01-06 09:30:00', 9, 'America/New_York'))"
 SESSION = 23_400 * 10**9
 STOCK = "if(number % 5 = 0, 'BUSY', concat('S', toString(cityHash64(number) % 200)))"
@@ -56,7 +57,7 @@ COLUMNS = {
     "trades": {"id": "toString(number)", "venue": VENUE, "price": PRICE, "size": "100"},
     "alerts": {
         "symbol": "if(number % 2 = 0, 'BUSY', concat('S', toString(number % 5000)))",
-        "id": "concat('a', toString(number))",
+        "id": "lower(substring(hex(MD5(toString(number))), 1, 20))",
         "kind": f"{KINDS}[1 + cityHash64(number) % 4]",
         "severity": "['low', 'medium', 'high', 'critical'][1 + cityHash64(number, 2) % 4]",
         "summary": "concat('A purchase of 100 at $53.00 was above the offer, trade ', id, '.')",
@@ -68,6 +69,10 @@ COLUMNS = {
         " 'DEADLINE', concat(toString(toDate(time) + 1), 'T08:30:00-05:00'))",
     },
 }
+
+
+def alert_id(number):
+    return hashlib.md5(str(number).encode()).hexdigest()[:20]
 
 
 def fill(store, quotes, alerts):
@@ -115,13 +120,14 @@ def main():
     pages = {
         "Queue, episodes": "/",
         "Queue, by deadline": "/?sort=deadline",
+        "Queue, by amount": "/?sort=amount",
         "Queue, every alert": "/?view=alerts",
         "Queue, filtered": "/?symbol=BUSY&kind=trade_through&severity=high&view=alerts",
-        "Queue, by amount": "/?sort=amount&view=alerts",
+        "The same, by amount": "/?sort=amount&view=alerts",
         "Search, an account": "/?search=AC123",
         "Search, common words": "/?search=purchase+offer",
-        "Search, by the API": "/api/v1/alerts?search=a123456",
-        "Evidence": f"/alerts/a{asked.alerts - 2}",
+        "Search, by the API": f"/api/v1/alerts?search={alert_id(123_456)}",
+        "Evidence": f"/alerts/{alert_id(asked.alerts - 2)}",
         "Account": "/account?name=AC123",
         "Time and sales": "/tape?symbol=BUSY&at=12:00:00",
         "Cases": "/cases",

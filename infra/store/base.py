@@ -76,6 +76,11 @@ class Store(ABC):
         sql = "SELECT 1 FROM system.tables WHERE database = currentDatabase() AND name = {t:String}"
         return bool(self.raw(sql, {"t": table}))
 
+    def has_version(self, table_version: int) -> bool:
+        """Whether that migration has been made, as all have unless the store is outdated."""
+        sql = f"SELECT 1 FROM schema_migrations WHERE version = {table_version:d}"
+        return not self.outdated or bool(self.raw(sql))
+
     def column(self, record_type: type[Record], name: str) -> str:
         """SQL for a field: its column, or its default where an outdated table lacks that."""
         added = added_fields(record_type)

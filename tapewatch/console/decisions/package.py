@@ -10,6 +10,7 @@ import msgspec
 
 from infra.store import Store
 from processors.rulebook.parse import BUILT_IN, built_in
+from tapewatch.backtest import stored_types
 from tapewatch.console.decisions import workflow
 from tapewatch.console.queries.deadlines import Clock
 from tapewatch.console.queries.evidence import evidence_page, span_of
@@ -65,7 +66,7 @@ def export_case(store: Store, actor: str, case: Row, clock: Clock, comments: boo
 def _files(
     store: Store, case: Row, clock: Clock, comments: bool, lacking: list[str]
 ) -> Iterator[tuple[str, str]]:
-    trail = []
+    trail, kinds = [], stored_types(store)
     for alert in case["alerts"]:
         name, page = _file_name(alert["id"]), evidence_page(store, alert["id"], clock)
         # Other alerts and other cases are no part of this one.
@@ -78,7 +79,7 @@ def _files(
         data = {key: page[key] for key in ("alert", "quotes", "depth", "timeline", "history")}
         yield f"{name}.json", msgspec.json.format(msgspec.json.encode(plain(data)).decode())
         span = span_of(page)
-        rows = list(map(row_of, events_in(store, span, MAX_TICKS)))
+        rows = list(map(row_of, events_in(store, kinds, span, MAX_TICKS)))
         yield (
             f"{name}-ticks.csv",
             csv_text(_TICK_COLUMNS, ([x[c] for c in _TICK_COLUMNS] for x in rows)),

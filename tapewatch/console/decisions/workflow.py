@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from infra.store import Store
 from schemas.times import Time, format_clock, format_time
-from tapewatch.console.queries.alerts import VERSION, queue_table
 from tapewatch.console.queries.filters import one_of, read_day
 from tapewatch.console.queries.rows import Instant, Refused, Row, day_range, select
+from tapewatch.console.queries.states import VERSION, WITH_IDS, states_table
 
 REASONS = {
     "no_violation": "No violation",
@@ -134,7 +134,7 @@ def _append(store: Store, actor: str, deeds: list[tuple[Row, dict[str, str]]]) -
         for alert, deed in deeds
     ]
     table = pa.Table.from_pylist(entries)
-    if store.outdated:
+    if not store.has_version(9):
         table = table.drop_columns(["alert_facts", "case_id", "case_title"])
     times = table["recorded_at"].cast(pa.timestamp("ns", "UTC"))
     store.insert("raw_audit_trail", table.set_column(1, "recorded_at", times))
@@ -208,18 +208,23 @@ def standing(store: Store, ids: list[str]) -> list[Row]:
     """These alerts as they now stand. Each must exist."""
     if not ids:
         raise Refused("Choose at least one alert.")
+    found = still_stored(store, ids)
+    if missing := set(ids) - {alert["id"] for alert in found}:
+        raise Refused(f"The store has no alert with the id {min(missing)}.", 404)
+    return found
+
+
+def still_stored(store: Store, ids: list[str]) -> list[Row]:
     found: list[Row] = []
     remaining = iter(dict.fromkeys(ids))
     while some := list(islice(remaining, _IDS_A_QUERY)):
         found += select(
             store,
             f"SELECT id, time, revision, facts, {VERSION} AS version, state, proposed_by, severity,"
-            f" amount, party, symbol, kind, summary FROM {queue_table(store)}"
-            " WHERE id IN {ids:Array(String)} ORDER BY time, id",
+            f" amount, party, symbol, kind, summary FROM {states_table(store)}"
+            f" WHERE {WITH_IDS} ORDER BY time, id",
             ids=some,
         )
-    if missing := set(ids) - {alert["id"] for alert in found}:
-        raise Refused(f"The store has no alert with the id {min(missing)}.", 404)
     return found
 
 
@@ -235,7 +240,7 @@ def trail(store: Store, query: Mapping[str, str], limit: int, offset: int = 0) -
     given = {name: value for name in TRAIL_FILTERS if (value := query.get(name, "").strip())}
     conditions = {
         "alert": "alert_id = {alert:String}",
-        "account": f"alert_id IN (SELECT id FROM {queue_table(store)}"
+        "account": f"alert_id IN (SELECT id FROM {states_table(store)}"
         " WHERE has(parties, {account:String}))",
         "actor": "actor = {actor:String}",
         "action": "action = {action:String}",

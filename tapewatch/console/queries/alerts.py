@@ -1,11 +1,12 @@
 """The queue: alerts with their workflow state, singly or folded into episodes.
 
-A page is chosen by narrow columns, and only then are its alerts' words and figures read.
+`survey` finds a page, and only then are its alerts' words and figures read.
 """
 
-from dataclasses import replace
+from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
 from operator import xor
+from typing import NamedTuple
 
 from infra.store import Store
 from schemas.outputs.results import SEVERITIES
@@ -19,14 +20,13 @@ from tapewatch.console.queries.deadlines import (
 )
 from tapewatch.console.queries.filters import NOBODY, STATUSES, AlertFilter
 from tapewatch.console.queries.rows import Instant, Refused, Row, select, with_figures
+from tapewatch.console.queries.states import RANK as RANK
+from tapewatch.console.queries.states import VERSION, WITH_IDS, states_table
+from tapewatch.console.queries.survey import MOST_NAMED, Survey, place, survey
 
-RANK = f"indexOf({list(SEVERITIES)}, severity)"
-VERSION = "concat(toString(revision), '.', toString(facts), '.', toString(steps))"
-"""Differs once the alert or its history does."""
 _MARK = "cityHash64(id, revision, facts, steps)"
 SEEN = f"toString(groupBitXor({_MARK}))"
-"""The same for a set of alerts."""
-ACTIVE = "state IN ('open', 'escalated')"
+"""Differs once any of a set of alerts does, or its history."""
 _OWN = (
     "id, time, kind, severity, symbol, underlying, ref, summary, rule, rulebook, revision, status,"
     " working, figures"
@@ -34,7 +34,6 @@ _OWN = (
 _STANDING = (
     "state, assignee, close_reason, revised_since_closed, closed_by, proposed_by, amount, party"
 )
-_ALERTS_A_QUERY = 2_000
 _NAMED = (
     "id IN {ids:Array(String)}"
     " AND time IN (SELECT fromUnixTimestamp64Nano(arrayJoin({times:Array(Int64)})))"
@@ -45,61 +44,32 @@ _GRAVITY = (
     " + bitShiftLeft(toUInt128(reinterpretAsUInt32(toFloat32(ifNull(amount, 0)))), 88)"
     " + bitShiftLeft(toUInt128(reinterpretAsUInt32(extent)), 56) + toUInt128(seq)"
 )
-_ALERT_ORDER = {
-    "severity": f"{RANK} DESC, time DESC",
-    "newest": "time DESC",
-    "oldest": "time",
-    "deadline": "due NULLS LAST, time DESC",
-    "amount": "amount DESC NULLS LAST, time DESC",
-}
-_EPISODE_ORDER = {
-    "severity": "rank DESC, last DESC",
-    "newest": "last DESC",
-    "oldest": "first",
-    "deadline": "next_due NULLS LAST, last DESC",
-    "amount": "total DESC NULLS LAST, last DESC",
-}
-_BEFORE_VERSION_9 = """(
-    SELECT *, '' AS closed_by, '' AS proposed_by, 0 AS steps, 0 AS facts, error_amount AS amount,
-        toFloat32(0) AS extent, JSONExtractString(figures, 'account') AS party, [party] AS parties,
-        lowerUTF8(concat(id, ' ', ref, ' ', symbol, ' ', summary)) AS words
-    FROM alert_queue
-)"""
 
 
-def queue_table(store: Store) -> str:
-    """`alert_queue`, with its newer columns even in a store that could not be upgraded."""
-    return _BEFORE_VERSION_9 if store.outdated else "alert_queue"
+class Page(NamedTuple):
+    rows: list[Row]
+    counts: dict[str, int]
+    """As `count_by_status` gives them."""
 
 
-def _where(store: Store, chosen: AlertFilter) -> tuple[str, Row]:
-    """A search names the few alerts that it may find, so that only their history is read."""
-    where, values = chosen.where()
-    if (chosen.search or chosen.account) and not store.outdated:
-        about, named = AlertFilter(search=chosen.search, account=chosen.account).about()
-        sql = f"SELECT id, time FROM raw_alerts WHERE {about} LIMIT {_ALERTS_A_QUERY}"
-        if len(rows := select(store, sql, **named)) < _ALERTS_A_QUERY:
-            where += f" AND {_NAMED}"
-            values |= {"ids": [x["id"] for x in rows], "times": [int(x["time"]) for x in rows]}
-    return where, values
+def alert_page(store: Store, chosen: AlertFilter, now: Time, limit: int, offset: int = 0) -> Page:
+    windows = windows_of(store)
+    found, source = _survey(store, chosen, False, offset + limit, now, windows)
+    rows = select(
+        store,
+        f"""
+        SELECT id, time, {_STANDING}, {VERSION} AS version FROM {source} WHERE {found.where}
+        ORDER BY {place(chosen.sort, False)}, id LIMIT {limit:d} OFFSET {offset:d}
+        """,
+        **found.values,
+    )
+    return Page(_whole(store, rows, now, windows), found.counts)
 
 
 def list_alerts(
     store: Store, chosen: AlertFilter, now: Time, limit: int, offset: int = 0
 ) -> list[Row]:
-    where, values = _where(store, chosen)
-    windows = windows_of(store)
-    source = _with_due(store, now, windows) if chosen.sort == "deadline" else queue_table(store)
-    rows = select(
-        store,
-        f"""
-        SELECT id, time, {_STANDING}, {VERSION} AS version FROM {source} WHERE {where}
-        ORDER BY {_ALERT_ORDER[chosen.sort]}, id LIMIT {limit:d} OFFSET {offset:d}
-        """,
-        now=now,
-        **values | window_parameters(windows),
-    )
-    return _whole(store, rows, now, windows)
+    return alert_page(store, chosen, now, limit, offset).rows
 
 
 def find_alerts(store: Store, ids: list[str], now: Time) -> list[Row]:
@@ -107,9 +77,8 @@ def find_alerts(store: Store, ids: list[str], now: Time) -> list[Row]:
     rows = select(
         store,
         f"""
-        SELECT id, time, {_STANDING}, {VERSION} AS version FROM {queue_table(store)}
-        WHERE id IN {{ids:Array(String)}}
-            AND time IN (SELECT time FROM raw_alerts WHERE id IN {{ids:Array(String)}})
+        SELECT id, time, {_STANDING}, {VERSION} AS version FROM {states_table(store)}
+        WHERE {WITH_IDS} AND time IN (SELECT time FROM raw_alerts WHERE id IN {{ids:Array(String)}})
         ORDER BY time, id
         """,
         ids=ids,
@@ -131,9 +100,9 @@ def _whole(store: Store, rows: list[Row], now: Time, windows: Windows) -> list[R
 def _details(
     store: Store, keys: list[tuple[str, Time]], now: Time, windows: Windows
 ) -> dict[str, Row]:
-    source, found = f"SELECT * FROM alerts WHERE {_NAMED}", {}
-    for start in range(0, len(keys), _ALERTS_A_QUERY):
-        ids, times = zip(*keys[start : start + _ALERTS_A_QUERY], strict=True)
+    source, found = _alerts(_NAMED), {}
+    for start in range(0, len(keys), MOST_NAMED):
+        ids, times = zip(*keys[start : start + MOST_NAMED], strict=True)
         values = {"ids": list(ids), "times": list(map(int, times))} | window_parameters(windows)
         for row in select(store, with_deadlines(_OWN, source), now=now, **values):
             found[row["id"]] = row
@@ -152,64 +121,87 @@ def _alert(details: Row, standing: Row, windows: Windows) -> Row:
     return alert
 
 
-def _with_due(store: Store, now: Time, windows: Windows) -> str:
-    """The queue with `due`. It is worked out only for the few alerts that may have one."""
+def _alerts(where: str) -> str:
+    """What deadlines need of the view `alerts`, which takes longer to plan than to read."""
+    venue = "JSONExtractString(figures, 'venue') AS venue"
+    return f"SELECT {_OWN}, {venue} FROM raw_alerts FINAL WHERE {where}"
+
+
+def _dues(store: Store, now: Time, windows: Windows, near: str) -> str:
+    """SQL for the next deadline of the few alerts that may have one."""
     since = now - windows.longest
-    recent = f"time >= fromUnixTimestamp64Nano({since:d})"
-    if store.outdated:
-        recent = "1"
-    else:
-        recent = (
-            f"time IN (SELECT time FROM raw_alerts WHERE {recent} OR latest_moment >= {since:d})"
+    if store.has_version(9):
+        recent = f"time >= fromUnixTimestamp64Nano({since:d}) OR latest_moment >= {since:d}"
+        near += f" AND time IN (SELECT time FROM raw_alerts WHERE {recent})"
+    dues = with_deadlines("id", _alerts(near))
+    return f"SELECT cityHash64(id) AS alert_key, due AS pending FROM ({dues}) WHERE due > 0"
+
+
+def _survey(
+    store: Store, chosen: AlertFilter, folded: bool, rows: int, now: Time, windows: Windows
+) -> tuple[Survey, str]:
+    """With the table to read the page from."""
+
+    def source(near: str) -> str:
+        if chosen.sort != "deadline":
+            return states_table(store)
+        return f"""(
+            SELECT queue.*, if(phase IN {STATUSES["active"]}, pending, NULL) AS due
+            FROM {states_table(store)} AS queue
+            ANY LEFT JOIN ({_dues(store, now, windows, near)}) AS dues USING alert_key
+        )"""
+
+    values = window_parameters(windows) | {"now": now}
+    found = survey(store, source("1"), chosen, folded, rows, values)
+    return found, source(found.near)
+
+
+def episode_page(store: Store, chosen: AlertFilter, now: Time, limit: int, offset: int = 0) -> Page:
+    """An episode is one party's alerts of one kind, symbol and day. Its gravest leads it."""
+    windows = windows_of(store)
+    found, source = _survey(store, chosen, True, offset + limit, now, windows)
+    with ThreadPoolExecutor(1) as beside:  # a join of the two takes longer to plan than both to run
+        pending = beside.submit(
+            select, store, _dues(store, now, windows, found.near), **found.values
         )
-    dues = with_deadlines("id", f"SELECT * FROM alerts WHERE {recent}")
-    return f"""(
-        SELECT queue.*, if({ACTIVE}, pending, NULL) AS due FROM {queue_table(store)} AS queue
-        LEFT JOIN (SELECT id, due AS pending FROM ({dues}) WHERE due > 0) AS dues USING id
-    )"""
+        rows = select(
+            store,
+            f"""
+            WITH {_GRAVITY} AS gravity
+            SELECT
+                kind, symbol, toDate(time) AS day, party, count() AS alerts,
+                min(time) AS first, max(time) AS last, max({RANK}) AS rank, sum(amount) AS total,
+                argMax(id, gravity) AS lead_id, argMax(time, gravity) AS lead_time,
+                arraySort(arrayMap(x -> toString(x), groupUniqArray(phase))) AS states,
+                arraySort(groupUniqArrayIf(assignee, assignee != '')) AS assignees,
+                arraySort(groupUniqArrayIf(closed_by, closed_by != '')) AS closers,
+                groupArrayIf(alert_key, phase IN {STATUSES["active"]}) AS active, {SEEN} AS seen
+            FROM {source} WHERE {found.where} GROUP BY kind, symbol, day, party
+            ORDER BY {place(chosen.sort, True)}, kind, symbol, party
+            LIMIT {limit:d} OFFSET {offset:d}
+            """,
+            **found.values,
+        )
+    dues = {row["alert_key"]: row["pending"] for row in pending.result()}
+    leads = _details(store, [(row["lead_id"], row["lead_time"]) for row in rows], now, windows)
+    for row in rows:
+        lead = leads[row["lead_id"]]
+        row["severity"], row["amount"] = SEVERITIES[row.pop("rank") - 1], row.pop("total")
+        row["due"] = min((Instant(dues[x]) for x in row.pop("active") if x in dues), default=None)
+        row["lead_summary"], last = lead["summary"], max(lead["deadlines"])
+        row["has_deadline"], row["met"] = last > 0, 0 < lead["asked"] <= last
+    return Page(rows, found.counts)
 
 
 def list_episodes(
     store: Store, chosen: AlertFilter, now: Time, limit: int, offset: int = 0
 ) -> list[Row]:
-    """An episode is one party's alerts of one kind, symbol and day. Its gravest leads it."""
-    where, values = _where(store, chosen)
-    windows = windows_of(store)
-    rows = select(
-        store,
-        f"""
-        WITH {_GRAVITY} AS gravity
-        SELECT
-            kind, symbol, toDate(time) AS day, party, count() AS alerts,
-            min(time) AS first, max(time) AS last, max({RANK}) AS rank, sum(amount) AS total,
-            argMax(id, gravity) AS lead_id, argMax(time, gravity) AS lead_time,
-            arraySort(groupUniqArray(state)) AS states,
-            arraySort(groupUniqArrayIf(assignee, assignee != '')) AS assignees,
-            arraySort(groupUniqArrayIf(closed_by, closed_by != '')) AS closers,
-            min(due) AS next_due, {SEEN} AS seen
-        FROM {_with_due(store, now, windows)} WHERE {where} GROUP BY kind, symbol, day, party
-        ORDER BY {_EPISODE_ORDER[chosen.sort]}, kind, symbol, party
-        LIMIT {limit:d} OFFSET {offset:d}
-        """,
-        now=now,
-        **values | window_parameters(windows),
-    )
-    leads = _details(store, [(row["lead_id"], row["lead_time"]) for row in rows], now, windows)
-    for row in rows:
-        lead = leads[row["lead_id"]]
-        row["severity"], row["amount"] = SEVERITIES[row.pop("rank") - 1], row.pop("total")
-        row["due"] = (due := row.pop("next_due")) and Instant(due)
-        row["lead_summary"], last = lead["summary"], max(lead["deadlines"])
-        row["has_deadline"], row["met"] = last > 0, 0 < lead["asked"] <= last
-    return rows
+    return episode_page(store, chosen, now, limit, offset).rows
 
 
 def count_by_status(store: Store, chosen: AlertFilter) -> dict[str, int]:
     """How many alerts each status would show, under the other filters."""
-    where, parameters = _where(store, replace(chosen, status="all"))
-    sql = f"SELECT state, count() AS n FROM {queue_table(store)} WHERE {where} GROUP BY state"
-    counts = {row["state"]: row["n"] for row in select(store, sql, **parameters)}
-    return {name: sum(counts.get(s, 0) for s in states) for name, states in STATUSES.items()}
+    return survey(store, states_table(store), chosen, False, 0, {}).counts
 
 
 def matching_ids(store: Store, chosen: AlertFilter) -> list[str]:
@@ -221,7 +213,7 @@ def versions_of(store: Store, chosen: AlertFilter) -> tuple[dict[str, str], str]
     where, parameters = chosen.where()
     sql = (
         f"SELECT id, {VERSION} AS version, {_MARK} AS mark"
-        f" FROM {queue_table(store)} WHERE {where} ORDER BY time, id"
+        f" FROM {states_table(store)} WHERE {where} ORDER BY time, id"
     )
     rows = select(store, sql, **parameters)
     seen = reduce(xor, (row["mark"] for row in rows), 0)
@@ -235,8 +227,19 @@ def episode_of(alert: Row, status: str = "all") -> AlertFilter:
     )
 
 
+def active_after(store: Store, alert: Row) -> list[str]:
+    """The active alerts of its episode: the later ones, and then the earlier."""
+    where, values = episode_of(alert, "active").where()
+    sql = f"""
+        SELECT id FROM {states_table(store)} WHERE {where}
+        ORDER BY (toUnixTimestamp64Nano(time), id) < ({{at:Int64}}, {{id:String}}), time, id
+    """
+    return [row["id"] for row in select(store, sql, at=alert["time"], id=alert["id"], **values)]
+
+
 def stored_kinds(store: Store) -> list[str]:
-    return [row["kind"] for row in select(store, "SELECT DISTINCT kind FROM raw_alerts ORDER BY 1")]
+    sql = "SELECT kind FROM raw_alerts GROUP BY kind ORDER BY kind"  # faster than DISTINCT
+    return [row["kind"] for row in select(store, sql)]
 
 
 def queue_version(store: Store) -> str:

@@ -4,7 +4,7 @@ import datetime as dt
 import difflib
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from schemas.outputs.results import SEVERITIES
@@ -67,8 +67,9 @@ class AlertFilter:
 
     def query(self) -> dict[str, str]:
         """The parts that differ from the defaults."""
-        default = asdict(AlertFilter())
-        return {name: value for name, value in asdict(self).items() if value != default[name]}
+        return {
+            x.name: value for x in fields(self) if (value := getattr(self, x.name)) != x.default
+        }
 
     def where(self) -> tuple[str, dict[str, Any]]:
         """A condition on `alert_queue`, and its parameters."""

@@ -2,8 +2,8 @@
 
 from infra.store import Store
 from schemas.times import Time
-from tapewatch.console.queries.alerts import ACTIVE, queue_table
 from tapewatch.console.queries.rows import Row, select
+from tapewatch.console.queries.states import ACTIVE, states_table
 
 SHOWN = 50
 _OWNED = "{name:String} IN (account, ifNull(owner, account))"
@@ -44,12 +44,12 @@ def orders_and_fills(store: Store, name: str) -> Row:
 
 
 def known_names(store: Store) -> list[str]:
-    sql = "SELECT DISTINCT actor FROM raw_audit_trail ORDER BY actor LIMIT 500"
+    sql = "SELECT actor FROM raw_audit_trail GROUP BY actor ORDER BY actor LIMIT 500"
     return [row["actor"] for row in select(store, sql)]
 
 
 def team(store: Store, now: Time) -> Row:
-    queue = queue_table(store)
+    queue = states_table(store)
     age = f"({now:d} - toUnixTimestamp64Nano(time)) / 86400e9"
     return {
         "workload": select(

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from infra.store import Store
 from schemas.times import at, format_time
+from tapewatch.evidence.spans import day_of
 from tapewatch.text import inert_cell
 
 Row = dict[str, Any]
@@ -54,7 +55,8 @@ def _values(column: pa.ChunkedArray) -> list[Any]:
 
 def day_range(day: dt.date) -> dict[str, int]:
     """The parameters of `BETWEEN` for one New York date."""
-    return {"start": at(day, dt.time()), "end": at(day + dt.timedelta(days=1), dt.time())}
+    start, end = day_of(at(day, dt.time()))
+    return {"start": start, "end": end}
 
 
 def decimal_text(number: Decimal) -> str:

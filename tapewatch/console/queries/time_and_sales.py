@@ -22,11 +22,13 @@ _IN_COLUMNS = ("type", "time", "symbol", "underlying", "venue", "price", "size")
 _SIDES = ("bid", "bid_size", "ask", "ask_size")
 
 
-def events_in(store: Store, span: Span, most: int, last: bool = False) -> list[Event]:
-    """The first so many, or the last."""
+def events_in(
+    store: Store, kinds: list[type[Event]], span: Span, most: int, last: bool = False
+) -> list[Event]:
+    """The first so many, or the last. `kinds` are the `stored_types`."""
     way = " DESC" * last
     where = f"{IN_RANGE} ORDER BY time{way}, seq{way} LIMIT {most:d}"
-    tables = {x: store.read(x, where, parameters(span._asdict())) for x in stored_types(store)}
+    tables = {x: store.read(x, where, parameters(span._asdict())) for x in kinds}
     events = [each for kind, table in tables.items() for each in to_records(kind, table)]
     events.sort(key=lambda each: (each.time, INPUT_TOPICS.index(each.TOPIC), each.seq))
     return events[-most:] if last else events[:most]
@@ -34,13 +36,13 @@ def events_in(store: Store, span: Span, most: int, last: bool = False) -> list[E
 
 def time_and_sales(store: Store, symbol: str, underlying: str, time: Time, step: int) -> Row:
     """Around one event, with the quotes after it. `step` counts from the first at `time`."""
-    midnight, end = day_of(time)
-    later = events_in(store, Span(symbol, underlying, time, end), step + AROUND + 1)
+    (midnight, end), kinds = day_of(time), stored_types(store)
+    later = events_in(store, kinds, Span(symbol, underlying, time, end), step + AROUND + 1)
     before = Span(symbol, underlying, midnight, time)
-    earlier = events_in(store, before, AROUND + 1, last=True)
+    earlier = events_in(store, kinds, before, AROUND + 1, last=True)
     events = earlier + later
     chosen = min(len(earlier) + step, len(events) - 1)
-    rows, place = [], _first_place(store, before, earlier)
+    rows, place = [], _first_place(store, kinds, before, earlier)
     for number, event in enumerate(events):
         if number:
             place = place + 1 if event.time == events[number - 1].time else 0
@@ -48,7 +50,9 @@ def time_and_sales(store: Store, symbol: str, underlying: str, time: Time, step:
             rows.append(row_of(event) | {"step": place, "chosen": number == chosen})
     current = next((row for row in rows if row["chosen"]), {"time": Instant(time), "step": 0})
     instant = Span(symbol, underlying, current["time"], current["time"] + 1)
-    so_far = [x for x in events_in(store, instant, current["step"] + 1) if isinstance(x, Quote)]
+    so_far = [
+        x for x in events_in(store, kinds, instant, current["step"] + 1) if isinstance(x, Quote)
+    ]
     quotes = quotes_at(store, symbol, underlying, current["time"] - 1, so_far)
     return {"symbol": symbol, "time": current["time"], "events": rows, "quotes": quotes}
 
@@ -70,13 +74,13 @@ def _defaults(kind: type[Event]) -> list[tuple[str, Any]]:
     return [(each.name, each.default) for each in fields(kind)]
 
 
-def _first_place(store: Store, before: Span, earlier: list[Event]) -> int:
+def _first_place(store: Store, kinds: list[type[Event]], before: Span, earlier: list[Event]) -> int:
     """The first of `earlier` may be far into its instant, where the clock is coarse."""
     if len(earlier) <= AROUND:
         return 0
     first = earlier[0].time
     bounds = parameters(before._replace(start=first, end=first + 1)._asdict())
-    counts = (f"SELECT count() FROM {x.TABLE} WHERE {IN_RANGE}" for x in stored_types(store))
+    counts = (f"SELECT count() FROM {x.TABLE} WHERE {IN_RANGE}" for x in kinds)
     total = sum(map(int, store.raw(" UNION ALL ".join(counts), bounds).split()))
     return total - sum(each.time == first for each in earlier)
 

@@ -9,7 +9,7 @@ import msgspec
 from aiohttp import web
 
 from tapewatch.console.decisions import workflow
-from tapewatch.console.queries.alerts import count_by_status, find_alert, list_alerts, list_episodes
+from tapewatch.console.queries.alerts import alert_page, find_alert, list_alerts, list_episodes
 from tapewatch.console.queries.doubts import FILTERS, count_doubts, list_doubts
 from tapewatch.console.queries.evidence import evidence
 from tapewatch.console.queries.filters import (
@@ -40,9 +40,13 @@ class _Query(msgspec.Struct, forbid_unknown_fields=True):
     limit: int = MAX_ROWS
 
 
-def _listing(call: Call, name: str, fetch: Callable[[int, int], list[Row]]) -> Row:
+def _window(call: Call) -> tuple[int, int]:
     limit = read_count(call.query, "limit", 100, most=10_000) or 1
-    offset = read_count(call.query, "offset", 0)
+    return limit, read_count(call.query, "offset", 0)
+
+
+def _listing(call: Call, name: str, fetch: Callable[[int, int], list[Row]]) -> Row:
+    limit, offset = _window(call)
     rows = fetch(limit + 1, offset)
     return {name: rows[:limit], "next_offset": offset + limit if len(rows) > limit else None}
 
@@ -58,8 +62,10 @@ def _body(call: Call, shape: type[T]) -> T:
 
 def alerts(call: Call) -> web.Response:
     chosen, now = AlertFilter.of(call.query), call.clock.now
-    found = _listing(call, "alerts", lambda *page: list_alerts(call.store, chosen, now, *page))
-    return json(found | {"total": count_by_status(call.store, chosen)[chosen.status], "now": now})
+    limit, offset = _window(call)
+    rows, counts = alert_page(call.store, chosen, now, limit + 1, offset)
+    found = _listing(call, "alerts", lambda *_: rows)
+    return json(found | {"total": counts[chosen.status], "now": now})
 
 
 def episodes(call: Call) -> web.Response:

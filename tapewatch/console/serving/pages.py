@@ -56,30 +56,36 @@ def queue(call: Call) -> web.Response:
     if call.query.get("version") == version:
         return web.Response(status=204)
     folded = call.query.get("view") != "alerts"
-    fetch = alerts.list_episodes if folded else alerts.list_alerts
-    today = date_of(clock.now)
-    doubt_query = {name: x for name, x in chosen.query().items() if name in doubts.FILTERS}
-    with ThreadPoolExecutor(1) as beside:  # each of the two reads every alert
-        counting = beside.submit(alerts.count_by_status, store, chosen)
-        context = call.paged(lambda *page: [] if error else fetch(store, chosen, clock.now, *page))
-    context |= _for_steps(call) | {
+    fetch = alerts.episode_page if folded else alerts.alert_page
+    with ThreadPoolExecutor(1) as beside:  # the rows leave a core idle while they are planned
+        around = beside.submit(_around_the_queue, call, chosen)
+        rows, counts = fetch(store, chosen, clock.now, *call.window)
+    context = call.paged(lambda *_: [] if error else rows) | around.result()
+    context |= {
         "error": error,
-        "gaps": open_gaps(store),
-        "is_silent": clock.now - clock.latest > SILENCE,
-        "doubts": sum(row["doubts"] for row in doubts.count_doubts(store, doubt_query)),
-        "doubt_query": doubt_query,
-        "events": market_events(store, today - BANNER_DAYS, today),
         "chosen": typed,
         "query": chosen.query() | ({} if folded else {"view": "alerts"}),
         "folded": folded,
-        "counts": counting.result(),
-        "kinds": alerts.stored_kinds(store),
+        "counts": counts,
         "severities": SEVERITIES,
         "sorts": SORTS,
         "clock": clock,
         "version": version,
     }
     return call.page("queue.html", context, 400 if error else 200)
+
+
+def _around_the_queue(call: Call, chosen: AlertFilter) -> Row:
+    store, clock, today = call.store, call.clock, date_of(call.clock.now)
+    doubt_query = {name: x for name, x in chosen.query().items() if name in doubts.FILTERS}
+    return _for_steps(call) | {
+        "gaps": open_gaps(store),
+        "is_silent": clock.now - clock.latest > SILENCE,
+        "doubts": sum(row["doubts"] for row in doubts.count_doubts(store, doubt_query)),
+        "doubt_query": doubt_query,
+        "events": market_events(store, today - BANNER_DAYS, today),
+        "kinds": alerts.stored_kinds(store),
+    }
 
 
 def doubt_list(call: Call) -> web.Response:
@@ -109,7 +115,8 @@ def alert(call: Call) -> web.Response:
 
 def _for_steps(call: Call) -> Row:
     titles = [each["name"] for each in cases.list_cases(call.store, 100)]
-    return {"notice": steps.notice(call), "assignees": steps.assignees(call), "case_titles": titles}
+    assignees = steps.assignees(call)
+    return {"notice": steps.notice(call, assignees), "assignees": assignees, "case_titles": titles}
 
 
 def alert_file(call: Call) -> web.Response:
@@ -126,10 +133,11 @@ def account(call: Call) -> web.Response:
     if not (name := call.query.get("name", "").strip()):
         raise Refused("Name an account, an owner or a member.")
     chosen = AlertFilter("all", account=name, sort="newest")
+    rows, counts = alerts.alert_page(call.store, chosen, call.clock.now, people.SHOWN)
     context = people.orders_and_fills(call.store, name) | {
         "name": name,
-        "alerts": alerts.list_alerts(call.store, chosen, call.clock.now, people.SHOWN),
-        "counts": alerts.count_by_status(call.store, chosen),
+        "alerts": rows,
+        "counts": counts,
         "decisions": workflow.trail(call.store, {"account": name}, people.SHOWN),
         "shown": people.SHOWN,
     }

@@ -53,7 +53,7 @@ def undo(call: Call) -> web.Response:
     return _with_notice(_back(call), entries, 0)
 
 
-def notice(call: Call) -> Row | None:
+def notice(call: Call, names: list[str]) -> Row | None:
     """What the step named in the address did."""
     if "done" not in call.query:
         return None
@@ -64,7 +64,7 @@ def notice(call: Call) -> Row | None:
         " GROUP BY ALL ORDER BY action",
         step=_step_time(call.query["done"]),
     )
-    known = ["", call.actor, *assignees(call)]
+    known = ["", call.actor, *names]
     return {
         "deeds": rows,
         "step": call.query["done"],
@@ -147,17 +147,10 @@ def _following(call: Call, closed: str) -> str:
     """From an alert's page: the next active one of its episode, or else of the queue."""
     if "next" not in call.form:
         return ""
-    alert = alerts.find_alert(call.store, closed, 0)
     later = call.value("next").split()[:100]
-    active = {
-        x["id"]
-        for x in alerts.find_alerts(call.store, later, 0)
-        if x["state"] in STATUSES["active"]
-    }
-    rest = alerts.matching_ids(call.store, alerts.episode_of(alert, "active"))
-    place = alerts.matching_ids(call.store, alerts.episode_of(alert))
-    rest.sort(key=set(place[: place.index(closed)]).__contains__)
-    queued = [each for each in later if each in active]
+    found = {x["id"]: x for x in workflow.still_stored(call.store, [closed, *later])}
+    queued = [x for x in later if x in found and found[x]["state"] in STATUSES["active"]]
+    rest = alerts.active_after(call.store, found[closed])
     ahead = queued + rest if call.value("view") == "alerts" else rest + queued
     return link(f"/alerts/{ahead[0]}") if ahead and ahead[0].isalnum() else ""
 

@@ -43,10 +43,14 @@ class Call:
     def value(self, name: str) -> str:
         return self.form.get(name, [""])[-1]
 
+    @property
+    def window(self) -> tuple[int, int]:
+        """The limit and offset of a page's rows. One more tells whether a page follows."""
+        return _PAGE + 1, read_count(self.query, "offset", 0)
+
     def paged(self, fetch: Callable[[int, int], list[Row]]) -> Row:
-        offset = read_count(self.query, "offset", 0)
-        rows = fetch(_PAGE + 1, offset)
-        page = {"offset": offset, "size": _PAGE, "more": rows[_PAGE:]}
+        rows = fetch(*self.window)
+        page = {"offset": self.window[1], "size": _PAGE, "more": rows[_PAGE:]}
         return {"rows": rows[:_PAGE], "page": page}
 
     def needs(self, role: Role) -> None:
