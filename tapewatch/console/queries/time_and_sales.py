@@ -62,7 +62,7 @@ def row_of(event: Event) -> Row:
     usual = (name for name, value in _defaults(type(event)) if getattr(event, name) == value)
     left_out = {*_IN_COLUMNS, *_SIDES, *usual}
     rest = (f"{k.replace('_', ' ')} {_text(x)}" for k, x in native.items() if k not in left_out)
-    return {name: native.get(name, "") for name in (*_IN_COLUMNS, *_SIDES)} | {
+    return {name: native.get(name, "") for name in (*_IN_COLUMNS, *_SIDES, "limit")} | {
         "time": Instant(event.time),
         "details": "; ".join(rest),
     }

@@ -99,7 +99,7 @@
       paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)",
       font: { family: getComputedStyle(element).fontFamily, size: 11.5, color: colour("faint") },
       showlegend: unit !== "shares" || spec.series.length > 1,
-      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+      legend: { orientation: "h", x: 0, y: 1, yref: "container", yanchor: "top", traceorder: "normal" },
       xaxis: {
         ...axis, type: "date", tickangle: 0, nticks: Math.round((width - margin.r) / 75),
         range: spec.range && [...spec.range], hoverformat: "%H:%M",
