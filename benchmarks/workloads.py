@@ -28,10 +28,6 @@ def tickers(count):
     return [f"{'B' if number % 5 == 1 else 'N'}{number:03}" for number in range(count)]
 
 
-def primary_flags(count):
-    return ["--primary", ",".join(f"{ticker}={ticker[0]}" for ticker in tickers(count))]
-
-
 def taq_files(folder, count, parts=1):
     """Plain CSV in order of symbol, as Daily TAQ is. With `parts`, each symbol gets that share
     of the day, so that there are more symbols and no more events."""

@@ -90,6 +90,7 @@ def test_counts_and_searches_go_by_the_latest_revision(crowded):
         rows, counts = alerts.alert_page(crowded, chosen, NOW, 100)
         assert sorted(row["id"] for row in rows) == sorted(expected)
         assert counts[status] == len(expected)
+        assert counts == alerts.count_by_status(crowded, chosen)
         assert bool(counts["all"]) == (search != "nothing")
 
 

@@ -129,3 +129,14 @@ def test_a_faulty_setting_is_explained(tmp_path, settings, more, message):
     plan = save(tmp_path, "map.toml", TRADES.format(settings=settings) + more)
     with pytest.raises(UnreadableFile, match=message):
         read(save(tmp_path, "t.csv", samples.WRDS_TRADES), column_map=plan)
+
+
+def test_a_blotter_of_own_fills(tmp_path):
+    text = TRADES.format(settings="").replace('"trade"', '"own_fill"')
+    text += 'id = "n"\naccount = "book"\nside = "way"\n[values.side]\nB = "buy"\nSS = "sell_short"'
+    rows = f"at,sym,px,qty,n,book,way\n{NOON},A,5.25,100,f1,D1,B\n{NOON},A,5.5,50,f2,D2,SS\n"
+    events = clean(save(tmp_path, "blotter.csv", rows), column_map=save(tmp_path, "map.toml", text))
+    assert pick(events, "type", "id", "account", "side", "price") == [
+        ("own_fill", "f1", "D1", "buy", "5.25"),
+        ("own_fill", "f2", "D2", "sell_short", "5.50"),
+    ]
