@@ -51,7 +51,7 @@ def frames(text):
     yield typed.set_index("DATE")
 
 
-@pytest.mark.parametrize("frame", frames(samples.WRDS_TRADES))
+@pytest.mark.parametrize("frame", list(frames(samples.WRDS_TRADES)))
 def test_a_frame_is_read_as_its_file_is(tmp_path, frame):
     expected = tapewatch.check(save(tmp_path, "t.csv", samples.WRDS_TRADES)).trades
     assert tapewatch.check(frame).trades == expected

@@ -90,6 +90,9 @@ def test_counts_and_searches_go_by_the_latest_revision(crowded):
         rows, counts = alerts.alert_page(crowded, chosen, NOW, 100)
         assert sorted(row["id"] for row in rows) == sorted(expected)
         assert counts[status] == len(expected)
+        episodes = alerts.list_episodes(crowded, chosen, NOW, MOST_NAMED + 1)
+        assert sum(row["alerts"] for row in episodes) == len(expected)
+        assert alerts.list_episodes(crowded, chosen, NOW, 3, 1) == episodes[1:4]
         assert counts == alerts.count_by_status(crowded, chosen)
         assert bool(counts["all"]) == (search != "nothing")
 

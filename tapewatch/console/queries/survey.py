@@ -16,10 +16,10 @@ from tapewatch.console.queries.states import RANK
 MOST_NAMED = 2_000  # a server takes parameters of at most 128 KiB
 _LAST = 2**63 - 1
 _AT_INSTANTS = "time IN (SELECT fromUnixTimestamp64Nano(arrayJoin({instants:Array(Int64)})))"
-_IN_THEIR_EPISODES = (
-    "toDate(time) IN {days:Array(Date)}"
-    f" AND episode IN (SELECT episode FROM raw_alerts WHERE {_AT_INSTANTS})"
-)
+_ON_THEIR_DAYS = "toDate(time) IN {days:Array(Date)}"
+_IN_THEIR_EPISODES = f"episode IN (SELECT episode FROM raw_alerts WHERE {_AT_INSTANTS})"
+# A condition on the key reaches the audit trail too, so that only these alerts' history is read.
+_FOUND = "alert_key IN {keys:Array(UInt64)}"
 
 
 class Survey(NamedTuple):
@@ -73,10 +73,12 @@ def survey(
     if not narrows:
         return Survey(by_status, "1", f"{shown} AND {about}", values)
     instants = [x if chosen.sort == "oldest" else _LAST - x for x in found["moments"]]
-    near = _IN_THEIR_EPISODES if folded else _AT_INSTANTS
-    # The key reaches the audit trail too, so that only these alerts' history is read.
-    keyed = f"alert_key IN (SELECT alert_key FROM raw_alerts WHERE {near})"
     values |= {"instants": instants, "days": sorted(set(map(date_of, instants)))}
+    near = _ON_THEIR_DAYS if folded else _AT_INSTANTS
+    if "keys" in values:
+        return Survey(by_status, f"{near} AND {_FOUND}", f"{shown} AND {about} AND {near}", values)
+    near += f" AND {_IN_THEIR_EPISODES}" * folded
+    keyed = f"alert_key IN (SELECT alert_key FROM raw_alerts WHERE {near})"
     return Survey(by_status, near, f"{shown} AND {about} AND {near} AND {keyed}", values)
 
 
@@ -87,5 +89,5 @@ def _about(store: Store, chosen: AlertFilter) -> tuple[str, Row]:
         sql = f"SELECT alert_key FROM raw_alerts FINAL WHERE {words} LIMIT {MOST_NAMED}"
         if len(keys := [row["alert_key"] for row in select(store, sql, **values)]) < MOST_NAMED:
             rest, values = replace(chosen, search="", account="").about()
-            return f"{rest} AND alert_key IN {{keys:Array(UInt64)}}", values | {"keys": keys}
+            return f"{rest} AND {_FOUND}", values | {"keys": keys}
     return chosen.about()
