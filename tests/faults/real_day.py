@@ -1,4 +1,4 @@
-"""The real XXX day as a live feed whose quotes stall twice. It must end with `replay`'s alerts.
+"""The real XXX day as a live feed whose quotes stall twice. It must end with `replay`'s findings.
 
 python -m tests.faults.real_day runs it at the default patience, with stalls of 10 and 90 seconds.
 """
@@ -6,12 +6,14 @@ python -m tests.faults.real_day runs it at the default patience, with stalls of 
 import sys
 import tempfile
 import time
+from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
 from infra.kafka.local import LocalKafka
 from processors.rulebook.parse import built_in
 from schemas.columns import to_events
+from schemas.outputs.doubts import Doubt
 from schemas.times import DAY, SECOND, parse_time
 from streams.inbound.flood import FloodGate
 from tapewatch.cli.files import open_tape
@@ -54,12 +56,17 @@ def play(deployment, taq, patience):
     deployment.wait_until_stored(worker)
     live = stored_alerts(deployment)
     assert [x for x in live.values() if x.id not in expected and "doubt" not in x.figures] == []
-    counts = "(SELECT count() FROM doubts) AS doubted, (SELECT count() FROM dead_letters) AS late"
-    (troubles,) = deployment.sql(f"SELECT {counts}")
+    (troubles,) = deployment.sql(
+        "SELECT (SELECT count() FROM doubts WHERE reason = 'stale_feed') AS doubted,"
+        " (SELECT count() FROM dead_letters) AS late"
+    )
     assert troubles["doubted"] > 0
     deployment.run("rejudge")
     assert market.open_alerts(stored_alerts(deployment)) == market.open_alerts(expected)
-    assert deployment.sql("SELECT * FROM doubts") == []
+    # The day's clock leaves some trades in doubt however whole the feed is.
+    doubts = market.replayed(events, built_in("modern"), Doubt).values()
+    left = {x["id"]: x["reason"] for x in deployment.sql("SELECT id, reason FROM doubts")}
+    assert left == {x.id: x.reason for x in doubts if x.status == "open"}, Counter(left.values())
     return {"events": len(events), "alerts": len(expected), "issued live": len(live)} | troubles
 
 

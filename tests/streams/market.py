@@ -135,17 +135,17 @@ class _Events(Source):
         yield Chunk(to_batch(self._events), [], 1)
 
 
-def replayed(events, rules):
-    """The last revision of each alert that `replay` gives."""
+def replayed(events, rules, kind=Alert):
+    """The last revision of each alert, or doubt, that `replay` gives."""
     with tempfile.TemporaryDirectory() as scratch:
         tape = Tape([_Events(events)], Selection(), Path(scratch))
         assert not list(tape.load(FloodGate(0), lambda done: None))
         steps = replay(tape.slices(), rules, tape.locate)
-        return last_alerts(record for _, records in steps for record in records)
+        return last_alerts((record for _, records in steps for record in records), kind)
 
 
-def last_alerts(records):
-    alerts = sorted((each for each in records if type(each) is Alert), key=lambda x: x.revision)
+def last_alerts(records, kind=Alert):
+    alerts = sorted((each for each in records if type(each) is kind), key=lambda x: x.revision)
     return {each.id: each for each in alerts}
 
 
