@@ -1,7 +1,8 @@
 """How long each page of the console takes on a large store: python -m benchmarks.console_queries
 
 The store is embedded and holds a day of ticks, and alerts of that day and the 99 before. Each table
-is written in 100 inserts, and merged as the engine sees fit. A quarter of the alerts are closed.
+is written in 100 inserts, and the engine's own merges of them end before the timing starts. A
+quarter of the alerts are closed.
 
 A fifth of the quotes and trades and half the alerts are in one stock, and the pages measured are
 that stock's. A time covers the whole request over loopback (queries and HTML), but not the
@@ -141,6 +142,8 @@ def main():
     }
     with tempfile.TemporaryDirectory() as folder, open_store(folder) as store:
         fill(store, asked.quotes, asked.alerts)
+        while store.raw("SELECT 1 FROM system.merges"):
+            time.sleep(1)
         print(f"{asked.quotes:,} quotes, {asked.alerts:,} alerts, {os.cpu_count()} cores")
         print(f"{'Seconds':<22}{'median':>8}{'slowest':>9}")
         with serve(store, port=0) as address:
