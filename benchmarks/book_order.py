@@ -13,8 +13,8 @@ from itertools import count, islice
 from statistics import median
 from typing import Any
 
-from processors.machine import Machine
-from processors.reporter import Output
+from processors.engine.machine import Machine
+from processors.market.reporter import Output
 from processors.rulebook.parse import built_in
 from schemas.events.book import BookOrder
 from schemas.events.orders import OrderCancel

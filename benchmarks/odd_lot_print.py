@@ -12,8 +12,8 @@ from itertools import count
 from statistics import median
 from typing import Any, NamedTuple
 
-from processors.machine import Machine
-from processors.reporter import Output
+from processors.engine.machine import Machine
+from processors.market.reporter import Output
 from processors.rulebook.parse import built_in
 from schemas.events.odd_lots import OddLotOrder
 from schemas.events.reference import Instrument

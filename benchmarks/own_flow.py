@@ -11,7 +11,7 @@ from pathlib import Path
 
 import tapewatch
 from benchmarks.measure import Table
-from processors.own.notices import CONDUCT_KINDS
+from processors.rules.firm.notices import CONDUCT_KINDS
 from schemas.times import MILLISECOND, SECOND, format_time, parse_time
 
 SHARED = Path(__file__).parent.parent.parent / "shared"

@@ -11,8 +11,8 @@ import tracemalloc
 from statistics import median
 
 from benchmarks.measure import Table
-from processors.machine import Machine
-from processors.reporter import Output
+from processors.engine.machine import Machine
+from processors.market.reporter import Output
 from processors.rulebook.parse import built_in
 from schemas.events.orders import OrderCancel
 from schemas.events.own import OwnFill, OwnOrder

@@ -1,6 +1,6 @@
 """Kept for programs that import it. A quote that no rule reads never becomes an object."""
 
-from processors.machine import Machine
+from processors.engine.machine import Machine
 from schemas.columns import Batch
 
 WORTHWHILE_ROWS = 500

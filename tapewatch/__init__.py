@@ -6,10 +6,14 @@ Programs use `tapewatch.check`, which `docs/python.md` describes.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from infra.moved import keep_old_paths
+
 if TYPE_CHECKING:
     from tapewatch.research import IncompleteInput, InputError, Tables, check
 
 __all__ = ["IncompleteInput", "InputError", "Tables", "check"]
+
+keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Literal, NamedTuple
 
 from infra.store import Store
-from processors.calendar import session_under
-from processors.rulebook import Rulebook
+from processors.market.calendar import session_under
+from processors.rulebook.base import Rulebook
 from schemas.catalog import EVENT_TYPES
 from schemas.columns import ORIGIN, to_records
 from schemas.outputs.results import REJUDGED, RESTATED, Alert

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from infra.settings import Settings
 from infra.store import Store
 from processors.engine import Engine, Locate, drain
-from processors.reporter import Output
-from processors.rulebook import Rulebook
+from processors.market.reporter import Output
+from processors.rulebook.base import Rulebook
 from schemas.columns import Batch, row_count
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.record import Record

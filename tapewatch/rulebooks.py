@@ -5,7 +5,7 @@ import datetime as dt
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from processors.rulebook import Rulebook
+from processors.rulebook.base import Rulebook
 from processors.rulebook.layers import AMENDMENTS, eras, stacked
 from processors.rulebook.parse import (
     BUILT_IN,

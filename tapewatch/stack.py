@@ -14,7 +14,7 @@ from infra.kafka.local import LocalKafka
 from infra.settings import Settings
 from infra.store import Store
 from infra.store.watched import WatchedStore
-from processors.rulebook import Rulebook
+from processors.rulebook.base import Rulebook
 from schemas.record import Record
 from streams.cluster import Cluster
 from streams.inbound.publisher import Publisher

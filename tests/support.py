@@ -5,9 +5,9 @@ from pathlib import Path
 
 import msgspec
 
-from processors import snapshot
-from processors.machine import Machine
-from processors.reporter import Output
+from processors.engine import snapshot
+from processors.engine.machine import Machine
+from processors.market.reporter import Output
 from processors.rulebook.parse import BUILT_IN, built_in, parse_rulebook
 from schemas.catalog import INPUT_TOPICS
 from schemas.native import event_from_native, to_native

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from processors.rulebook import Rulebook
+from processors.rulebook.base import Rulebook
 from processors.rulebook.values import Section
 
 Table = dict[str, Any]

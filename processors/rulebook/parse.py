@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
-from processors.rulebook import Amendment, Rulebook
+from processors.rulebook.base import Amendment, Rulebook
 from processors.rulebook.layers import (
     AMENDMENTS,
     Table,

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import msgspec
 import pyarrow as pa
 
-from processors import snapshot
-from processors.machine import Machine
-from processors.rulebook import Rulebook
+from processors.engine import snapshot
+from processors.engine.machine import Machine
+from processors.rulebook.base import Rulebook
 from processors.rulebook.parse import from_saved
 from schemas.catalog import EVENT_TYPES
 from schemas.columns import ORIGIN, from_columns

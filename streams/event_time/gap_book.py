@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import msgspec
 from msgspec.structs import replace
 
-from processors.gaps import Span
+from processors.market.gaps import Span
 from schemas.outputs.doubts import Gap
 from schemas.times import DAY, END_OF_TIME, Time, at, date_of
 from streams.event_time.live_clock import WITNESSES

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from processors.engine import Engine, drain
-from processors.machine import Machine
-from processors.reporter import Output
-from processors.rulebook import Rulebook
+from processors.engine.machine import Machine
+from processors.market.reporter import Output
+from processors.rulebook.base import Rulebook
 from schemas.catalog import INPUT_TOPICS
 from schemas.checks import refuse
 from schemas.columns import ORIGIN, Batch, concat, row_count

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from infra.settings import Settings
-from processors.calendar import session_at
+from processors.market.calendar import session_at
 from schemas.catalog import INPUT_TOPICS
 from schemas.times import MINUTE, SECOND, Time
 from streams.event_time.gap_book import span_of

@@ -9,7 +9,7 @@ from contextlib import suppress
 from confluent_kafka import KafkaError, KafkaException
 
 from infra.errors import Fatal
-from processors.rulebook import Rulebook
+from processors.rulebook.base import Rulebook
 from schemas.catalog import INPUT_TOPICS
 from schemas.times import SECOND
 from streams.checkpoints.journal import Journal

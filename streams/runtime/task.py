@@ -10,7 +10,7 @@ from typing import Protocol
 
 from infra.errors import Fatal
 from infra.settings import Settings
-from processors.rulebook import Rulebook
+from processors.rulebook.base import Rulebook
 from schemas.catalog import INPUT_TOPICS
 from schemas.outputs.measure import Measure
 from schemas.outputs.results import Alert

@@ -8,7 +8,7 @@ from typing import Self
 from infra.errors import Fatal
 from infra.registry import schema_registry
 from infra.store import Store
-from processors.rulebook import Rulebook
+from processors.rulebook.base import Rulebook
 from schemas.wire import Decoder
 from streams.cluster import Cluster
 from streams.inbound.inbox import Inbox

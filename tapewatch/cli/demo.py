@@ -49,7 +49,7 @@ def command(
     from infra.kafka.jars import NoLocalKafka
     from infra.settings import load_settings
     from infra.store import open_store
-    from processors.calendar import next_trading_day
+    from processors.market.calendar import next_trading_day
     from processors.rulebook.parse import built_in
     from tapewatch.cli import summary
     from tapewatch.cli.files import load

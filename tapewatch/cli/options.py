@@ -8,7 +8,7 @@ import click
 if TYPE_CHECKING:
     from infra.settings import Settings
     from infra.store import Store
-    from processors.rulebook import Rulebook
+    from processors.rulebook.base import Rulebook
 
 DEFAULT_STORE = "tapewatch-store"
 

@@ -20,7 +20,7 @@ from tapewatch.cli.options import (
 if TYPE_CHECKING:
     from infra.settings import Settings
     from infra.store import Store
-    from processors.rulebook import Rulebook
+    from processors.rulebook.base import Rulebook
     from streams.cluster import Cluster
     from tapewatch.rejudge import Outcome
     from tapewatch.rejudge.pipeline import Pipeline

@@ -21,7 +21,7 @@ from tapewatch.cli.terminal import note, progress
 if TYPE_CHECKING:
     from infra.settings import Settings
     from infra.store import Store
-    from processors.rulebook import Rulebook
+    from processors.rulebook.base import Rulebook
     from tapewatch.jobs.job import Keep
     from tapewatch.jobs.run import RunInParts
     from tapewatch.replay import Run

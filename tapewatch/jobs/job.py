@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import msgspec
 import pyarrow as pa
 
-from processors.rulebook import Rulebook
+from processors.rulebook.base import Rulebook
 from schemas.columns import Batch, row_count
 from schemas.events.tape import Quote, Trade
 from schemas.outputs.dead_letters import DeadLetter

@@ -8,7 +8,7 @@ from itertools import chain
 
 from infra.settings import Settings
 from infra.store import Store
-from processors.rulebook import Rulebook
+from processors.rulebook.base import Rulebook
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.record import Record
 from streams.inbound.flood import FloodGate

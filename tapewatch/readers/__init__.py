@@ -4,15 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from infra.moved import keep_old_paths
 from tapewatch.readers.options import ReadOptions
 
 if TYPE_CHECKING:
     from tapewatch.readers.source import Source
 
 __all__ = ["ReadOptions", "open_sources"]
-
-keep_old_paths()
 
 
 def open_sources(paths: Sequence[Path], options: ReadOptions) -> list["Source"]:

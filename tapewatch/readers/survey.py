@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from processors.primary import primary_market
+from processors.market.primary import primary_market
 from schemas.checks import Refusal
 from schemas.columns import Batch, to_records
 from schemas.events.reference import Instrument, RoundLot

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from infra.store import Store
 from processors.engine import Engine, drain
-from processors.gaps import Span
-from processors.reporter import Output
+from processors.market.gaps import Span
+from processors.market.reporter import Output
 from schemas.outputs.doubts import Doubt, Gap
 from schemas.outputs.results import Result
 from schemas.times import Time

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from msgspec.structs import replace
 
 from infra.store import Store
-from processors.gaps import Span
+from processors.market.gaps import Span
 from schemas.columns import to_records
 from schemas.outputs.doubts import STALE_FEED, Doubt
 from schemas.outputs.results import REJUDGED, Alert, Execution, OrderStatus, Result, Ruling

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 from infra.errors import Fatal
 from infra.kafka.grants import Refused
 from infra.settings import Settings
-from processors.rulebook import Rulebook
+from processors.rulebook.base import Rulebook
 from schemas.catalog import INPUT_TOPICS
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Alert

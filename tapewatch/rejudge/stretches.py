@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from infra.store import Store
-from processors.calendar import next_trading_day, trading_day_on_or_before
-from processors.rulebook import Rulebook
+from processors.market.calendar import next_trading_day, trading_day_on_or_before
+from processors.rulebook.base import Rulebook
 from schemas.columns import to_records
 from schemas.events.odd_lots import OddLotOrder
 from schemas.events.tape import Quote, Trade, TradeCancel, TradeCorrection

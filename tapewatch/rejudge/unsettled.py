@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from infra.store import Store
-from processors.gaps import Span
+from processors.market.gaps import Span
 from schemas.outputs.doubts import Gap
 from schemas.times import MINUTE, Time
 from streams.event_time.gap_book import lost_nothing, span_of

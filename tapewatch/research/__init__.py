@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from infra.settings import Settings
-from processors.rulebook import Rulebook
+from processors.rulebook.base import Rulebook
 from processors.rulebook.parse import RulebookError
 from streams.inbound.flood import Flood, FloodGate
 from tapewatch.readers.options import ReadOptions

@@ -6,7 +6,7 @@ from string import ascii_uppercase
 import numpy as np
 from numpy.typing import NDArray
 
-from processors.calendar import Session
+from processors.market.calendar import Session
 from schemas.prices import DOLLAR
 from schemas.symbols import Series
 from schemas.times import SECOND

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from processors.calendar import is_trading_day, next_trading_day, session_on
+from processors.market.calendar import is_trading_day, next_trading_day, session_on
 from processors.rulebook.parse import built_in
 from schemas.checks import Refusal, check
 from schemas.columns import Batch, concat, from_columns, row_count, to_batch

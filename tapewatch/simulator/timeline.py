@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from processors.calendar import Session
+from processors.market.calendar import Session
 from schemas.times import DAY, MILLISECOND, MINUTE, Time
 from tapewatch.simulator.listing import Ints
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from processors.calendar import session_at
-from processors.rulebook import Rulebook
+from processors.market.calendar import session_at
+from processors.rulebook.base import Rulebook
 from schemas.columns import ORIGIN, Batch, row_count
 from schemas.outputs.dead_letters import DeadLetter, dead_letter
 from schemas.record import Event

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from processors.rulebook import Rulebook
+from processors.rulebook.base import Rulebook
 from schemas.columns import Batch
 from schemas.dictionaries import dictionary_of
 from schemas.events.own import OwnFill, OwnOrder

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from processors.primary import primary_market
+from processors.market.primary import primary_market
 from schemas.columns import Batch, concat, to_batch, to_records
 from schemas.dictionaries import dictionary_of
 from schemas.events.reference import Instrument, PriceBand, Status

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from processors.board import Board
+from processors.market.board import Board
 from schemas.outputs.results import Alert
 from schemas.times import MINUTE, SECOND, format_time, parse_time
 from streams.outbound.writer import Writer

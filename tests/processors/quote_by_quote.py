@@ -1,7 +1,7 @@
 """The plain way to run the rules: every quote an object, kept in a dict and handed to each rule."""
 
-from processors.board import Board
-from processors.machine import Machine
+from processors.engine.machine import Machine
+from processors.market.board import Board
 from schemas.events.tape import Quote, Trade
 
 

@@ -5,7 +5,7 @@ import datetime as dt
 import msgspec
 import pytest
 
-from processors.calendar import session_at
+from processors.market.calendar import session_at
 from processors.rulebook.parse import RulebookError, built_in, from_saved, parse_rulebook
 from schemas.times import MINUTE, format_time, parse_time
 from tests.support import STOCK, event, pick, quote, run, trade

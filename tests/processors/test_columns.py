@@ -7,12 +7,11 @@ from itertools import groupby
 import msgspec
 import pytest
 
-from processors import snapshot
-from processors.engine import Engine
-from processors.machine import Machine
-from processors.reporter import Output
+from processors.engine import Engine, snapshot
+from processors.engine.machine import Machine
+from processors.market.columns import sorted_batch as sweep
+from processors.market.reporter import Output
 from processors.thinning import thinned
-from processors.ticks import sweep
 from schemas.catalog import INPUT_TOPICS
 from schemas.columns import to_batch
 from schemas.events.tape import Quote, Trade

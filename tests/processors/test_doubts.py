@@ -2,10 +2,10 @@
 
 import pytest
 
-from processors import snapshot
-from processors.gaps import Span
-from processors.machine import Machine
-from processors.reporter import Output
+from processors.engine import snapshot
+from processors.engine.machine import Machine
+from processors.market.gaps import Span
+from processors.market.reporter import Output
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Alert
 from schemas.times import END_OF_TIME, parse_time

@@ -2,9 +2,9 @@
 
 import re
 
-from processors.machine import Machine
-from processors.recent_ids import RecentIds
-from processors.reporter import Output
+from processors.engine.machine import Machine
+from processors.market.recent_ids import RecentIds
+from processors.market.reporter import Output
 from processors.rulebook.parse import built_in
 from schemas.outputs.unmatched import UnmatchedEvent
 from tests.support import CALL, ROOT, STOCK, event, quote, run_raw, trade

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import pytest
 
-from processors.board import Board
+from processors.market.board import Board
 from schemas.columns import concat
 from schemas.events.tape import Quote, Trade
 from tapewatch.readers import ReadOptions, open_sources

@@ -9,7 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 from infra.store import Store
-from processors.calendar import session_under
+from processors.market.calendar import session_under
 from processors.rulebook.parse import BUILT_IN, RulebookError, built_in, parse_rulebook
 from schemas.times import DAY, Time
 from tapewatch.console.queries.rows import Instant, Row, select

@@ -6,8 +6,8 @@ from itertools import groupby
 from typing import NamedTuple
 
 from infra.store import Store
-from processors.board import Board
-from processors.calendar import session_at
+from processors.market.board import Board
+from processors.market.calendar import session_at
 from processors.rulebook.parse import built_in
 from schemas.columns import to_records
 from schemas.events.reference import Status

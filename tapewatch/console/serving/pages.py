@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from aiohttp import web
 
-from processors.calendar import session_at
+from processors.market.calendar import session_at
 from processors.rulebook.parse import built_in
 from schemas.outputs.results import SEVERITIES
 from schemas.times import DAY, SECOND, Time, date_of

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
-from processors.calendar import session_on
+from processors.market.calendar import session_on
 from processors.rulebook.parse import built_in
 from schemas.events.book import BookOrder
 from schemas.events.odd_lots import OddLotOrder

@@ -7,7 +7,7 @@ and no two are nearer than that. Later steps, such as a request for review, depe
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from processors.calendar import Session
+from processors.market.calendar import Session
 from schemas.times import MILLISECOND, MINUTE, SECOND, Time
 from tapewatch.simulator.incidents import book, firm, linkage, odd_lots, options, today, underlying
 from tapewatch.simulator.stage import Stage

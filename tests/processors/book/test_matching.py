@@ -2,9 +2,9 @@
 
 import pytest
 
-from processors.machine import Machine
-from processors.primary import primary_market
-from processors.reporter import Output
+from processors.engine.machine import Machine
+from processors.market.primary import primary_market
+from processors.market.reporter import Output
 from schemas.outputs.book import BookLevel, BookQuote
 from schemas.prices import format_price
 from tests.processors.book.flow import OPENING, cancel, measures, order, outcomes, results

@@ -5,9 +5,9 @@ from collections import Counter
 
 import pytest
 
-from processors.book.ladder import Ladder, Resting
-from processors.machine import Machine
-from processors.reporter import Output
+from processors.engine.machine import Machine
+from processors.market.reporter import Output
+from processors.rules.book.ladder import Ladder, Resting
 from schemas.events.book import BookOrder, MarketHalt
 from schemas.events.orders import OrderCancel
 from schemas.events.tape import Quote

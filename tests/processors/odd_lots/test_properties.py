@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from processors.odd_lots.queue import Queue
+from processors.rules.odd_lots.queue import Queue
 from schemas.catalog import INPUT_TOPICS
 from schemas.events.odd_lots import OddLotOrder
 from schemas.events.tape import Trade

@@ -2,8 +2,8 @@
 
 import pytest
 
-from processors.machine import Machine
-from processors.reporter import Output
+from processors.engine.machine import Machine
+from processors.market.reporter import Output
 from schemas.outputs.odd_lots import OrderReduction
 from schemas.outputs.unmatched import UnmatchedEvent
 from schemas.prices import DOLLAR

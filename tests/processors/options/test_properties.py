@@ -7,8 +7,8 @@ from fractions import Fraction
 import msgspec
 import pytest
 
-from processors.machine import Machine
-from processors.reporter import Output
+from processors.engine.machine import Machine
+from processors.market.reporter import Output
 from schemas.events.reviews import ReviewRequest
 from schemas.events.tape import Quote, Trade, TradeCancel
 from schemas.native import to_native

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import pytest
 
-from processors.protection.claims import pro_rata
+from processors.rules.linkage.claims import pro_rata
 from tests.processors.protection.scenes import bought, cancelled, corrected, offer
 from tests.support import CALL, event, instrument, pick, quote, run, trade
 

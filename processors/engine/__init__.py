@@ -1,0 +1,148 @@
+"""Runs batches of events through one machine for each underlying."""
+
+import heapq
+from collections.abc import Callable
+
+import msgspec
+import pyarrow as pa
+
+from processors.engine.machine import Machine
+from processors.engine.selected_events import SelectedEvents
+from processors.market import lookback_of
+from processors.market.columns.quote_log import QuoteLog
+from processors.market.columns.sorted_batch import SortedBatch, sorted_batches
+from processors.market.gaps import Gaps
+from processors.market.reporter import Output, SetAside
+from processors.rulebook.base import Rulebook
+from schemas.columns import Batch, to_events
+from schemas.events.tape import Quote
+from schemas.native import to_json
+from schemas.outputs.dead_letters import DeadLetter, dead_letter
+from schemas.record import Event, Record
+from schemas.times import Time
+
+Locate = Callable[[type[Event], int], str]
+"""Names the place that an event came from, given its type and origin."""
+
+
+class Engine:
+    """The results do not depend on how events are split into batches, so long as no batch holds
+    an event at or before the time of an earlier batch's last."""
+
+    def __init__(
+        self, rules: Rulebook, output: Output, locate: Locate, screened: bool = True
+    ) -> None:
+        """With `screened` off, every rule hears every trade. That is slow, and must give the same
+        results, so tests compare the two."""
+        self._screened = screened
+        self.rules = rules
+        self.machines: dict[str, Machine] = {}
+        self.gaps = Gaps()
+        self._output = output
+        self._locate = locate
+        self._log = QuoteLog(lookback_of(rules))
+        self._alarms: list[tuple[Time, str]] = []
+
+    def process(
+        self, batch: Batch, shelf: dict[str, Machine] | None = None, last: bool = False
+    ) -> None:
+        """Apply checked events, given in any order.
+
+        `shelf` holds what earlier input left. An underlying that is new here goes on from there
+        if its events are later, and otherwise starts afresh. `last` promises that no event follows,
+        so that nothing need be remembered for one.
+        """
+        for sweep in sorted_batches(batch, self.rules, last):
+            self._process(sweep, shelf or {})
+
+    def advance(self, watermark: Time) -> None:
+        """Fire every timer due before `watermark`."""
+        while machine := self._take_due(watermark):
+            machine.advance(watermark)
+            machine.market.set_alarm()
+
+    def catch_up(self, quotes: pa.Table) -> None:
+        """Late quotes cannot change the past, but later trades must not meet older ones."""
+        late: dict[str, list[Quote]] = {}
+        for quote in to_events(Quote, quotes):
+            assert isinstance(quote, Quote)
+            late.setdefault(quote.underlying, []).append(quote)
+        for underlying, own in late.items():
+            if machine := self.machines.get(underlying):
+                machine.catch_up(*own)
+
+    def adopt(self, machine: Machine) -> Machine:
+        market = machine.market
+        market.gaps, market.alarms = self.gaps, self._alarms
+        market.board.quotes.move_to(self._log)
+        market.set_alarm()
+        self.machines[market.underlying] = machine
+        return machine
+
+    def last_timer_before(self, watermark: Time) -> Time:
+        """0 if there is none."""
+        markets = [each.market for each in iter(lambda: self._take_due(watermark), None)]
+        for market in markets:
+            market.set_alarm()
+        times = (timer[0] for market in markets for timer in market.timers)
+        return max((time for time in times if time < watermark), default=0)
+
+    def has_timer_before(self, watermark: Time) -> bool:
+        if machine := self._take_due(watermark):
+            machine.market.set_alarm()
+        return machine is not None
+
+    def open_timers(self) -> int:
+        timed = {underlying for _, underlying in self._alarms}
+        return sum(len(self.machines[underlying].market.timers) for underlying in timed)
+
+    def _take_due(self, watermark: Time) -> Machine | None:
+        """One with a timer before then. The caller must set its alarm again."""
+        while self._alarms and self._alarms[0][0] < watermark:
+            alarm, underlying = heapq.heappop(self._alarms)
+            machine = self.machines[underlying]
+            market = machine.market
+            if alarm == market.alarm:  # else an earlier timer has overtaken this entry
+                if market.timers and market.timers[0][0] < watermark:
+                    market.alarm = 0
+                    return machine
+                market.set_alarm()
+        return None
+
+    def _process(self, sweep: SortedBatch, shelf: dict[str, Machine]) -> None:
+        machines = []
+        for underlying, first in zip(sweep.underlyings, sweep.firsts, strict=True):
+            machines.append(
+                self.machines.get(underlying) or self._start(underlying, first, sweep, shelf)
+            )
+            machines[-1].begin(first)
+        rows = sweep.log_quotes(self._log)
+        visits = SelectedEvents(sweep, machines, self._log, rows[0], self._screened)
+        for at, machine in enumerate(machines):
+            machine.run(visits.of(at), range(rows[at], rows[at + 1]), sweep.lasts[at])
+        if self._output.set_aside:
+            sources = visits.sources()
+            for each in self._output.set_aside:
+                self._output.records.append(self._letter(each, *sources[id(each.event)]))
+            self._output.set_aside.clear()
+
+    def _start(
+        self, underlying: str, time: Time, sweep: SortedBatch, shelf: dict[str, Machine]
+    ) -> Machine:
+        if underlying in shelf and shelf[underlying].can_continue_at(time):
+            return self.adopt(shelf.pop(underlying))
+        return self.adopt(
+            Machine(underlying, self.rules, self._output, self._log, sweep.session.day)
+        )
+
+    def _letter(self, set_aside: SetAside, origin: int, seq: int) -> DeadLetter:
+        event, cause, reason = set_aside
+        # The id leaves out the source, so that it is the same from a file and through Kafka.
+        letter = dead_letter(f"#{seq}", cause, reason, to_json(event))
+        return msgspec.structs.replace(letter, source=self._locate(type(event), origin))
+
+
+def drain(output: Output) -> list[Record]:
+    records = output.records.copy()
+    output.records.clear()
+    return records

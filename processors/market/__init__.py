@@ -1,0 +1,215 @@
+"""What the rules for one underlying share: its terms, quotes, trading day and timers."""
+
+import datetime as dt
+import heapq
+from collections.abc import Callable
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+import msgspec
+
+from processors.market.calendar import Session, session_at, session_under
+from processors.market.columns.primary_quotes import PrimaryQuotes
+from processors.market.columns.quote_log import QuoteLog
+from processors.market.columns.quote_view import QuoteView
+from processors.market.columns.running_board import RunningBoard
+from processors.market.gaps import Gaps
+from processors.market.reporter import Output, Reporter
+from processors.rulebook.base import Rulebook
+from processors.rulebook.values import ONE, lookup
+from schemas.events.orders import OrderCancel
+from schemas.events.reference import Instrument
+from schemas.events.tape import Quote, Trade
+from schemas.prices import Price
+from schemas.record import Event
+from schemas.times import EARLIEST, END_OF_TIME, Time, date_of
+
+E = TypeVar("E", bound=Event)
+S = TypeVar("S", bound=msgspec.Struct)
+
+Timer = tuple[Time, int, str, str]
+"""When it is due, the order in which it was set, its name and its key."""
+ScreenedOut = frozenset[str]
+"""The rules, by name, whose screens found nothing in a trade."""
+
+
+def lookback_of(rules: Rulebook) -> int:
+    """How far back a rule may ask what the venues showed."""
+    reaches = []
+    for era in rules.eras:
+        throughs, wide = era.trade_throughs, era.option_errors.wide_quote
+        flicker = max(throughs.flicker_window, throughs.exceptions(is_stock=False).flicker_window)
+        reaches.append(flicker + throughs.clock_tolerance)
+        reaches.append(max(wide.lookback, wide.after_opening) * wide.enabled)
+    return max(reaches)
+
+
+class Judge(Protocol):
+    """A rule that remembers prints, each by its symbol, venue and id."""
+
+    def time_of(self, symbol: str, venue: str, trade_id: str) -> Time:
+        """0 if it has no such print."""
+
+    def restate(self, symbol: str, venue: str, trade_id: str) -> None:
+        """Issue the print's open alerts again, since there is more to say of them."""
+
+
+class Subscriptions:
+    """Who hears what. A handler runs after the market has taken the event in.
+
+    A handler on any of the first three lists makes an object of each of the underlying's quotes,
+    and one on `stock_trades` of each trade. That is several times slower than asking the board.
+    """
+
+    def __init__(self) -> None:
+        self.primary_quotes: list[Callable[[Quote], None]] = []
+        self.stock_quotes: list[Callable[[Quote], None]] = []
+        self.option_quotes: list[Callable[[Quote], None]] = []
+        self.primary_trades: list[Callable[[Trade], None]] = []
+        self.stock_trades: list[Callable[[Trade], None]] = []
+        self.option_trades: list[Callable[[Trade], None]] = []
+        self.wanted_quotes: list[Callable[[Quote], None]] = []
+        """They hear at least the primary market's quotes that are `wide_from` wide, or that
+        `Market.want_quote` asked for."""
+        self.wide_from: Price | None = None
+        self.passed_quotes: list[Callable[[], None]] = []
+        """The last call for `Market.fresh_widths`: a batch ends, or a status or the primary
+        market is about to change."""
+        self.screened_trades: list[Callable[[Trade], None]] = []
+        """They hear at least the stock trades that `processors.engine.screening` chooses."""
+        self.reference_price: Callable[[], Price | None] = lambda: 0
+        """For the screen: what the next trade is compared with; None while that is in question."""
+        self.band: Callable[[], tuple[Price, Price]] = lambda: (0, 0)
+        """For the screen: the latest price band."""
+        self.watched_ids: dict[str, set[str]] = {}
+        """By rule, the ids of further trades that they must hear."""
+        self.judges: list[Judge] = []
+        self.every_print: list[Callable[[Trade], None]] = []
+        """Before any rule, they hear at least the trades that the firm's screen chooses."""
+        self.has_own_fills: Callable[[], bool] = lambda: False
+        """For that screen: whether the firm has had a fill today."""
+        self.order_cancels: list[Callable[[OrderCancel], bool]] = []
+        """Each answers whether the order was its own."""
+        self.new_day: list[Callable[[], None]] = []
+        """Called before the first event or timer of a date, so idle dates are skipped."""
+        self.timers: dict[str, Callable[[Time, str], None]] = {}
+        """By name; called with the due time and the key."""
+        self.other_events: dict[type[Event], list[Callable[[Any], None]]] = {}
+
+    def on(self, event_type: type[E], handler: Callable[[E], None]) -> None:
+        """Subscribe to any type but quotes, trades and order cancels."""
+        self.other_events.setdefault(event_type, []).append(handler)
+
+
+class Market:
+    def __init__(
+        self,
+        underlying: str,
+        rules: Rulebook,
+        output: Output,
+        log: QuoteLog | None = None,
+        day: dt.date = dt.date.min,
+    ) -> None:
+        """`log` is shared by the markets of one engine. It starts with the rules of `day`."""
+        self.underlying = underlying
+        self.rulebook = rules
+        self.rules = rules.on(day)
+        """Today's. A later step on an earlier day's trade asks `rules_at`."""
+        self.report = Reporter(underlying, rules.label, output)
+        self.subscriptions = Subscriptions()
+        quotes = QuoteView(log or QuoteLog(lookback_of(rules)), underlying)
+        self.board = RunningBoard(underlying, quotes)
+        self.primary_quotes = PrimaryQuotes()
+        self.wants_quote_from: Time = 0
+        self.cleared: ScreenedOut = frozenset()
+        """Of the trade in hand."""
+        self.off_tape = False
+        """Set while the trade in hand is one of the firm's fills, which is no reference."""
+        self.gaps = Gaps()
+        self.instrument = Instrument(EARLIEST, underlying, underlying, inferred=True)
+        self.tape_round_lot = 0
+        self.series_multipliers: dict[str, int] = {}
+        self.primary: str | None = None
+        self.session: Session = session_under(date_of(0), self.rules)
+        self.timers: list[Timer] = []
+        self.timers_set = 0
+        self.quiet_until: Time = 0
+        """Until after this instant no timer fires, no quote is heard and the date stays."""
+        self.alarms: list[tuple[Time, str]] | None = None
+        """The engine's heap of when each underlying has a timer."""
+        self.alarm: Time = END_OF_TIME
+        """The entry there that counts. It is no later than the first timer."""
+
+    def multiplier(self, symbol: str) -> int:
+        return self.series_multipliers.get(symbol, self.instrument.multiplier)
+
+    def round_lot(self, price: Price) -> int:
+        """The stock's own: as stated, else as today's tape shows it, else by its price."""
+        if not self.instrument.inferred:
+            return self.instrument.round_lot
+        lots = self.rules.round_lots
+        if not self.tape_round_lot and self.session.day >= lots.by_price_from:
+            return lookup(lots.by_price, price) // ONE
+        return self.tape_round_lot or self.instrument.round_lot
+
+    def session_at(self, time: Time) -> Session:
+        today = self.session
+        return today if today.start <= time < today.end else session_at(time, self.rulebook)
+
+    def rules_at(self, time: Time) -> Rulebook:
+        return (
+            self.rulebook.on(self.session_at(time).day) if self.rulebook.amendments else self.rules
+        )
+
+    def set_timer(self, due: Time, name: str, key: str = "") -> None:
+        """Call the handler `name` after every event at or before `due`.
+
+        Timers cannot be withdrawn: a handler ignores one that no longer matters. The end of the
+        input fires them all, so a handler must not set new ones without end.
+        """
+        self.timers_set += 1
+        heapq.heappush(self.timers, (due, self.timers_set, name, key))
+        if due < self.quiet_until:
+            self.quiet_until = due
+        if due < self.alarm:
+            self.set_alarm()
+
+    def set_alarm(self) -> None:
+        self.alarm = self.timers[0][0] if self.timers else END_OF_TIME
+        if self.timers and self.alarms is not None:
+            heapq.heappush(self.alarms, (self.alarm, self.underlying))
+
+    def want_quote(self, since: Time = 0) -> None:
+        """Have `wanted_quotes` hear the primary market's next quote from `since` on.
+
+        Any quote that they hear ends all such wishes, so a rule that still waits asks again.
+        """
+        if since < self.wants_quote_from:
+            self.wants_quote_from, self.quiet_until = since, 0
+
+    def fresh_widths(self) -> tuple[list[Time], list[Price]]:
+        """Of the primary market's firm, two-sided quotes since the last call."""
+        board = self.board
+        fresh = self.primary_quotes.take_widths(board.quotes)
+        shut = board.suspended and board.state(self.underlying, self.primary or "") != "open"
+        return ([], []) if shut else fresh
+
+
+class Processor(Generic[S]):
+    """One rule for one underlying. It subscribes in `__init__`.
+
+    All that it remembers is in `state`, which snapshots encode and decode by its annotations
+    (structs, records, dicts, lists, tuples, deques, 64-bit integers). An object that `state` holds
+    twice comes back as two, so indexes hold ids, or are rebuilt in `restored`.
+    """
+
+    NAME: ClassVar[str]
+    """Its key in snapshots."""
+    state: S
+
+    def __init__(self, market: Market, state: S) -> None:
+        self.market = market
+        self.report = market.report
+        self.state = state
+
+    def restored(self) -> None:
+        """Called once `state` has been replaced from a snapshot."""

@@ -1,0 +1,89 @@
+"""Stamps results with their ids and collects what the rules produce."""
+
+from collections.abc import Callable
+from hashlib import blake2b
+from typing import Any, NamedTuple, TypeVar
+
+import msgspec
+
+from schemas.outputs.dead_letters import Cause
+from schemas.outputs.results import Alert, Result
+from schemas.outputs.unmatched import UnmatchedEvent
+from schemas.record import Event, Record, type_name
+from schemas.times import Time
+
+R = TypeVar("R", bound=Result)
+
+
+class SetAside(NamedTuple):
+    event: Event
+    cause: Cause
+    reason: str
+
+
+class Output(NamedTuple):
+    records: list[Record]
+    set_aside: list[SetAside]
+
+
+class Reporter:
+    def __init__(self, underlying: str, rulebook: str, output: Output) -> None:
+        self.underlying = underlying
+        self.rulebook = rulebook
+        self.issued = 0
+        self.vet: Callable[[Alert, bool], list[Record]] = lambda alert, stale: [alert]
+        """What to publish in an alert's place: see `processors.engine.doubts`."""
+        self._records, self._set_aside = output
+
+    def issue(
+        self,
+        result_type: type[R],
+        key: str,
+        *,
+        time: Time,
+        symbol: str,
+        **fields: Any,
+    ) -> R:
+        """Issue a new result. The field `stale` says that it rests on quotes from before a gap.
+
+        Its id follows from the type, symbol, time and `key`, so `key` must tell it from every
+        other result with those three, and must not depend on thresholds or unrelated events.
+        """
+        identity = f"{type_name(result_type)}\0{self.underlying}\0{symbol}\0{time}\0{key}"
+        stale = fields.pop("stale", False)
+        self.issued += 1
+        result = result_type(
+            id=blake2b(identity.encode(), digest_size=10).hexdigest(),
+            time=time,
+            underlying=self.underlying,
+            symbol=symbol,
+            rulebook=self.rulebook,
+            seq=self.issued,
+            **fields,
+        )
+        self._publish(result, stale)
+        return result
+
+    def reissue(self, result: R, **changes: Any) -> R:
+        """Issue the next revision of a result, under the same id and time."""
+        revised = msgspec.structs.replace(result, revision=result.revision + 1, **changes)
+        self._publish(revised, stale=False)
+        return revised
+
+    def measure(self, record: Record) -> None:
+        self._records.append(record)
+
+    def unmatched(self, event: Event, ref: str, reason: str) -> None:
+        """Record an event that names something unknown. Files that start at noon have many."""
+        name = type_name(type(event))
+        self.measure(UnmatchedEvent(event.time, event.symbol, self.underlying, name, ref, reason))
+
+    def set_aside(self, event: Event, cause: Cause, reason: str) -> None:
+        """Send the event in hand to `dead_letters`."""
+        self._set_aside.append(SetAside(event, cause, reason))
+
+    def _publish(self, result: Result, stale: bool) -> None:
+        if isinstance(result, Alert):
+            self._records += self.vet(result, stale)
+        else:
+            self._records.append(result)

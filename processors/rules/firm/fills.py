@@ -1,0 +1,240 @@
+"""Puts the firm's fills through the rules on prices. A fill and its print have one alert."""
+
+from collections import deque
+from collections.abc import Callable
+
+import msgspec
+from msgspec.structs import replace
+
+from processors.market import Market, Processor
+from processors.rules.firm.matched_trades import MatchedTrade, Party
+from processors.rules.firm.matching import Seen, Unprinted, print_of
+from processors.rules.firm.notices import Notices
+from processors.rules.firm.orders import OwnOrders, key_of
+from processors.rules.firm.screens import hears_stock_prints
+from processors.rules.prints import OFF_TAPE, is_recent, print_key
+from schemas.events.own import OwnBust, OwnCorrection, OwnFill
+from schemas.events.tape import Trade, TradeCancel, TradeCorrection
+from schemas.times import Time
+
+_RELEASE, _SETTLE = "own_fills.release", "own_fills.settle"
+
+
+class _State(msgspec.Struct):
+    recent: deque[Seen] = msgspec.field(default_factory=deque)
+    deals: dict[str, MatchedTrade] = msgspec.field(default_factory=dict)
+    """By `print_key`, oldest first."""
+    latest_fill: Time = 0
+
+
+class OwnFills(Processor[_State]):
+    NAME = "own_fills"
+
+    def __init__(self, market: Market, orders: OwnOrders) -> None:
+        super().__init__(market, _State())
+        self.rules, self._orders = market.rules.own_fills, orders
+        self._reach = max(self.rules.prints_remembered_for, self.rules.match_within)
+        self._hears_stocks = hears_stock_prints(market.rules)
+        self._notices = Notices(market, lambda: self.state.deals)
+        self.on_bust: list[Callable[[OwnFill, Time], None]] = []
+        self.restored()
+        subscriptions = market.subscriptions
+        subscriptions.every_print.append(self._on_print)
+        subscriptions.has_own_fills = lambda: self.state.latest_fill >= market.session.start
+        subscriptions.on(OwnFill, self._on_fill)
+        subscriptions.on(OwnBust, self._on_change)
+        subscriptions.on(OwnCorrection, self._on_change)
+        subscriptions.timers[_RELEASE] = self._release
+        subscriptions.timers[_SETTLE] = self._settle
+        subscriptions.new_day.append(self._on_new_day)
+
+    def restored(self) -> None:
+        deals, today = self.state.deals.values(), self.market.session.start
+        self._named: dict[str, list[MatchedTrade]] = {}
+        """By the symbol and id of a fill. One entry may outlast its party."""
+        for deal in deals:
+            self._index(deal)
+        alone = (x for x in deals if not x.printed and not x.gave_way and x.time >= today)
+        self._unprinted = Unprinted(alone) if deals else None
+
+    def _on_print(self, trade: Trade) -> None:
+        if "notice" in trade.conditions or not (
+            self._hears_stocks or trade.symbol != trade.underlying
+        ):
+            return
+        recent, oldest = self.state.recent, trade.time - self._reach
+        recent.append((trade.time, trade.symbol, trade.venue, trade.id, trade.price, trade.size))
+        while recent[0][0] < oldest:
+            recent.popleft()
+        if self._unprinted:
+            self._unprinted.forget_before(trade.time - self.rules.match_within)
+            for alone in self._unprinted.take(trade):
+                self._give_way(alone, self._deal(trade.symbol, trade.venue, trade.id, trade.time))
+
+    def _on_fill(self, fill: OwnFill) -> None:
+        if self._is_repeat(fill):
+            return
+        if (
+            not fill.owner
+            and (order := self._orders.of_fill(fill))
+            and order.account == fill.account
+        ):
+            fill = replace(fill, owner=order.owner)
+        self.state.latest_fill = fill.time
+        unprinted = self._unprinted = Unprinted(()) if self._unprinted is None else self._unprinted
+        unprinted.forget_before(fill.time - self.rules.match_within)
+        if found := print_of(fill, self.state.recent, self.state.deals, self.market):
+            self._join(self._deal(fill.symbol, *found), fill)
+        elif (shared := unprinted.sharing(fill)) and not shared.gave_way:
+            self._join(shared, fill)
+        else:
+            unprinted.add(self._judge_alone(fill))
+        self._orders.fill(fill)
+
+    def _is_repeat(self, fill: OwnFill) -> bool:
+        """Reports are sent again after a break, so one that changes nothing is no fault."""
+        for _, party in self._parties(fill.symbol, fill.id):
+            first = party.fill
+            same_day = first.time >= self.market.session.start
+            if same_day and (first.account, first.side) == (fill.account, fill.side):
+                if (first.price, first.size) != (fill.price, fill.size) and len(party.ids) == 1:
+                    reason = f"an earlier own_fill of this day has the id {fill.id!r}"
+                    self.report.set_aside(fill, "duplicate", reason)
+                return True
+        return False
+
+    def _join(self, deal: MatchedTrade, fill: OwnFill) -> None:
+        deal.parties.append(Party(fill, [fill.id]))
+        self._index(deal, deal.parties[-1:])
+        self._restate(deal)
+
+    def _judge_alone(self, fill: OwnFill) -> MatchedTrade:
+        market, own_id = self.market, OFF_TAPE + fill.id
+        taken = self.state.deals.get(print_key(fill.symbol, fill.venue, own_id))
+        if taken and taken.time >= market.session.start:
+            own_id += f":{fill.account}:{fill.side}"
+        deal = self._deal(fill.symbol, fill.venue, own_id, fill.time, printed=False)
+        deal.parties, deal.first, deal.waiting = [Party(fill, [fill.id])], fill, True
+        self._index(deal)
+        market.set_timer(fill.time + self.rules.match_within, _RELEASE, _key(deal))
+        trade = Trade(
+            *(fill.time, fill.symbol, fill.underlying, own_id, fill.venue, fill.price, fill.size),
+            conditions=("complex",) if fill.complex else (),
+            buyer=fill.capacity if fill.side == "buy" else None,
+            seller=None if fill.side == "buy" else fill.capacity,
+        )
+        subscribed, is_stock = market.subscriptions, fill.symbol == market.underlying
+        market.cleared, market.off_tape = frozenset(), True
+        for handler in subscribed.screened_trades if is_stock else subscribed.option_trades:
+            handler(trade)
+        market.off_tape = False
+        return deal
+
+    def _give_way(self, alone: MatchedTrade, printed: MatchedTrade) -> None:
+        """The print is judged in the fill's place, with its conditions."""
+        printed.parties += alone.parties
+        printed.published |= alone.published
+        self._index(printed, alone.parties)
+        alone.parties, alone.gave_way = [], True
+        alone.held_alerts, alone.held_doubts = [], []
+        self._amend(
+            TradeCancel(printed.time, alone.symbol, self.market.underlying, alone.id, alone.venue)
+        )
+        if printed.published:  # the print's own alerts may wait for a second look
+            rules = self.market.rules
+            wait = max(rules.trade_throughs.clock_tolerance, rules.doubts.near_a_change)
+            self.market.set_timer(printed.time + wait + 1, _SETTLE, _key(printed))
+
+    def _on_change(self, change: OwnBust | OwnCorrection) -> None:
+        named = self._parties(change.symbol, change.fill_id)
+        if not named:
+            return self.report.unmatched(change, change.fill_id, "no fill has this id")
+        today = self.market.session_at(max(party.fill.time for _, party in named)).start
+        for deal, party in named:
+            if party.busted_at or party.fill.time < today:
+                continue
+            if isinstance(change, OwnBust):
+                party.busted_at = change.time
+                for handler in self.on_bust:
+                    handler(party.fill, change.time)
+                self._restate(deal)
+            else:
+                self._correct(deal, party, change)
+        return None
+
+    def _correct(self, deal: MatchedTrade, party: Party, change: OwnCorrection) -> None:
+        """The tape corrects its own print."""
+        if (new_id := change.new_id or change.fill_id) != party.ids[-1] or len(party.ids) == 1:
+            party.ids.append(new_id)
+            self._index(deal, [party])
+        if (party.fill.price, party.fill.size) == (change.price, change.size):
+            return None
+        party.fill = replace(party.fill, price=change.price, size=change.size)
+        if deal.printed:
+            return self._restate(deal)
+        named = (deal.symbol, self.market.underlying, deal.id, deal.venue)
+        return self._amend(TradeCorrection(change.time, *named, change.price, change.size))
+
+    def _amend(self, change: TradeCancel | TradeCorrection) -> None:
+        for handler in self.market.subscriptions.other_events.get(type(change), ()):
+            handler(change)
+
+    def _restate(self, deal: MatchedTrade) -> None:
+        for judge in self.market.subscriptions.judges:
+            if judge.time_of(deal.symbol, deal.venue, deal.id) == deal.time:
+                judge.restate(deal.symbol, deal.venue, deal.id)
+
+    def _release(self, _now: Time, key: str) -> None:
+        if deal := self.state.deals.get(key):
+            self._notices.release(deal)
+
+    def _settle(self, _now: Time, key: str) -> None:
+        if deal := self.state.deals.get(key):
+            self._notices.withdraw_the_rest(deal)
+
+    def _deal(
+        self, symbol: str, venue: str, trade_id: str, time: Time, printed: bool = True
+    ) -> MatchedTrade:
+        deals, key = self.state.deals, print_key(symbol, venue, trade_id)
+        if key in deals and deals[key].time != time:  # ids start afresh each day
+            self._forget(key)
+        if key not in deals:
+            deals[key] = MatchedTrade(symbol, venue, trade_id, time, printed)
+            if len(deals) > 5 * max(self.rules.remembered_fills, 4) // 4:
+                for old in list(deals)[: len(deals) // 5]:
+                    self._forget(old)
+        return deals[key]
+
+    def _forget(self, key: str) -> None:
+        deal = self.state.deals[key]
+        self._notices.release(deal)
+        del self.state.deals[key]
+        for name in {key_of(deal.symbol, x) for party in deal.parties for x in party.ids}:
+            self._named[name] = [
+                each for each in self._named[name] if each is not deal and each.parties
+            ]
+            if not self._named[name]:
+                del self._named[name]
+        deal.parties, deal.gave_way = [], True
+
+    def _index(self, deal: MatchedTrade, parties: list[Party] | None = None) -> None:
+        for fill_id in {each for party in parties or deal.parties for each in party.ids}:
+            known = self._named.setdefault(key_of(deal.symbol, fill_id), [])
+            if not any(each is deal for each in known):
+                known.append(deal)
+
+    def _parties(self, symbol: str, fill_id: str) -> list[tuple[MatchedTrade, Party]]:
+        deals = self._named.get(key_of(symbol, fill_id), ())
+        return [(deal, party) for deal in deals for party in deal.parties if fill_id in party.ids]
+
+    def _on_new_day(self) -> None:
+        market, state = self.market, self.state
+        state.recent.clear()
+        for key, deal in list(state.deals.items()):
+            if not is_recent(deal.time, market.session, market.rulebook):
+                self._forget(key)
+        self.restored()
+
+
+def _key(deal: MatchedTrade) -> str:
+    return print_key(deal.symbol, deal.venue, deal.id)

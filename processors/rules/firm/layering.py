@@ -1,0 +1,154 @@
+"""FINRA Rule 5210.03, Type 1: orders at several prices on one side, a fill on the other, and the
+orders cancelled."""
+
+from collections import Counter, OrderedDict
+
+import msgspec
+
+from processors.market import Market, Processor
+from processors.rulebook.values import ONE
+from processors.rules.firm.orders import Order, OwnOrders, key_of, owner_of
+from processors.rules.firm.patterns import Cycle, Patterns
+from schemas.events.own import OwnFill
+from schemas.prices import Price, dollars
+from schemas.times import Time, format_clock
+
+_CANDIDATES_KEPT = 8
+_FILLS_KEPT = 100
+
+
+class _Side:
+    """The sums of an owner's recent open orders on one side of a symbol."""
+
+    def __init__(self) -> None:
+        self.orders = self.size = self.layers = self.shown = 0
+        self.prices: Counter[Price] = Counter()
+
+    def count(self, order: Order, sign: int) -> None:
+        self.orders += sign
+        self.size += sign * order.size
+        if order.shows:
+            self.layers += sign
+            self.shown += sign * order.left
+            self.prices[order.limit] += sign
+            if not self.prices[order.limit]:
+                del self.prices[order.limit]
+
+
+class _Candidate(msgspec.Struct):
+    """A fill opposite layers, which waits to see them cancelled."""
+
+    fills: list[OwnFill]
+    last_number: int
+    layers: int
+    prices: int
+    shown: int
+    cancelled: int = 0
+    earliest: Order | None = None
+    accounts: list[str] = msgspec.field(default_factory=list)
+
+
+class _State(msgspec.Struct):
+    candidates: dict[str, list[_Candidate]] = msgspec.field(default_factory=dict)
+    """By the owner, symbol and side of the layers."""
+
+
+class Layering(Processor[_State]):
+    NAME = "layering"
+
+    def __init__(self, market: Market, orders: OwnOrders, patterns: Patterns) -> None:
+        super().__init__(market, _State())
+        self.rules, self._orders, self._patterns = market.rules.layering, orders, patterns
+        self.restored()
+        orders.on_change.append(self._on_change)
+        orders.on_fill.append(self._on_fill)
+        orders.on_cancel.append(self._on_cancel)
+        market.subscriptions.new_day.append(lambda: self.state.candidates.clear())
+
+    def restored(self) -> None:
+        self._recent: OrderedDict[tuple[str, str], Order] = OrderedDict()
+        """In order of entry."""
+        self._sides: dict[str, _Side] = {}
+        for order in sorted(self._orders.state.orders.values(), key=lambda each: each.entered):
+            self._recent[order.symbol, order.id] = order
+            self._count(order, 1)
+
+    def _on_fill(self, fill: OwnFill, order: Order | None) -> None:
+        self._expire(fill.time)
+        rules, owner, buys = self.rules, owner_of(fill), fill.side == "buy"
+        key = key_of(owner, fill.symbol, not buys)
+        waiting = self._waiting(key, fill.time)
+        layers, own = self._sides.get(key), self._sides.get(key_of(owner, fill.symbol, buys))
+        if layers is None:
+            return
+        is_counted = order is not None and (order.symbol, order.id) in self._recent
+        recent_size = (own.size if own else 0) + (0 if is_counted else fill.size)
+        if waiting and waiting[-1].layers - waiting[-1].cancelled == layers.layers:
+            waiting[-1].fills = [*waiting[-1].fills, fill][:_FILLS_KEPT]  # against the same layers
+        elif (
+            layers.layers >= rules.least_orders
+            and len(layers.prices) >= rules.least_prices
+            and layers.shown * ONE >= recent_size * rules.size_factor
+        ):
+            sums = layers.layers, len(layers.prices), layers.shown
+            candidate = _Candidate([fill], self._orders.state.entered, *sums)
+            self.state.candidates[key] = [*waiting[1 - _CANDIDATES_KEPT :], candidate]
+
+    def _on_cancel(self, order: Order, time: Time) -> None:
+        key = key_of(order.owner, order.symbol, order.buys)
+        for each in self._waiting(key, time) if order.shows else ():
+            filled = each.fills[0].time
+            entries = (order.entered, order.entered_before)
+            was_recent = any(0 <= filled - x <= self.rules.entered_within for x in entries)
+            if was_recent and order.number <= each.last_number:
+                each.cancelled += 1
+                each.accounts = sorted({*each.accounts, order.account})[:_FILLS_KEPT]
+                each.earliest = min(order, each.earliest or order, key=lambda x: x.number)
+                if each.cancelled * 100 * ONE >= each.layers * self.rules.percent_cancelled:
+                    del self.state.candidates[key]  # the others rest on the same layers
+                    return self._patterns.add("layering", _cycle(each, each.earliest, time))
+        return None
+
+    def _waiting(self, key: str, now: Time) -> list[_Candidate]:
+        candidates, oldest = self.state.candidates, now - self.rules.cancelled_within
+        if key not in candidates:
+            return []
+        if waiting := [each for each in candidates.pop(key) if each.fills[0].time >= oldest]:
+            candidates[key] = waiting
+        return waiting
+
+    def _on_change(self, before: Order | None, after: Order | None, time: Time) -> None:
+        self._expire(time)
+        old = self._recent.get((before.symbol, before.id)) if before else None
+        if old:
+            self._count(old, -1)
+            if after is None or after.entered != old.entered:
+                del self._recent[old.symbol, old.id]
+        if after and time - after.entered <= self.rules.entered_within:
+            self._recent[after.symbol, after.id] = after
+            self._count(after, 1)
+
+    def _expire(self, now: Time) -> None:
+        recent, oldest = self._recent, now - self.rules.entered_within
+        while recent and next(iter(recent.values())).entered < oldest:
+            self._count(recent.popitem(last=False)[1], -1)
+
+    def _count(self, order: Order, sign: int) -> None:
+        key = key_of(order.owner, order.symbol, order.buys)
+        side = self._sides.get(key) or self._sides.setdefault(key, _Side())
+        side.count(order, sign)
+        if not side.orders:
+            del self._sides[key]
+
+
+def _cycle(found: _Candidate, first: Order, end: Time) -> Cycle:
+    fill, size = found.fills[0], sum(each.size for each in found.fills)
+    did, layers = ("sold", "bids") if first.buys else ("bought", "offers")
+    told = (
+        f"{did} {size:,} at {dollars(fill.price)} while it showed {found.layers:,} {layers} for "
+        f"{found.shown:,} at {found.prices:,} prices, and had cancelled {found.cancelled:,} of "
+        f"them by {format_clock(end)}."
+    )
+    start = first.entered if first.entered <= fill.time else first.entered_before
+    before = first.bid if first.buys else first.ask
+    return Cycle(start, end, found.fills, before, found.layers, found.shown, found.accounts, told)

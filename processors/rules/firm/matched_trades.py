@@ -1,0 +1,116 @@
+"""A trade to which the firm was a party, and what that adds to its alerts."""
+
+from typing import Any
+
+import msgspec
+
+from processors.market import Market
+from schemas.events.own import OwnFill
+from schemas.outputs.doubts import Doubt
+from schemas.outputs.results import Alert
+from schemas.prices import Price, dollars, format_price, parse_price
+from schemas.times import Time, format_clock, format_time, parse_time
+
+_BY_CAPACITY = ("obvious_error", "catastrophic_error", "no_bid_series", "underlying_error_trade")
+PRICE_KINDS = frozenset(
+    (*_BY_CAPACITY, "trade_through", "clearly_erroneous", "outside_band", "trade_in_halt")
+)
+
+
+class Party(msgspec.Struct):
+    fill: OwnFill
+    """As it now stands."""
+    ids: list[str]
+    busted_at: Time = 0
+
+    @property
+    def buys(self) -> bool:
+        return self.fill.side == "buy"
+
+
+class MatchedTrade(msgspec.Struct):
+    """Its symbol, venue, id and time are those of the trade that the rules judge."""
+
+    symbol: str
+    venue: str
+    id: str
+    time: Time
+    printed: bool
+    parties: list[Party] = msgspec.field(default_factory=list)
+    first: OwnFill | None = None
+    """For a trade that stands for a fill: that fill, as it was first reported."""
+    waiting: bool = False
+    """For its print. Its alerts and doubts are held back meanwhile."""
+    held_alerts: list[Alert] = msgspec.field(default_factory=list)
+    held_doubts: list[Doubt] = msgspec.field(default_factory=list)
+    published: dict[str, Alert] = msgspec.field(default_factory=dict)
+    """By ground, the last revision of each alert that a fill had before its print came."""
+    taken_over: list[str] = msgspec.field(default_factory=list)
+    """The grounds on which the print's own alert has taken that one's place."""
+    gave_way: bool = False
+    """Set on a fill's own trade once its print has come."""
+
+
+def ground_of(alert: Alert) -> str:
+    """A trade has one alert on each, though a correction may change its kind."""
+    kind = "obvious_error" if alert.kind == "catastrophic_error" else alert.kind
+    return f"{kind} {alert.figures.get('cause', '')}"
+
+
+def with_parties(alert: Alert, deal: MatchedTrade, market: Market) -> Alert:
+    standing = [party for party in deal.parties if not party.busted_at]
+    party = max(standing or deal.parties, key=lambda each: _harm(alert, each, market) or 0)
+    fill, harm = party.fill, _harm(alert, party, market)
+    did = f"Account {fill.account} {'bought' if party.buys else 'sold'} {fill.size:,}"
+    outcome = (
+        "." if harm is None else f" and {'lost' if harm > 0 else 'gained'} {dollars(abs(harm))}."
+    )
+    harmed = party.buys if alert.kind == "no_bid_series" else (harm or 0) > 0
+    figures: dict[str, Any] = {
+        "account": fill.account,
+        "owner": fill.owner or fill.account,
+        "fill_id": fill.id,
+        "own_side": fill.side,
+        "own_size": fill.size,
+        "harmed": harmed,
+        "harm": format_price(max(harm or 0, 0)),
+        "on_tape": deal.printed,
+    }
+    if len(accounts := sorted({each.fill.account for each in deal.parties})) > 1:
+        figures["accounts"] = accounts
+    source = f"matches the print {deal.id}" if deal.printed else "matches no print on the tape"
+    working = [*alert.working, f"The firm's fill {fill.id} {source}. {did}{outcome}"]
+    if due := _request_by(alert, fill, market):
+        figures["request_by"] = format_time(due)
+        working.append(f"As a party it may ask for a review until {format_time(due)}.")
+    if not standing:
+        working.append(f"The fill was busted at {format_clock(party.busted_at)}.")
+    return msgspec.structs.replace(
+        alert,
+        ref=deal.id if deal.printed else deal.parties[0].fill.id,
+        summary=f"{alert.summary} {did}{outcome}",
+        working=tuple(working),
+        figures=alert.figures | figures,
+        status=alert.status if standing else "superseded",
+    )
+
+
+def _harm(alert: Alert, party: Party, market: Market) -> Price | None:
+    """Against the price that the rule takes as fair. None if it has none."""
+    figures, fill = alert.figures, party.fill
+    names = ("theoretical_price", "reference_price", "threshold_price")
+    if not (fair := next((figures[name] for name in names if name in figures), None)):
+        return None
+    each = parse_price(figures["price"]) - parse_price(fair)
+    multiplier = 1 if fill.symbol == market.underlying else market.multiplier(fill.symbol)
+    return each * fill.size * multiplier * (1 if party.buys else -1)
+
+
+def _request_by(alert: Alert, fill: OwnFill, market: Market) -> Time | None:
+    """With no capacity given, the shortest time that any party has."""
+    if alert.kind not in _BY_CAPACITY:
+        return parse_time(alert.figures["deadline"]) if "deadline" in alert.figures else None
+    windows = msgspec.structs.asdict(market.rules_at(alert.time).option_errors.request_within)
+    since = alert.figures.get("nullified_at")
+    window: int = windows[fill.capacity] if fill.capacity else min(windows.values())
+    return (parse_time(since) if since else alert.time) + window

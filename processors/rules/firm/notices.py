@@ -1,0 +1,73 @@
+"""Decides what is published of the alerts on the firm's trades, and of all others."""
+
+from collections.abc import Callable, Mapping
+
+from msgspec.structs import replace
+
+from processors.market import Market
+from processors.rules.firm.matched_trades import PRICE_KINDS, MatchedTrade, ground_of, with_parties
+from processors.rules.prints import print_key
+from schemas.outputs.doubts import Doubt
+from schemas.outputs.results import Alert
+from schemas.record import Record
+
+CONDUCT_KINDS = ("layering", "spoofing", "self_trade", "marking_the_close", "short_sale_violation")
+
+
+class Notices:
+    """The rules keep their alerts as ever. This comes between the doubts and the output."""
+
+    def __init__(self, market: Market, deals: Callable[[], Mapping[str, MatchedTrade]]) -> None:
+        self._market, self._deals = market, deals
+        self._doubted, market.report.vet = market.report.vet, self._vet
+
+    def release(self, deal: MatchedTrade) -> None:
+        """No print has come for the fill in time."""
+        held: list[Record] = [*deal.held_alerts, *deal.held_doubts]
+        deal.waiting, deal.held_alerts, deal.held_doubts = False, [], []
+        for record in held:
+            self._market.report.measure(self._told(record, deal))
+
+    def withdraw_the_rest(self, deal: MatchedTrade) -> None:
+        """Supersede the fill's alerts that its print, which came late, does not have."""
+        for ground in sorted(deal.published.keys() - set(deal.taken_over)):
+            if (alert := deal.published.pop(ground)).status == "open":
+                line = f"Its print {deal.id} has come, and gives no such alert."
+                ended = replace(alert, status="superseded", working=(*alert.working, line))
+                self._market.report.measure(replace(ended, revision=alert.revision + 1))
+
+    def _vet(self, alert: Alert, stale: bool) -> list[Record]:
+        records = self._doubted(alert, stale)
+        deal = None
+        if (deals := self._deals()) and alert.kind in PRICE_KINDS:
+            deal = deals.get(print_key(alert.symbol, alert.figures["venue"], alert.ref))
+        if deal is None or deal.time != alert.time:
+            only_own = self._market.rules.own_fills.only
+            return [] if only_own and alert.kind not in CONDUCT_KINDS else records
+        if deal.gave_way:  # only a doubt that it had published is left to end
+            doubts = [each for each in records if isinstance(each, Doubt) and not deal.waiting]
+            return [replace(each, ref=_fill_id(deal)) for each in doubts]
+        if not deal.waiting:
+            return [self._told(record, deal) for record in records]
+        deal.held_alerts += [each for each in records if isinstance(each, Alert)]
+        deal.held_doubts += [each for each in records if isinstance(each, Doubt)]
+        return []
+
+    def _told(self, record: Record, deal: MatchedTrade) -> Record:
+        if isinstance(record, Doubt):
+            is_busted = all(party.busted_at for party in deal.parties) and record.status == "open"
+            status = "superseded" if is_busted else record.status
+            return replace(record, ref=deal.id if deal.printed else _fill_id(deal), status=status)
+        assert isinstance(record, Alert)
+        alert, ground = with_parties(record, deal, self._market), ground_of(record)
+        if deal.printed and (first := deal.published.get(ground)):
+            alert = replace(alert, id=first.id, time=first.time, seq=first.seq)
+            alert = deal.published[ground] = replace(alert, revision=first.revision + 1)
+            deal.taken_over = sorted({*deal.taken_over, ground})
+        elif not deal.printed:
+            deal.published[ground] = alert
+        return alert
+
+
+def _fill_id(deal: MatchedTrade) -> str:
+    return deal.id.partition(":")[2]

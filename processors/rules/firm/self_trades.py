@@ -1,0 +1,62 @@
+"""FINRA Rule 5210.02: one owner on both sides of a trade, again and again."""
+
+import msgspec
+
+from processors.market import Market, Processor
+from processors.rules.firm.orders import Order, OwnOrders, key_of, owner_of
+from processors.rules.firm.patterns import Cycle, Patterns
+from schemas.events.own import OwnFill
+from schemas.prices import dollars
+from schemas.times import MINUTE, Time
+
+_REPORTS_APART = MINUTE
+"""How far apart the two reports of one trade may be stamped, if both give its id."""
+
+
+class _State(msgspec.Struct):
+    alone: dict[str, OwnFill] = msgspec.field(default_factory=dict)
+    """Recent fills whose other side has not come: by their trade's id, and by their values."""
+    swept_at: Time = 0
+
+
+class SelfTrades(Processor[_State]):
+    NAME = "self_trades"
+
+    def __init__(self, market: Market, orders: OwnOrders, patterns: Patterns) -> None:
+        super().__init__(market, _State())
+        self.rules, self._patterns = market.rules.self_trades, patterns
+        orders.on_fill.append(self._on_fill)
+
+    def _on_fill(self, fill: OwnFill, _order: Order | None) -> None:
+        state, buys = self.state, fill.side == "buy"
+        if state.swept_at < (oldest := fill.time - max(_REPORTS_APART, self.rules.within)):
+            state.alone = {key: each for key, each in state.alone.items() if each.time >= oldest}
+            state.swept_at = fill.time
+        others = (state.alone.get(key) for key in _keys(fill, not buys))
+        other = next((each for each in others if each and self._are_one(each, fill)), None)
+        if other is None:
+            state.alone |= dict.fromkeys(_keys(fill, buys), fill)
+            return
+        for key in _keys(other, not buys):
+            if state.alone.get(key) == other:
+                del state.alone[key]
+        buyer, seller = (fill, other) if buys else (other, fill)
+        told = (
+            f"{buyer.account} bought {min(fill.size, other.size):,} at {dollars(fill.price)} from "
+            f"{seller.account} on {fill.venue}."
+        )
+        self._patterns.add(
+            "self_trade", Cycle(other.time, fill.time, [other, fill], 0, 0, 0, [], told)
+        )
+
+    def _are_one(self, first: OwnFill, second: OwnFill) -> bool:
+        apart = second.time - first.time
+        if first.trade_id and second.trade_id:
+            return first.trade_id == second.trade_id and apart <= _REPORTS_APART
+        return apart <= self.rules.within
+
+
+def _keys(fill: OwnFill, buys: bool) -> list[str]:
+    place = (owner_of(fill), fill.symbol, fill.venue, buys)
+    by_id = [key_of(*place, fill.trade_id)] if fill.trade_id else []
+    return [*by_id, key_of(*place, fill.price, fill.size)]

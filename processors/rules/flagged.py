@@ -1,0 +1,156 @@
+"""What every rule on prints does with one that it flags: raise the alert, and keep it true."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+import msgspec
+
+from processors.market import Market, Processor
+from processors.rules.prints import Carried, print_key, recent, remember, restated
+from schemas.events.tape import Trade, TradeCancel, TradeCorrection
+from schemas.outputs.results import Alert
+from schemas.prices import dollars
+from schemas.times import Time, format_clock
+
+Finding = dict[str, Any]
+"""The fields of an alert that a correction can change."""
+Change = TradeCancel | TradeCorrection
+
+
+class Flag(Protocol):
+    """A flagged trade, with what it was judged against."""
+
+    alert: Alert
+
+    @property
+    def trade(self) -> Trade: ...
+
+
+F = TypeVar("F", bound=Flag)
+W = TypeVar("W")
+
+
+class Flags(msgspec.Struct, Generic[F]):
+    flagged: dict[str, F] = msgspec.field(default_factory=dict)
+
+
+S = TypeVar("S", bound=Flags[Any])
+
+
+class PrintRule(Processor[S], Generic[S, F]):
+    """A cancel supersedes the alert, and a corrected trade is judged again."""
+
+    KIND: ClassVar[str]
+
+    def __init__(self, market: Market, state: S, most: int) -> None:
+        """It remembers the `most` latest flags, through the next trading day."""
+        super().__init__(market, state)
+        self._most = most
+        self.restored()
+        market.subscriptions.on(TradeCancel, self.on_change)
+        market.subscriptions.on(TradeCorrection, self.on_change)
+        market.subscriptions.new_day.append(self.on_new_day)
+        market.subscriptions.judges.append(self)
+
+    def examine(self, trade: Trade) -> None:
+        raise NotImplementedError
+
+    def judge_again(self, flag: F, trade: Trade) -> Finding | None:
+        """Put the corrected trade in the flag. None if it is no longer at fault."""
+        raise NotImplementedError
+
+    def release(self, flag: F, change: Change) -> None:
+        """Called before a flagged trade is cancelled or corrected."""
+
+    def restored(self) -> None:
+        self._carried = Carried(self.state.flagged, self.market.session)
+        self.market.subscriptions.watched_ids[self.NAME] = self._carried.ids
+
+    def on_trade(self, trade: Trade) -> None:
+        if trade.id in self._carried.ids:
+            self._carried.give_way_to(trade)
+        self.examine(trade)
+
+    def flag(self, trade: Trade, finding: Finding, with_alert: Callable[[Alert], F]) -> None:
+        alert = self.report.issue(
+            Alert,
+            f"{self.KIND}\0{trade.venue}\0{trade.id}",
+            time=trade.time,
+            symbol=trade.symbol,
+            ref=trade.id,
+            kind=self.KIND,
+            **finding,
+        )
+        remember(self.state.flagged, trade, with_alert(alert), self._most)
+
+    def time_of(self, symbol: str, venue: str, trade_id: str) -> Time:
+        flag = self.state.flagged.get(print_key(symbol, venue, trade_id))
+        return flag.trade.time if flag else 0
+
+    def restate(self, symbol: str, venue: str, trade_id: str) -> None:
+        flag = self.state.flagged.get(print_key(symbol, venue, trade_id))
+        if flag and flag.alert.status == "open":
+            flag.alert = self.report.reissue(flag.alert)
+
+    def on_change(self, change: Change) -> None:
+        key = print_key(change.symbol, change.venue, change.trade_id)
+        flag = self.state.flagged.get(key)
+        if flag is None or (trade := restated(flag.trade, change)) == flag.trade:
+            return
+        self.release(flag, change)
+        when, finding = format_clock(change.time), None
+        if trade is None:
+            del self.state.flagged[key]
+            note = f"The trade was cancelled at {when}."
+        else:
+            finding = self.judge_again(flag, trade)
+            note = f"The trade was corrected at {when} to {trade.size:,} at {dollars(trade.price)}."
+        if finding:
+            finding |= {"status": "open", "working": (note, *finding["working"])}
+        else:
+            finding = {"status": "superseded", "working": (*flag.alert.working, note)}
+        flag.alert = self.report.reissue(flag.alert, **finding)
+
+    def on_new_day(self) -> None:
+        market = self.market
+        self.state.flagged = recent(self.state.flagged, market.session, market.rulebook)
+        self.restored()
+
+
+class SecondLook(Generic[W]):
+    """Holds a suspect until the tape has shown what came just after it.
+
+    Make it before its `PrintRule`, so that a suspect is flagged before it is cancelled.
+    """
+
+    def __init__(
+        self,
+        market: Market,
+        name: str,
+        waiting: Callable[[], dict[str, W]],
+        look: Callable[[W], None],
+    ) -> None:
+        self._market, self._timer = market, f"{name}.second_look"
+        self._waiting, self._look = waiting, look
+        subscriptions = market.subscriptions
+        subscriptions.timers[self._timer] = lambda _time, key: self._take(key)
+        subscriptions.on(TradeCancel, self._on_change)
+        subscriptions.on(TradeCorrection, self._on_change)
+        subscriptions.new_day.append(self._take_all)
+
+    def hold(self, trade: Trade, suspect: W, until: Time) -> None:
+        key = print_key(trade.symbol, trade.venue, trade.id)
+        self._take(key)  # a repeated id must not displace an alert
+        self._waiting()[key] = suspect
+        self._market.set_timer(until, self._timer, key)
+
+    def _on_change(self, change: Change) -> None:
+        self._take(print_key(change.symbol, change.venue, change.trade_id))
+
+    def _take_all(self) -> None:
+        for key in list(self._waiting()):
+            self._take(key)
+
+    def _take(self, key: str) -> None:
+        if (suspect := self._waiting().pop(key, None)) is not None:
+            self._look(suspect)

@@ -1,0 +1,1 @@
+"""Linked markets: trade-throughs, and the Satisfaction Orders that follow them."""

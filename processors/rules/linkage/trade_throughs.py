@@ -1,0 +1,155 @@
+"""Trades at a worse price than another venue displayed: options, and stocks under Rule 611."""
+
+from collections.abc import Callable, Iterable
+
+import msgspec
+
+from processors.market import Market
+from processors.rules.flagged import Change, Finding, Flags, PrintRule, SecondLook
+from processors.rules.linkage.claims import Claims, grievance_over
+from processors.rules.linkage.flicker import RecentQuotes, Widest
+from processors.rules.linkage.suspect import (
+    Suspect,
+    better_prices,
+    carries_quote,
+    finding,
+    without_flicker,
+)
+from processors.rules.prints import in_regular_hours, print_key, quote_met
+from schemas.events.tape import CONSOLIDATED, NBBO, Quote, Trade
+from schemas.outputs.results import Alert
+
+
+class _Flagged(msgspec.Struct):
+    suspect: Suspect
+    alert: Alert
+    grievance: Claims | None
+
+    @property
+    def trade(self) -> Trade:
+        return self.suspect.trade
+
+
+class _State(Flags[_Flagged]):
+    waiting: dict[str, Suspect] = msgspec.field(default_factory=dict)
+    """Trades whose alerts wait to see whether the quotes outlast them."""
+
+
+class TradeThroughs(PrintRule[_State, _Flagged]):
+    NAME, KIND = "trade_throughs", "trade_through"
+
+    def __init__(self, market: Market, recent_quotes: RecentQuotes) -> None:
+        rules = self.rules = market.rules.trade_throughs
+        self._second_look = SecondLook(market, self.NAME, lambda: self.state.waiting, self._look)
+        super().__init__(market, _State(), rules.remembered_alerts)
+        self.recent_quotes = recent_quotes
+        self.on_release: list[Callable[[Change, Claims], None]] = []
+        """Called when a cancel or correction releases a trade's claims."""
+        if rules.enabled and rules.options:
+            market.subscriptions.option_trades.append(self.on_trade)
+        if rules.enabled and rules.stocks:
+            market.subscriptions.screened_trades.append(self.on_trade)
+
+    def grievance(self, symbol: str, venue: str, trade_id: str) -> Claims | None:
+        """The claims on the latest trade with this id, if it stands as a trade-through."""
+        flagged = self.state.flagged.get(print_key(symbol, venue, trade_id))
+        return flagged.grievance if flagged else None
+
+    def examine(self, trade: Trade) -> None:
+        market = self.market
+        if self.NAME in market.cleared:
+            return
+        is_stock = trade.symbol == market.underlying
+        if carries := carries_quote(trade):
+            self.recent_quotes.note_carried(trade)
+        exceptions = self.rules.exceptions(is_stock)
+        if not {"notice", *exceptions.exempt_conditions}.isdisjoint(trade.conditions):
+            return
+        if is_stock and not in_regular_hours(trade.time, market.session):
+            return
+        if (suspect := self._suspect(trade, carries)) is None:
+            return
+        nbbo = quote_met(trade, market) if carries else market.board.nbbo(trade.symbol)
+        if exceptions.exempt_when_crossed and nbbo.crossed:
+            return
+        if is_stock or not market.rules.satisfaction.enabled:
+            self._second_look.hold(trade, suspect, trade.time + self.rules.clock_tolerance)
+        else:  # a claim may follow at once
+            self._flag(suspect)
+
+    def judge_again(self, flag: _Flagged, trade: Trade) -> Finding | None:
+        suspect = flag.suspect
+        suspect.apparent &= trade.price == suspect.trade.price
+        suspect.trade = trade
+        if not suspect.unexcused:
+            return None
+        flag.grievance = self._grievance(suspect)
+        return finding(suspect, flag.grievance, self.market)
+
+    def release(self, flag: _Flagged, change: Change) -> None:
+        if flag.grievance:
+            for release in self.on_release:
+                release(change, flag.grievance)
+        flag.grievance = None
+
+    def _suspect(self, trade: Trade, carries: bool) -> Suspect | None:
+        """A carried or consolidated quote says whether the trade was outside the market. The
+        venues' own, where they show the same, say whose price it was and if that was protected."""
+        market = self.market
+        best, quotes = market.board.markets(trade.symbol)
+        quotes = [quote for quote in quotes if quote.venue != trade.venue]
+        if carries:
+            bid, ask = trade.bid or 0, trade.ask or 0
+            best = Quote(trade.time, trade.symbol, trade.underlying, NBBO, bid, 0, ask)
+        if best:
+            if not _is_outside(trade, best):
+                return None
+            if not any(_is_outside(trade, quote) for quote in quotes):
+                quotes = [best]
+        if not (through := better_prices(trade.price, quotes, venue=trade.venue)):
+            return None
+        suspect = Suspect(trade, quotes, self._widest(trade, quotes))
+        if trade.symbol == market.underlying and self.rules.round_lots_only:
+            suspect.round_lot = market.round_lot(through[0].price)
+        return suspect if suspect.unexcused else None
+
+    def _look(self, suspect: Suspect) -> None:
+        """A sweep takes several quotes at once, and a coarse clock stamps them all alike."""
+        trade, quotes = suspect.trade, suspect.quotes
+        consolidated = quotes[0].venue in CONSOLIDATED
+        if not (consolidated and carries_quote(trade)):
+            best, quotes = self.market.board.markets(trade.symbol)
+            quotes = [best] if best and consolidated else quotes
+        if standing := better_prices(trade.price, quotes, suspect.round_lot, trade.venue):
+            # A price that has gone and come back did not outlast the trade either.
+            widest = self._widest(trade, (better.quote for better in standing))
+            standing = without_flicker(trade.price, standing, widest)
+        venues = {better.quote.venue for better in standing}
+        suspect.apparent = not standing or (
+            not consolidated and venues.isdisjoint(x.quote.venue for x in suspect.unexcused)
+        )
+        self._flag(suspect)
+
+    def _flag(self, suspect: Suspect) -> None:
+        grievance = self._grievance(suspect)
+        found = finding(suspect, grievance, self.market)
+        self.flag(suspect.trade, found, lambda alert: _Flagged(suspect, alert, grievance))
+
+    def _widest(self, trade: Trade, quotes: Iterable[Quote]) -> dict[str, Widest]:
+        venues = [quote.venue for quote in quotes]
+        if venues == [NBBO] and carries_quote(trade):
+            return {NBBO: self.recent_quotes.widest_carried(trade.time)}
+        return self.recent_quotes.widest_of(trade.symbol, venues, trade.time)
+
+    def _grievance(self, suspect: Suspect) -> Claims | None:
+        market, trade = self.market, suspect.trade
+        if (
+            trade.symbol == market.underlying
+            or not market.rules_at(trade.time).satisfaction.enabled
+        ):
+            return None
+        return grievance_over(trade, suspect.through, market)
+
+
+def _is_outside(trade: Trade, quote: Quote) -> bool:
+    return trade.price < quote.bid or 0 < quote.ask < trade.price

@@ -1,0 +1,1 @@
+"""The NYSE odd-lot system: Rule 124, as amended by SR-NYSE-2003-37."""

@@ -1,0 +1,64 @@
+"""A day of option trades, packed. Nearly none is ever looked at again."""
+
+import datetime as dt
+import struct
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from zlib import crc32
+
+import msgspec
+
+from processors.rules.options.trades import OptionTrade
+from schemas.times import Time
+
+_DIGEST = struct.Struct("<I")
+_ENTRY = struct.Struct("<qQ")  # the trade's time, and where its row ends
+_encode_into = msgspec.msgpack.Encoder().encode_into
+_decode = msgspec.msgpack.Decoder(OptionTrade).decode
+
+
+def _digest(symbol: str, venue: str, trade_id: str) -> bytes:
+    return _DIGEST.pack(crc32(f"{symbol}\0{venue}\0{trade_id}".encode()))
+
+
+class Ledger(msgspec.Struct):
+    day: dt.date
+    rows: bytearray = msgspec.field(default_factory=bytearray)
+    entries: bytearray = msgspec.field(default_factory=bytearray)
+    digests: bytearray = msgspec.field(default_factory=bytearray)
+    """Scanned in place of an index, which would take more memory than the rows do."""
+
+    @property
+    def count(self) -> int:
+        return len(self.entries) // _ENTRY.size
+
+    def add(self, trade: OptionTrade) -> None:
+        _encode_into(trade, self.rows, -1)
+        self.entries += _ENTRY.pack(trade.time, len(self.rows))
+        self.digests += _digest(trade.symbol, trade.venue, trade.id)
+
+    def find(self, symbol: str, venue: str, trade_id: str) -> OptionTrade | None:
+        digest, end = _digest(symbol, venue, trade_id), len(self.digests)
+        while (found := self.digests.rfind(digest, 0, end)) >= 0:
+            trade = self._trade(found // _DIGEST.size)
+            if (trade.symbol, trade.venue, trade.id) == (symbol, venue, trade_id):
+                return trade
+            end = found + _DIGEST.size - 1
+        return None
+
+    def between(self, start: Time, end: Time) -> Iterator[OptionTrade]:
+        """Both ends included."""
+        rows = range(self.count)
+        first = bisect_left(rows, start, key=self._time)
+        last = bisect_right(rows, end, key=self._time)
+        return map(self._trade, rows[first:last])
+
+    def _time(self, row: int) -> Time:
+        return self._entry(row)[0]
+
+    def _entry(self, row: int) -> tuple[int, ...]:
+        return _ENTRY.unpack_from(self.entries, row * _ENTRY.size)
+
+    def _trade(self, row: int) -> OptionTrade:
+        start = self._entry(row - 1)[1] if row else 0
+        return _decode(self.rows[start : self._entry(row)[1]])

@@ -1,0 +1,226 @@
+"""Judges each option trade, remembers it, and keeps its alerts true through later changes."""
+
+from collections.abc import Callable, Iterator
+
+import msgspec
+
+from processors.market import Market, Processor
+from processors.rules.options import findings
+from processors.rules.options.days import has_lapsed
+from processors.rules.options.ledger import Ledger
+from processors.rules.options.no_bid import NoBidSeries
+from processors.rules.options.trades import Case, OptionTrade
+from processors.rules.options.wide_quotes import WideQuotes
+from processors.rules.prints import OFF_TAPE
+from processors.rules.stocks.halts import halt_over, is_near_start
+from schemas.events.tape import Trade, TradeCancel, TradeCorrection
+from schemas.outputs.results import Alert
+from schemas.prices import dollars
+from schemas.times import Time, format_time
+
+_OPENING_ENDS = "option_trades.opening_ends"
+
+
+class TradesState(msgspec.Struct):
+    ledgers: list[Ledger] = msgspec.field(default_factory=list)
+    """Every trade as first printed, oldest day first."""
+    cases: dict[str, Case] = msgspec.field(default_factory=dict)
+    """By the trade's key."""
+
+
+class OptionTrades(Processor[TradesState]):
+    NAME = "option_trades"
+
+    def __init__(self, market: Market, wide_quotes: WideQuotes | None) -> None:
+        super().__init__(market, TradesState())
+        self.rules = market.rules.option_errors
+        self.wide_quotes = wide_quotes
+        self.no_bid = NoBidSeries(market) if self.rules.no_bid.enabled else None
+        self.on_recorded: list[Callable[[OptionTrade], None]] = []
+        self.on_repriced: list[Callable[[Case], None]] = []
+        """Told when the seconds after an opening have settled a trade's Theoretical Price."""
+        market.subscriptions.timers[_OPENING_ENDS] = self._on_opening_ended
+        market.subscriptions.option_trades.append(self._on_trade)
+        market.subscriptions.on(TradeCancel, self._on_cancel)
+        market.subscriptions.on(TradeCorrection, self._on_correction)
+        market.subscriptions.new_day.append(self._forget)
+        market.subscriptions.judges.append(self)
+
+    def find(self, symbol: str, venue: str, trade_id: str) -> Case | None:
+        """The latest trade with this id, or else the firm's fill that is on no tape."""
+        trade = self._printed(symbol, venue, trade_id)
+        trade = trade or self._printed(symbol, venue, OFF_TAPE + trade_id)
+        return self.case_of(trade) if trade else None
+
+    def time_of(self, symbol: str, venue: str, trade_id: str) -> Time:
+        trade = self._printed(symbol, venue, trade_id)
+        return trade.time if trade else 0
+
+    def restate(self, symbol: str, venue: str, trade_id: str) -> None:
+        trade = self._printed(symbol, venue, trade_id)
+        case = self.state.cases.get(trade.key) if trade else None
+        for ground, alert in case.alerts.items() if case else ():
+            if case and alert.status == "open":
+                case.alerts[ground] = self.report.reissue(alert)
+
+    def between(self, start: Time, end: Time) -> Iterator[OptionTrade]:
+        for ledger in self.state.ledgers:
+            yield from ledger.between(start, end)
+
+    def case_of(self, trade: OptionTrade) -> Case:
+        return self.state.cases.setdefault(trade.key, Case(trade))
+
+    def judge(self, trade: OptionTrade) -> None:
+        """Raise or restate the alerts that the trade's own price and quote call for."""
+        rules = self.market.rules_at(trade.time)
+        if rules.option_errors.enabled:
+            for ground, test in (("price", findings.price_error), ("no_bid", findings.no_bid)):
+                if finding := test(trade, rules):
+                    self.alert(self.case_of(trade), ground, finding)
+
+    def alert(self, case: Case, ground: str, finding: findings.Finding) -> None:
+        """A trade has one alert on each ground, whatever becomes of its kind and figures."""
+        trade, earlier = case.trade, case.alerts.get(ground)
+        if earlier is None:
+            key = f"option_{ground}\0{trade.venue}\0{trade.id}"
+            case.alerts[ground] = self.report.issue(
+                Alert,
+                key,
+                time=trade.time,
+                symbol=trade.symbol,
+                stale=trade.stale,
+                ref=trade.id,
+                **finding,
+            )
+        elif msgspec.structs.replace(earlier, status="open", **finding) != earlier:
+            case.alerts[ground] = self.report.reissue(earlier, status="open", **finding)
+
+    def _printed(self, symbol: str, venue: str, trade_id: str) -> OptionTrade | None:
+        found = (ledger.find(symbol, venue, trade_id) for ledger in reversed(self.state.ledgers))
+        return next(filter(None, found), None)
+
+    def _on_trade(self, event: Trade) -> None:
+        if "notice" in event.conditions:
+            return
+        market, ledgers = self.market, self.state.ledgers
+        carried = event.bid is not None or event.ask is not None
+        bid, ask = (event.bid or 0, event.ask or 0) if carried else market.board.nbbo(event.symbol)
+        trade = OptionTrade(
+            event.time,
+            event.symbol,
+            event.venue,
+            event.id,
+            event.price,
+            event.size,
+            market.multiplier(event.symbol),
+            event.buyer,
+            event.seller,
+            event.buyer_limit,
+            event.seller_limit,
+            "complex" in event.conditions,
+            bid,
+            ask,
+            self.wide_quotes.just_widened(event, bid, ask) if self.wide_quotes else False,
+            self.no_bid.neighbour(event, bid, ask) if self.no_bid and not bid else None,
+        )
+        if event.conditions or market.board.halts or trade.buyer or trade.seller:
+            trade = self._in_its_circumstances(trade, event)
+        if market.gaps.spans and self._is_stale(trade, carried):
+            trade = msgspec.structs.replace(trade, stale=True)
+        if not ledgers or ledgers[-1].day != market.session.day:
+            ledgers.append(Ledger(market.session.day))
+        ledgers[-1].add(trade)
+        if trade.neighbour or not bid <= trade.price <= ask:
+            self.judge(trade)
+        for handler in self.on_recorded:
+            handler(trade)
+
+    def _in_its_circumstances(self, trade: OptionTrade, event: Trade) -> OptionTrade:
+        market, wide, fault = self.market, self.wide_quotes, ""
+        if wide:
+            fault = wide.opening_fault(event, trade.bid, trade.ask)
+            settled = fault or trade.just_widened
+            if not settled and (ends := wide.opening_ends(event, trade.bid, trade.ask)):
+                fault = "the quote was wide just after an opening"
+                market.set_timer(ends, _OPENING_ENDS, trade.key)
+        during = ""
+        if halt := halt_over(event, market):
+            during = "as_it_began" if is_near_start(halt, event, market) else "during"
+        late = "late" in event.conditions
+        return msgspec.structs.replace(trade, late=late, opening_fault=fault, halt=during)
+
+    def _on_opening_ended(self, _now: Time, key: str) -> None:
+        """A quote that stayed wide gives the Theoretical Price after all."""
+        time = int(key.rpartition("\0")[2])
+        case = next((self.case_of(x) for x in self.between(time, time) if x.key == key), None)
+        if case is None or case.cancelled or self.wide_quotes is None:
+            return
+        if not self.wide_quotes.was_narrow(case.trade.symbol, case.trade.time, case.trade.bid):
+            case.trade = msgspec.structs.replace(case.trade, opening_fault="")
+            self.judge(case.trade)
+            for handler in self.on_repriced:
+                handler(case)
+
+    def _is_stale(self, trade: OptionTrade, carried: bool) -> bool:
+        board, times = self.market.board, []
+        if not carried:
+            best, quotes = board.markets(trade.symbol)
+            quotes = [best] if best else quotes
+            bids = [quote.time for quote in quotes if quote.bid == trade.bid]
+            asks = [quote.time for quote in quotes if quote.ask == trade.ask]
+            above, below = trade.price > trade.ask > 0, trade.price < trade.bid
+            sides = [asks] if above else [bids] if below else [bids, asks]
+            times += [max(side) for side in sides if side]
+            if self.wide_quotes:
+                times.append(trade.time - self.rules.wide_quote.lookback)
+        for symbol in (trade.symbol, trade.neighbour) if trade.neighbour else ():
+            times += [quote.time for quote in board.quotes.get(symbol, {}).values()]
+        return bool(times) and self.market.gaps.between(["quotes"], min(times), trade.time)
+
+    def _on_cancel(self, cancel: TradeCancel) -> None:
+        if case := self._named_by(cancel):
+            case.cancelled = True
+            for ground in case.alerts:
+                self._supersede(case, ground, "cancelled", cancel.time)
+
+    def _on_correction(self, correction: TradeCorrection) -> None:
+        if case := self._named_by(correction):
+            price, size = correction.price, correction.size
+            trade = case.trade = msgspec.structs.replace(case.trade, price=price, size=size)
+            rules = self.market.rules_at(trade.time)
+            if "price" in case.alerts and not findings.price_error(trade, rules):
+                self._supersede(case, "price", f"corrected to {dollars(price)}", correction.time)
+            self.judge(trade)
+            for cause in case.causes:
+                figures = case.alerts[cause].figures | findings.trade_figures(trade)
+                self.alert(case, cause, {"figures": figures})
+
+    def _named_by(self, event: TradeCancel | TradeCorrection) -> Case | None:
+        if event.symbol == self.market.underlying:
+            return None
+        case = self.find(event.symbol, event.venue, event.trade_id)
+        if case is None or case.cancelled:
+            reason = "the trade is already cancelled" if case else "no option trade has this id"
+            self.report.unmatched(event, event.trade_id, reason)
+            return None
+        return case
+
+    def _supersede(self, case: Case, ground: str, fate: str, time: Time) -> None:
+        alert = case.alerts[ground]
+        if alert.status == "open":
+            case.alerts[ground] = self.report.reissue(
+                alert,
+                status="superseded",
+                working=(*alert.working, f"The trade was {fate} at {format_time(time)}."),
+                figures=alert.figures | {"superseded_at": format_time(time)},
+            )
+
+    def _forget(self) -> None:
+        state, days, today = self.state, self.rules.memory_days, self.market.session.day
+        lapsed = [each.count for each in state.ledgers if has_lapsed(each.day, days, today)]
+        # A request is answered whenever it comes, so older days stay for as long as they are small.
+        while sum(lapsed) > self.rules.older_trades:
+            del lapsed[0], state.ledgers[0]
+        kept = {each.day for each in state.ledgers}
+        day_of = self.market.session_at
+        state.cases = {k: x for k, x in state.cases.items() if day_of(x.trade.time).day in kept}

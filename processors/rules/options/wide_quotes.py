@@ -1,0 +1,120 @@
+"""The harmonised rule's tests for a quote that has just gone wide, or is wide at an opening."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import msgspec
+
+from processors.market import Market, Processor
+from processors.market.columns.running_board import Change
+from processors.rulebook.values import lookup
+from schemas.events.reference import Status
+from schemas.events.tape import CONSOLIDATED, Trade
+from schemas.prices import Price
+from schemas.times import Time
+
+
+class Trail(msgspec.Struct):
+    """Enough to rebuild a series' NBBO over the lookback, which only a wide quote calls for."""
+
+    settled: dict[str, Change] = msgspec.field(default_factory=dict)
+    """By venue, the last change before those in `recent`."""
+    recent: deque[Change] = msgspec.field(default_factory=deque)
+    carried: deque[tuple[Time, Price]] = msgspec.field(default_factory=deque)
+    """The time and width of the quotes that recent trades carried."""
+
+    def settle(self, start: Time) -> None:
+        recent = self.recent
+        while recent and recent[0][0] < start:
+            change = recent.popleft()
+            self.settled[change[1]] = change
+
+    def widths(self) -> Iterator[Price]:
+        yield from (width for _, width in self.carried)
+        venues = dict(self.settled)
+        for change in self.recent:
+            yield from _width(venues)
+            venues[change[1]] = change
+        yield from _width(venues)
+
+
+def _width(venues: dict[str, Change]) -> Iterator[Price]:
+    """The NBBO's width, if it has an offer. No bid is a bid of zero."""
+    shown = list(venues.values())
+    if not CONSOLIDATED.isdisjoint(venues):  # as `Board.markets` chooses
+        latest = max(shown)[0]
+        current = [x for x in shown if x[1] in CONSOLIDATED and x[0] == latest and any(x[2:])]
+        shown = current[:1] or [x for x in shown if x[1] not in CONSOLIDATED]
+    if asks := [ask for _, _, _, ask in shown if ask]:
+        yield min(asks) - max(bid for _, _, bid, _ in shown)
+
+
+class WideQuotesState(msgspec.Struct):
+    trails: dict[str, Trail] = msgspec.field(default_factory=dict)
+    """Only what trades carried: the board has the rest."""
+    openings: dict[str, Time] = msgspec.field(default_factory=dict)
+    """By series or stock, today's latest opening trade or resumption."""
+
+
+class WideQuotes(Processor[WideQuotesState]):
+    NAME = "wide_option_quotes"
+
+    def __init__(self, market: Market) -> None:
+        super().__init__(market, WideQuotesState())
+        self.rules = market.rules.option_errors.wide_quote
+        market.subscriptions.new_day.append(self._on_new_day)
+        if self.rules.after_opening:
+            market.subscriptions.on(Status, self._on_status)
+
+    def just_widened(self, trade: Trade, bid: Price, ask: Price) -> bool:
+        """Ask once for every trade, since the quote that it carries is evidence for the next."""
+        start = trade.time - self.rules.lookback
+        trail = self.state.trails.pop(trade.symbol, None) or Trail()
+        while trail.carried and trail.carried[0][0] < start:
+            trail.carried.popleft()
+        if trade.ask:
+            trail.carried.append((trade.time, ask - bid))
+        if trail.carried:
+            self.state.trails[trade.symbol] = trail
+        return self._is_wide(bid, ask) and self.was_narrow(trade.symbol, start, bid)
+
+    def was_narrow(self, symbol: str, start: Time, bid: Price) -> bool:
+        """At some moment from `start` until now."""
+        carried = self.state.trails.get(symbol, Trail()).carried
+        whole = Trail({}, deque(self.market.board.shown(symbol, start)))
+        whole.carried.extend(each for each in carried if each[0] >= start)
+        whole.settle(start)
+        wide = lookup(self.rules.width, bid)
+        return any(width < wide for width in whole.widths())
+
+    def opening_fault(self, trade: Trade, bid: Price, ask: Price) -> str:
+        """Ask once for every trade. Empty unless it is an opening with no Theoretical Price."""
+        if "opening" not in trade.conditions and "reopening" not in trade.conditions:
+            return ""
+        if self.rules.after_opening:
+            self.state.openings[trade.symbol] = trade.time
+        if not self.rules.at_opening:
+            return ""
+        if not (bid and ask):
+            return "a side of the opening quote was missing"
+        return "the opening quote was wide" if self._is_wide(bid, ask) else ""
+
+    def opening_ends(self, trade: Trade, bid: Price, ask: Price) -> Time | None:
+        """For a customer's trade in a wide quote just after an opening: how long the quote has to
+        narrow, which would leave the trade with no Theoretical Price."""
+        if "customer" not in (trade.buyer, trade.seller) or not self._is_wide(bid, ask):
+            return None
+        times = (self.state.openings.get(each, 0) for each in (trade.symbol, trade.underlying))
+        opened = max(each for each in (0, self.market.session.open, *times) if each <= trade.time)
+        ends = opened + self.rules.after_opening
+        return ends if self.rules.after_opening and trade.time <= ends else None
+
+    def _is_wide(self, bid: Price, ask: Price) -> bool:
+        return ask > 0 and ask - bid >= lookup(self.rules.width, bid)
+
+    def _on_status(self, status: Status) -> None:
+        if status.state == "open":
+            self.state.openings[status.symbol] = status.time
+
+    def _on_new_day(self) -> None:
+        self.state = WideQuotesState()

@@ -1,0 +1,104 @@
+"""What the rules on prints share: how a print is named, remembered and corrected."""
+
+from typing import Any, Generic, Protocol, TypeVar
+
+import msgspec
+
+from processors.market import Market
+from processors.market.board import Nbbo
+from processors.market.calendar import Session, next_trading_day, session_at
+from processors.rulebook.base import Rulebook
+from processors.rules.severity import raised
+from schemas.events.tape import Trade, TradeCancel, TradeCorrection
+from schemas.outputs.results import Severity
+from schemas.prices import Price, format_price
+from schemas.times import Time, date_of
+
+
+class _Finding(Protocol):
+    @property
+    def trade(self) -> Trade: ...
+
+
+T = TypeVar("T", bound=_Finding)
+OFF_TAPE = "fill:"
+"""Starts the id of the trade that stands for one of the firm's fills, until it has a print."""
+AUCTIONS = frozenset({"opening", "reopening", "closing"})
+
+
+def print_key(symbol: str, venue: str, trade_id: str) -> str:
+    return f"{symbol}\0{venue}\0{trade_id}"
+
+
+def in_regular_hours(time: Time, session: Session) -> bool:
+    return session.open <= time <= session.close
+
+
+def session_of(trade: Trade, market: Market) -> Session:
+    """The trade's own day, which is not today if it is corrected overnight."""
+    return market.session_at(trade.time)
+
+
+def is_recent(time: Time, today: Session, rulebook: Rulebook | None = None) -> bool:
+    """Whether the trading day after that of `time` has yet to end."""
+    day = session_at(time, rulebook).day if rulebook else date_of(time)
+    return next_trading_day(day) >= today.day
+
+
+def quote_met(trade: Trade, market: Market) -> Nbbo:
+    """The one that it carries, or else the board's."""
+    if trade.bid is None and trade.ask is None:
+        return market.board.nbbo(trade.symbol)
+    return Nbbo(trade.bid or 0, trade.ask or 0)
+
+
+def print_figures(trade: Trade) -> dict[str, Any]:
+    return {"venue": trade.venue, "price": format_price(trade.price), "size": trade.size}
+
+
+def amount_of(trade: Trade, distance: Price, market: Market) -> Price:
+    """What a price this far off comes to over the whole trade."""
+    each = (
+        distance
+        if trade.symbol == market.underlying
+        else distance * market.multiplier(trade.symbol)
+    )
+    return each * trade.size + each * trade.size_millionths // 1_000_000
+
+
+def by_amount(severity: Severity, trade: Trade, amount: Price, market: Market) -> Severity:
+    """The amount means little for a leg, or for a print that is measured when it is reported."""
+    if "late" in trade.conditions or "complex" in trade.conditions:
+        return severity
+    return raised(severity, amount, trade.symbol == market.underlying, market.rules_at(trade.time))
+
+
+class Carried(Generic[T]):
+    """The findings kept from before today. Ids start afresh each day, and name the latest trade."""
+
+    def __init__(self, flagged: dict[str, T], today: Session) -> None:
+        self._flagged, self._start = flagged, today.start
+        self.ids = {each.trade.id for each in flagged.values() if each.trade.time < today.start}
+
+    def give_way_to(self, trade: Trade) -> None:
+        key = print_key(trade.symbol, trade.venue, trade.id)
+        if key in self._flagged and self._flagged[key].trade.time < self._start:
+            del self._flagged[key]
+
+
+def recent(flagged: dict[str, T], today: Session, rulebook: Rulebook | None = None) -> dict[str, T]:
+    return {key: x for key, x in flagged.items() if is_recent(x.trade.time, today, rulebook)}
+
+
+def remember(flagged: dict[str, T], trade: Trade, finding: T, most: int) -> None:
+    """Keep a finding for a later cancel or correction, forgetting the oldest beyond `most`."""
+    flagged[print_key(trade.symbol, trade.venue, trade.id)] = finding
+    while len(flagged) > most:
+        del flagged[next(iter(flagged))]
+
+
+def restated(trade: Trade, change: TradeCancel | TradeCorrection) -> Trade | None:
+    """The trade as it stands after the change, or None if it is gone."""
+    if isinstance(change, TradeCancel):
+        return None
+    return msgspec.structs.replace(trade, price=change.price, size=change.size)

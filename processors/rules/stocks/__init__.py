@@ -1,0 +1,1 @@
+"""The prices of stock trades: clearly erroneous trades, price bands and halts."""

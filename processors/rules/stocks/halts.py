@@ -1,0 +1,130 @@
+"""Trades on a halted venue, or anywhere while the primary market has halted the stock."""
+
+from typing import NamedTuple
+
+import msgspec
+
+from processors.market import Market
+from processors.rules.flagged import Finding, Flags, PrintRule, SecondLook
+from processors.rules.prints import AUCTIONS, print_figures, quote_met
+from schemas.events.tape import Trade
+from schemas.outputs.doubts import CLOCK, NO_CONDITIONS
+from schemas.outputs.results import Alert
+from schemas.prices import Price, dollars, format_price
+from schemas.times import Time, format_clock, format_time
+
+
+class Halt(NamedTuple):
+    since: Time
+    symbol: str
+    venue: str
+
+
+def halt_over(trade: Trade, market: Market) -> Halt | None:
+    """The earliest halt that the trade breaks, under today's rules."""
+    halts, rules, stock = market.board.halts, market.rules.halts, market.underlying
+    if not halts or not (rules.stocks if trade.symbol == stock else rules.options):
+        return None
+    if not {"notice", *rules.exempt_conditions}.isdisjoint(trade.conditions):
+        return None
+    places = ((trade.symbol, trade.venue), (stock, trade.venue), (stock, market.primary or ""))
+    found = (Halt(halts[s][venue], s, venue) for s, venue in places if venue in halts.get(s, ()))
+    return min(found, default=None)
+
+
+def is_near_start(halt: Halt, trade: Trade, market: Market) -> bool:
+    return trade.time - halt.since <= market.rules.doubts.near_a_change
+
+
+class _Breach(msgspec.Struct):
+    trade: Trade
+    halt: Halt
+    bid: Price
+    ask: Price
+    doubt: str
+
+
+class _Flagged(msgspec.Struct):
+    breach: _Breach
+    alert: Alert
+
+    @property
+    def trade(self) -> Trade:
+        return self.breach.trade
+
+
+class _State(Flags[_Flagged]):
+    waiting: dict[str, _Breach] = msgspec.field(default_factory=dict)
+    """Trades with no sale conditions: one that the halt's end follows may be the auction."""
+
+
+class TradesInHalts(PrintRule[_State, _Flagged]):
+    NAME, KIND = "trades_in_halts", "trade_in_halt"
+
+    def __init__(self, market: Market) -> None:
+        rules = market.rules.halts
+        self._second_look = SecondLook(market, self.NAME, lambda: self.state.waiting, self._look)
+        super().__init__(market, _State(), rules.remembered_alerts)
+        if rules.stocks:
+            market.subscriptions.screened_trades.append(self.on_trade)
+        if rules.options:
+            market.subscriptions.option_trades.append(self.on_trade)
+
+    def examine(self, trade: Trade) -> None:
+        market = self.market
+        if not market.board.halts:
+            return
+        began = market.board.halts.get(trade.symbol, {}).get(trade.venue, trade.time)
+        if began < market.session.start and not AUCTIONS.isdisjoint(trade.conditions):
+            # The input has missed the resumption, and every trade from now on would be accused.
+            market.board.end_halt(trade.symbol, trade.venue)
+        if halt := halt_over(trade, market):
+            doubt = CLOCK if is_near_start(halt, trade, market) else ""
+            breach = _Breach(trade, halt, *quote_met(trade, market), doubt)
+            if doubt or trade.has_conditions:
+                self._flag(breach)
+            else:
+                until = trade.time + market.rules.doubts.near_a_change
+                self._second_look.hold(trade, breach, until)
+
+    def judge_again(self, flag: _Flagged, trade: Trade) -> Finding:
+        flag.breach.trade = trade
+        return self._finding(flag.breach)
+
+    def _look(self, breach: _Breach) -> None:
+        halt = breach.halt
+        if self.market.board.halts.get(halt.symbol, {}).get(halt.venue) != halt.since:
+            breach.doubt = NO_CONDITIONS
+        self._flag(breach)
+
+    def _flag(self, breach: _Breach) -> None:
+        self.flag(breach.trade, self._finding(breach), lambda alert: _Flagged(breach, alert))
+
+    def _finding(self, breach: _Breach) -> Finding:
+        trade, halt, market = breach.trade, breach.halt, self.market
+        rules, is_stock = market.rules_at(trade.time).halts, trade.symbol == market.underlying
+        who = "it" if halt.venue == trade.venue else f"the primary market {halt.venue}"
+        same_day = halt.since >= market.session_at(trade.time).start
+        since = format_clock(halt.since) if same_day else format_time(halt.since)
+        working = [
+            f"{halt.venue} halted {halt.symbol} at {since}, and had not resumed.",
+            f"The trade came at {format_clock(trade.time)}, and has no condition that exempts it.",
+        ]
+        if not is_stock:
+            working.append("An option trade in a halt is nullified.")
+        figures = print_figures(trade) | {
+            "halted_at": format_time(halt.since),
+            "halted_venue": halt.venue,
+            "bid": format_price(breach.bid),
+            "ask": format_price(breach.ask),
+        }
+        return {
+            "rule": rules.stock_rule if is_stock else rules.option_rule,
+            "severity": rules.severity,
+            "summary": (
+                f"{trade.venue} traded {trade.size:,} at {dollars(trade.price)} while {who} had "
+                f"halted {'the stock' if halt.symbol == market.underlying else 'the series'}."
+            ),
+            "working": tuple(working),
+            "figures": figures | {"doubt": breach.doubt} if breach.doubt else figures,
+        }
