@@ -1,61 +1,18 @@
 """Runs stored events under another rulebook and compares the alerts. It writes nothing."""
 
-import datetime as dt
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal, NamedTuple
 
 from infra.store import Store
-from processors.market.calendar import session_under
-from processors.rulebook.base import Rulebook
-from schemas.catalog import EVENT_TYPES
+from infra.store.scope import Scope, stored_types
 from schemas.columns import ORIGIN, to_records
 from schemas.outputs.results import REJUDGED, RESTATED, Alert
 from schemas.record import Event
-from schemas.times import END_OF_TIME, SECOND, Time, at
+from schemas.times import SECOND, Time
 from tapewatch.readers.source import Chunk, Source
 
 _CHUNK_ROWS = 200_000
 _FOR_CHARTS = ("window_start", "window_end")
-
-
-class Scope(NamedTuple):
-    underlyings: tuple[str, ...] = ()
-    first_day: dt.date | None = None
-    last_day: dt.date | None = None
-    evening: int = 0
-    """How long before the first day's midnight it starts."""
-
-    @property
-    def start(self) -> Time:
-        return at(self.first_day, dt.time()) - self.evening if self.first_day else 0
-
-    @property
-    def stop(self) -> Time:
-        return at(self.last_day + dt.timedelta(1), dt.time()) if self.last_day else END_OF_TIME
-
-    def with_evening(self, rules: Rulebook) -> "Scope":
-        """From the start of the first trading day, on which its night's findings rest."""
-        if self.first_day is None:
-            return self
-        start = session_under(self.first_day, rules).start
-        return self._replace(evening=at(self.first_day, dt.time()) - start)
-
-    def where(self, start: Time, stop: Time) -> tuple[str, dict[str, Any]]:
-        sql = (
-            "time >= fromUnixTimestamp64Nano({start:Int64})"
-            " AND time < fromUnixTimestamp64Nano({stop:Int64})"
-        )
-        if self.underlyings:
-            sql += " AND underlying IN {underlyings:Array(String)}"
-        return sql, {"start": start, "stop": stop, "underlyings": list(self.underlyings)}
-
-
-def stored_types(store: Store) -> list[type[Event]]:
-    """Those with any rows. Most tables are empty, and even they take time to ask."""
-    query = "SELECT name FROM system.tables WHERE database = currentDatabase() AND total_rows = 0"
-    empty = store.raw(query).decode().split()
-    filled = [each for each in EVENT_TYPES.values() if f"raw_{each.TABLE}" not in empty]
-    return [each for each in filled if not store.outdated or store.has(each.TABLE)]
 
 
 class StoredEvents(Source):

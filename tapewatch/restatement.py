@@ -11,10 +11,11 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from infra.store import Store
+from infra.store.scope import Scope
 from schemas.outputs.results import RESTATED, Alert, Result
 from schemas.times import Time, date_of
 from streams.outbound.writer import Writer
-from tapewatch.backtest import Scope, changed_fields, stored_alerts
+from tapewatch.backtest import changed_fields, stored_alerts
 from tapewatch.evidence.spans import day_of
 
 _SOURCES = {

@@ -13,11 +13,11 @@ import pyarrow.compute as pc
 from msgspec.structs import replace
 
 from infra.store import Store
+from infra.store.scope import Scope
 from schemas.columns import to_records
 from schemas.record import Event, Record
 from schemas.times import date_of
 from streams.outbound.writer import Writer
-from tapewatch.backtest import Scope
 
 _LEAST_LIVE_SEQ = 2**16  # but for a partition's very first message
 _FULL_ROWS = 500_000

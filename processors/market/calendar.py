@@ -63,8 +63,7 @@ def session_under(day: dt.date, rulebook: Rulebook) -> Session:
     session = session_on(day, rulebook.on(day).session)
     if not rulebook.amendments:
         return session
-    eve = day - _ONE_DAY
-    return session._replace(start=session_on(eve, rulebook.on(eve).session).end)
+    return session._replace(start=rulebook.day_start(day))
 
 
 def session_at(time: Time, rulebook: Rulebook) -> Session:

@@ -29,6 +29,7 @@ from processors.rulebook.values import Section
 from processors.rules.book.parameters import BookRules
 from processors.rules.odd_lots.parameters import OddLotRules
 from processors.rules.options.parameters import OptionErrorRules
+from schemas.times import Time, at
 
 
 class Rulebook(Section, frozen=True):
@@ -72,6 +73,12 @@ class Rulebook(Section, frozen=True):
             if amendment.since <= day:
                 return amendment.rules
         return self
+
+    def day_start(self, day: dt.date) -> Time:
+        """A trading day starts where the day before ended, under that earlier day's values."""
+        eve = day - dt.timedelta(days=1)
+        clock = self.on(eve).session.next_day_starts
+        return at(eve if clock > dt.time() else day, clock)
 
 
 class Amendment(Section, frozen=True):

@@ -33,10 +33,11 @@ def command(
     Nothing is written to the store.
     """
     from infra.settings import load_settings
+    from infra.store.scope import Scope
     from schemas.columns import row_count
     from schemas.outputs.doubts import Doubt
     from schemas.outputs.results import Alert
-    from tapewatch.backtest import Scope, StoredEvents, compare, decisions_on, stored_alerts
+    from tapewatch.backtest import StoredEvents, compare, decisions_on, stored_alerts
     from tapewatch.cli.differences import print_all, print_decisions, print_summary
     from tapewatch.cli.files import load
     from tapewatch.cli.summary import describe, print_unchecked

@@ -63,7 +63,7 @@ def command(
     """
     from infra.logs import configure_logs
     from infra.settings import load_settings
-    from tapewatch.backtest import Scope
+    from infra.store.scope import Scope
     from tapewatch.cli.rejudged import print_outcome
     from tapewatch.rejudge.pipeline import StoreAlone, Topics
     from tapewatch.rejudge.stretches import everything_in, stretches_of, trouble_in

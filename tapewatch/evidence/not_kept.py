@@ -8,11 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from infra.store import Store
+from infra.store.scope import Scope
 from schemas.dictionaries import dictionary_of
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Result
 from schemas.times import date_of
-from tapewatch.backtest import Scope
 from tapewatch.evidence.spans import day_of
 
 StockDay = tuple[str, dt.date]

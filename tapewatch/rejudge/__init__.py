@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from infra.store import Store
+from infra.store.scope import Scope
 from processors.engine import Engine, drain
 from processors.market.gaps import Span
 from processors.market.reporter import Output
@@ -20,7 +21,7 @@ from schemas.outputs.results import Result
 from schemas.times import Time
 from streams.inbound.flood import FloodGate
 from streams.outbound.writer import Writer
-from tapewatch.backtest import Scope, StoredEvents
+from tapewatch.backtest import StoredEvents
 from tapewatch.evidence.not_kept import is_whole, not_kept
 from tapewatch.rejudge.changes import Changes, Findings, stored_findings
 from tapewatch.rejudge.pipeline import Pipeline, Standing

@@ -6,12 +6,13 @@ from typing import Literal, NamedTuple
 from msgspec.structs import replace
 
 from infra.store import Store
+from infra.store.scope import Scope
 from processors.market.gaps import Span
 from schemas.columns import to_records
 from schemas.outputs.doubts import STALE_FEED, Doubt
 from schemas.outputs.results import REJUDGED, Alert, Execution, OrderStatus, Result, Ruling
 from schemas.times import Time
-from tapewatch.backtest import Difference, Scope, changed_fields
+from tapewatch.backtest import Difference, changed_fields
 from tapewatch.evidence.not_kept import is_whole, not_kept
 
 Findings = dict[str, Result | Doubt]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from infra.store import Store
+from infra.store.scope import Scope, stored_types
 from processors.market.calendar import next_trading_day, trading_day_on_or_before
 from processors.rulebook.base import Rulebook
 from schemas.columns import to_records
@@ -16,7 +17,6 @@ from schemas.record import Event
 from schemas.times import Time, date_of
 from streams.cluster import partition_of
 from streams.event_time.gap_book import span_of
-from tapewatch.backtest import Scope, stored_types
 
 REACH_DAYS = 3
 """For how many trading days an event is taken to matter: as long as a trade can be reviewed."""

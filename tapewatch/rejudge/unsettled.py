@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 from infra.store import Store
+from infra.store.scope import Scope
 from processors.market.gaps import Span
 from schemas.outputs.doubts import Gap
 from schemas.times import MINUTE, Time
 from streams.event_time.gap_book import lost_nothing, span_of
 from streams.event_time.pulse import BREATH
 from streams.event_time.report import Report
-from tapewatch.backtest import Scope
 from tapewatch.rejudge.pipeline import Standing
 from tapewatch.rejudge.stretches import MISTIMED
 

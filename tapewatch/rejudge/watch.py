@@ -17,10 +17,10 @@ from confluent_kafka import KafkaException
 
 from infra.errors import Fatal
 from infra.store import Store
+from infra.store.scope import Scope
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.doubts import Doubt, Gap
 from streams.cluster import Cluster
-from tapewatch.backtest import Scope
 from tapewatch.rejudge import rejudge
 from tapewatch.rejudge.pipeline import Topics
 from tapewatch.rejudge.stretches import Trouble, stretches_of, trouble_in

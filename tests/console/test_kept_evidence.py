@@ -7,10 +7,10 @@ from click.testing import CliRunner
 from msgspec.structs import replace
 
 from infra.store import open_store
+from infra.store.scope import Scope
 from schemas.events.tape import Quote, Trade
 from schemas.times import DAY, MINUTE
 from tapewatch import cli
-from tapewatch.backtest import Scope
 from tapewatch.console import serve
 from tapewatch.console.queries.evidence import evidence, evidence_charts
 from tapewatch.evidence.not_kept import not_kept

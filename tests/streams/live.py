@@ -4,6 +4,7 @@ from collections import deque
 from contextlib import nullcontext
 from itertools import product
 
+from infra.store.scope import Scope
 from schemas.catalog import INPUT_TOPICS
 from schemas.columns import to_records
 from schemas.outputs.results import Alert
@@ -12,7 +13,6 @@ from streams.cluster import partition_of
 from streams.event_time.revisions import NOTICE_TOPIC, notices
 from streams.inbound.headers import Marks
 from streams.outbound.writer import Writer
-from tapewatch.backtest import Scope
 from tapewatch.rejudge import rejudge
 from tapewatch.rejudge.pipeline import Standing
 from tapewatch.rejudge.stretches import stretches_of, trouble_in

@@ -5,13 +5,14 @@ import datetime as dt
 import pytest
 
 from infra.store import open_store
+from infra.store.scope import Scope
 from processors.rulebook.parse import built_in
 from schemas.columns import to_table
 from schemas.events.tape import Quote, Trade, TradeCancel
 from schemas.outputs.doubts import Doubt, Gap
 from schemas.outputs.results import REJUDGED, Alert
 from schemas.times import DAY, SECOND, format_time
-from tapewatch.backtest import Scope, compare
+from tapewatch.backtest import compare
 from tapewatch.rejudge import rejudge
 from tapewatch.rejudge.stretches import stretches_of, trouble_in
 from tests.streams import market

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import msgspec
 
 from infra.store import Store
+from infra.store.scope import stored_types
 from processors.rulebook.parse import BUILT_IN, built_in
-from tapewatch.backtest import stored_types
 from tapewatch.console.decisions import workflow
 from tapewatch.console.queries.deadlines import Clock
 from tapewatch.console.queries.evidence import evidence_page, span_of

@@ -1,8 +1,8 @@
 """Whether the input is whole, as far as the store can tell."""
 
 from infra.store import Store
+from infra.store.scope import stored_types
 from schemas.times import MINUTE, date_of
-from tapewatch.backtest import stored_types
 from tapewatch.console.queries.deadlines import Clock
 from tapewatch.console.queries.doubts import count_doubts, unchecked
 from tapewatch.console.queries.rows import Row, day_range, select

@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from infra.store import Store
+from infra.store.scope import Scope
 from processors.market.board import Board
 from processors.market.calendar import session_at
 from processors.rulebook.parse import built_in
@@ -14,7 +15,6 @@ from schemas.events.reference import Status
 from schemas.events.tape import CONSOLIDATED, Quote
 from schemas.prices import DOLLAR, PLACES, Price
 from schemas.times import Time, date_of
-from tapewatch.backtest import Scope
 from tapewatch.console.queries.rows import (
     BETWEEN,
     IN_RANGE,

@@ -4,9 +4,9 @@ import datetime as dt
 from collections import Counter
 
 from infra.store import Store
+from infra.store.scope import Scope
 from schemas.outputs.results import SEVERITIES
 from schemas.times import MINUTE, at
-from tapewatch.backtest import Scope
 from tapewatch.console.queries.alerts import list_episodes
 from tapewatch.console.queries.doubts import count_doubts, unchecked
 from tapewatch.console.queries.filters import AlertFilter

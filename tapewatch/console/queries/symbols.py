@@ -5,8 +5,8 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 
 from infra.store import Store
+from infra.store.scope import Scope
 from schemas.times import HOUR, MINUTE, SECOND, Time, date_of
-from tapewatch.backtest import Scope
 from tapewatch.console.queries.charts import Chart, axis_time, position_chart, price_chart, series
 from tapewatch.console.queries.market import Span, depth_at, lacks_ticks, quotes_at
 from tapewatch.console.queries.rows import (

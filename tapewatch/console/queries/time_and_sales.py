@@ -6,13 +6,13 @@ from typing import Any
 from msgspec.structs import fields
 
 from infra.store import Store
+from infra.store.scope import stored_types
 from schemas.catalog import INPUT_TOPICS
 from schemas.columns import to_records
 from schemas.events.tape import Quote
 from schemas.native import to_native
 from schemas.record import Event
 from schemas.times import Time
-from tapewatch.backtest import stored_types
 from tapewatch.console.queries.market import Span, quotes_at
 from tapewatch.console.queries.rows import IN_RANGE, Instant, Row, parameters
 from tapewatch.evidence.spans import day_of
