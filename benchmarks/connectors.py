@@ -50,7 +50,7 @@ def databento(outlet):
         terms = (2, symbol, now, bid, 100, action, dbn.Side.NONE, 0, now)
         records.append(bytes(dbn.MBP1Msg(*terms, flags=128, levels=top)))
     parts = [b"".join(map(bytes, head)), *map(b"".join, in_batches(records))]
-    stream = databento_stream.Stream("XNAS.ITCH")
+    stream = databento_stream.DatabentoStream("XNAS.ITCH")
     return parts, lambda part: outlet.send(stream.chunks(part, time.time_ns()))
 
 
@@ -62,7 +62,7 @@ def massive(outlet):
         quote = {"ev": "Q", "bx": 12, "bp": bid, "bs": 100, "ax": 11, "ap": 21, "as": 100, "c": 1}
         messages.append(head | (trade if traded else quote))
     frames = list(map(json.dumps, in_batches(messages, 100)))
-    stream = massive_stream.Stream("massive", ReadOptions())
+    stream = massive_stream.MassiveStream("massive", ReadOptions())
     return in_batches(frames, BATCH // 100), lambda x: outlet.send(stream.chunks(x, time.time_ns()))
 
 

@@ -23,7 +23,7 @@ from confluent_kafka.admin import AclOperation, AdminClient, NewTopic  # type: i
 
 from infra.errors import Fatal
 from infra.kafka.clients import MAX_REQUEST_BYTES, address, client_config, reader_config
-from infra.kafka.grants import GROUP, TOPIC, Refused, needing
+from infra.kafka.grants import GROUP, TOPIC, MissingGrant, needing
 from infra.settings import Settings
 from schemas.catalog import INPUT_TOPICS, OUTPUT_TOPICS
 from schemas.times import MILLISECOND
@@ -32,9 +32,9 @@ CHECKPOINTS = "checkpoints"
 INBOX = "inbox"
 PLACES = "places"
 DATA_TOPICS = INPUT_TOPICS + OUTPUT_TOPICS
-PATIENCE_SECONDS = 10
+BROKER_TIMEOUT_SECONDS = 10
 
-Lane = tuple[str, int]
+TopicAndPartition = tuple[str, int]
 """One partition of one topic, which is named without the deployment's prefix."""
 
 
@@ -49,8 +49,8 @@ class NoTopics(Fatal):
 
 
 class Cluster:
-    """Methods raise KafkaException when the brokers do not answer in time, and Refused, which is
-    one too, when a grant is missing."""
+    """The methods block. They raise KafkaException when the brokers do not answer in time, and its
+    subclass MissingGrant when the Kafka user is not allowed to ask."""
 
     def __init__(self, settings: Settings, create: bool = True) -> None:
         """Connect, make the topics that are missing, and check that they agree."""
@@ -70,29 +70,31 @@ class Cluster:
         own = f"{self.settings.group}-{topic}" if topic in (CHECKPOINTS, PLACES) else topic
         return self.settings.topic_prefix + own
 
-    def lanes(self, topics: Iterable[str]) -> list[Lane]:
+    def lanes(self, topics: Iterable[str]) -> list[TopicAndPartition]:
         return [(topic, partition) for topic in topics for partition in range(self.partitions)]
 
-    def first_offsets(self, lanes: Iterable[Lane]) -> dict[Lane, int]:
+    def first_offsets(self, lanes: Iterable[TopicAndPartition]) -> dict[TopicAndPartition, int]:
         return self._offsets(lanes, OFFSET_BEGINNING)
 
-    def end_offsets(self, lanes: Iterable[Lane]) -> dict[Lane, int]:
+    def end_offsets(self, lanes: Iterable[TopicAndPartition]) -> dict[TopicAndPartition, int]:
         return self._offsets(lanes, OFFSET_END)
 
-    def committed(self, group: str, lanes: Iterable[Lane]) -> dict[Lane, int]:
+    def committed(
+        self, group: str, lanes: Iterable[TopicAndPartition]
+    ) -> dict[TopicAndPartition, int]:
         """Lanes for which the group has committed nothing are left out."""
         asked = self._by_name(lanes)
         return _by_lane(asked, self._commits(group, asked))
 
-    def notes(self, group: str, lanes: Iterable[Lane]) -> dict[Lane, str]:
+    def notes(self, group: str, lanes: Iterable[TopicAndPartition]) -> dict[TopicAndPartition, str]:
         """The text that the group committed with each offset, where there is any."""
         asked = self._by_name(lanes)
         found = self._commits(group, asked)
         return {asked[each.topic, each.partition]: each.metadata for each in found if each.metadata}
 
-    def inbox_lanes(self, create: bool = False) -> list[Lane]:
+    def inbox_lanes(self, create: bool = False) -> list[TopicAndPartition]:
         """It is made with one partition, which keeps its order under any partitioner."""
-        metadata = self.admin.list_topics(timeout=PATIENCE_SECONDS)
+        metadata = self.admin.list_topics(timeout=BROKER_TIMEOUT_SECONDS)
         if found := metadata.topics.get(self.name(INBOX)):
             return [(INBOX, partition) for partition in sorted(found.partitions)]
         if create:
@@ -101,12 +103,12 @@ class Cluster:
 
     def make_places(self) -> None:
         """The topic of named listeners' places. Only they need it, so only they make it."""
-        metadata = self.admin.list_topics(timeout=PATIENCE_SECONDS)
+        metadata = self.admin.list_topics(timeout=BROKER_TIMEOUT_SECONDS)
         if self.name(PLACES) in metadata.topics:
             return
         self._check_not_hidden([self.name(PLACES)])
         self._create([self._plan(PLACES, 1, len(metadata.brokers))])
-        deadline = time.monotonic() + PATIENCE_SECONDS
+        deadline = time.monotonic() + BROKER_TIMEOUT_SECONDS
         while not self._have_leaders([(PLACES, 0)]) and time.monotonic() < deadline:
             time.sleep(0.05)
 
@@ -126,15 +128,17 @@ class Cluster:
             and AclOperation.WRITE not in granted
         ]
         if barred:
-            raise Refused(TOPIC, "Write", *barred)
+            raise MissingGrant(TOPIC, "Write", *barred)
 
-    def lag(self, group: str, ends: dict[Lane, int]) -> dict[Lane, int]:
+    def lag(self, group: str, ends: dict[TopicAndPartition, int]) -> dict[TopicAndPartition, int]:
         """How many offsets the group has still to cover before `ends`."""
         reached = self.first_offsets(ends) | self.committed(group, ends)
         return {lane: max(0, end - reached[lane]) for lane, end in ends.items()}
 
     def members(self, group: str) -> int:
-        answers = self.admin.describe_consumer_groups([group], request_timeout=PATIENCE_SECONDS)
+        answers = self.admin.describe_consumer_groups(
+            [group], request_timeout=BROKER_TIMEOUT_SECONDS
+        )
         try:
             with needing(GROUP, "Describe", group):
                 return len(_outcome(answers[group]).members)
@@ -145,19 +149,23 @@ class Cluster:
 
     def delete_topics(self) -> None:
         names = [self.name(topic) for topic in (*DATA_TOPICS, CHECKPOINTS)]
-        present = self.admin.list_topics(timeout=PATIENCE_SECONDS).topics
+        present = self.admin.list_topics(timeout=BROKER_TIMEOUT_SECONDS).topics
         names += [name for name in map(self.name, (INBOX, PLACES)) if name in present]
-        for deletion in self.admin.delete_topics(names, request_timeout=PATIENCE_SECONDS).values():
+        for deletion in self.admin.delete_topics(
+            names, request_timeout=BROKER_TIMEOUT_SECONDS
+        ).values():
             _outcome(deletion)
 
-    def _by_name(self, lanes: Iterable[Lane]) -> dict[tuple[str, int], Lane]:
+    def _by_name(
+        self, lanes: Iterable[TopicAndPartition]
+    ) -> dict[tuple[str, int], TopicAndPartition]:
         return {(self.name(topic), partition): (topic, partition) for topic, partition in lanes}
 
     def _commits(self, group: str, asked: Iterable[tuple[str, int]]) -> list[TopicPartition]:
         wanted = [TopicPartition(*key) for key in asked]
         lookout = self._lookout(group)
         # A refusal shows as a timeout, with its cause left among the consumer's messages.
-        for seconds in (1, PATIENCE_SECONDS):
+        for seconds in (1, BROKER_TIMEOUT_SECONDS):
             try:
                 return lookout.committed(wanted, seconds)
             except KafkaException as error:
@@ -166,7 +174,7 @@ class Cluster:
             if any(cause and cause.code() == GROUP for cause in causes):
                 with self._lock:
                     self._lookouts.pop(group, None)  # it tells the cause only once
-                raise Refused(GROUP, "Describe", group)
+                raise MissingGrant(GROUP, "Describe", group)
         raise failure
 
     def _lookout(self, group: str) -> Consumer:
@@ -178,13 +186,15 @@ class Cluster:
                 self._lookouts[group] = Consumer(reader_config(self.settings, group) | to_the_end)
             return self._lookouts[group]
 
-    def _offsets(self, lanes: Iterable[Lane], which: int) -> dict[Lane, int]:
+    def _offsets(
+        self, lanes: Iterable[TopicAndPartition], which: int
+    ) -> dict[TopicAndPartition, int]:
         asked, lookout = self._by_name(lanes), self._lookout(self.rules_group)
         wanted = [TopicPartition(*key, which) for key in asked]
         with suppress(KafkaException):
-            return _by_lane(asked, lookout.offsets_for_times(wanted, PATIENCE_SECONDS))
-        lookout.list_topics(timeout=PATIENCE_SECONDS)  # its map of leaders is out of date
-        return _by_lane(asked, lookout.offsets_for_times(wanted, PATIENCE_SECONDS))
+            return _by_lane(asked, lookout.offsets_for_times(wanted, BROKER_TIMEOUT_SECONDS))
+        lookout.list_topics(timeout=BROKER_TIMEOUT_SECONDS)  # its map of leaders is out of date
+        return _by_lane(asked, lookout.offsets_for_times(wanted, BROKER_TIMEOUT_SECONDS))
 
     def _on_error(self, error: KafkaError) -> None:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
@@ -192,7 +202,7 @@ class Cluster:
 
     def _prepare(self, create: bool) -> int:
         names = {self.name(topic): topic for topic in (*DATA_TOPICS, CHECKPOINTS)}
-        deadline = time.monotonic() + 3 * PATIENCE_SECONDS
+        deadline = time.monotonic() + 3 * BROKER_TIMEOUT_SECONDS
         while True:
             metadata = self._metadata()
             counts = {n: len(metadata.topics[n].partitions) for n in names if n in metadata.topics}
@@ -221,17 +231,17 @@ class Cluster:
         return self.admin.describe_topics(
             TopicCollection(names),
             include_authorized_operations=True,
-            request_timeout=PATIENCE_SECONDS,
+            request_timeout=BROKER_TIMEOUT_SECONDS,
         )
 
     def _check_not_hidden(self, names: list[str]) -> None:
         """Kafka leaves the topics that a user may not describe out of its list, without a word."""
         if hidden := _refused(self._describe(names)):
-            raise Refused(TOPIC, "Describe", *hidden)
+            raise MissingGrant(TOPIC, "Describe", *hidden)
 
     def _metadata(self) -> Any:
         try:
-            return self.admin.list_topics(timeout=PATIENCE_SECONDS)
+            return self.admin.list_topics(timeout=BROKER_TIMEOUT_SECONDS)
         except KafkaException as error:
             self.admin.poll(0)
             raise Fatal(
@@ -240,7 +250,7 @@ class Cluster:
                 " Set TAPEWATCH_KAFKA, or start a local one with `tapewatch up`."
             ) from None
 
-    def _have_leaders(self, lanes: list[Lane]) -> bool:
+    def _have_leaders(self, lanes: list[TopicAndPartition]) -> bool:
         try:
             self.end_offsets(lanes)
         except KafkaException:
@@ -267,7 +277,7 @@ class Cluster:
     def _create(self, topics: list[NewTopic]) -> None:
         creations = self.admin.create_topics(topics)
         if refused := _refused(creations):
-            raise Refused(TOPIC, "Create", *refused)
+            raise MissingGrant(TOPIC, "Create", *refused)
         for name, creation in creations.items():
             try:
                 _outcome(creation)
@@ -278,7 +288,7 @@ class Cluster:
 
 def _outcome(request: Future[Any]) -> Any:
     try:
-        return request.result(3 * PATIENCE_SECONDS)
+        return request.result(3 * BROKER_TIMEOUT_SECONDS)
     except TimeoutError:
         raise KafkaException(KafkaError(KafkaError._TIMED_OUT)) from None
 
@@ -297,7 +307,9 @@ def _refused(requests: dict[str, Future[Any]]) -> list[str]:
     return names
 
 
-def _by_lane(asked: dict[tuple[str, int], Lane], found: list[TopicPartition]) -> dict[Lane, int]:
+def _by_lane(
+    asked: dict[tuple[str, int], TopicAndPartition], found: list[TopicPartition]
+) -> dict[TopicAndPartition, int]:
     if error := next((each.error for each in found if each.error), None):
         raise KafkaException(error)
     return {asked[each.topic, each.partition]: each.offset for each in found if each.offset >= 0}

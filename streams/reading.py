@@ -14,7 +14,7 @@ from confluent_kafka import (
 
 from infra.kafka.clients import reader_config
 from infra.kafka.grants import GROUP, TOPIC, needing
-from streams.cluster import PATIENCE_SECONDS, Cluster
+from streams.cluster import BROKER_TIMEOUT_SECONDS, Cluster
 
 
 def read_through(cluster: Cluster, group: str, topic: str, partition: int) -> Iterator[Message]:
@@ -24,7 +24,7 @@ def read_through(cluster: Cluster, group: str, topic: str, partition: int) -> It
     with closing(Consumer(config)) as consumer, needing(TOPIC, "Read", name):
         consumer.assign([TopicPartition(name, partition, OFFSET_BEGINNING)])
         while True:
-            message = consumer.poll(PATIENCE_SECONDS)
+            message = consumer.poll(BROKER_TIMEOUT_SECONDS)
             if message is None:
                 raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
             if (error := message.error()) is None:

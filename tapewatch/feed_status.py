@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from infra.kafka.grants import Refused
+from infra.kafka.grants import MissingGrant
 from schemas.catalog import INPUT_TOPICS
 from schemas.times import MINUTE, SECOND
 from streams.cluster import Cluster
@@ -15,7 +15,7 @@ def feed_status(cluster: Cluster, working: bool) -> dict[str, Any]:
     reports, recently = reports_of(cluster), time.time_ns() - MINUTE
     current = [each for each in reports.values() if working and each.at > recently]
     inbox = {}
-    with suppress(Refused):  # a deployment may have no inbox
+    with suppress(MissingGrant):  # a deployment may have no inbox
         if lanes := cluster.inbox_lanes():
             notes = map(from_note, cluster.notes(cluster.inbox_group, lanes).values())
             current += [each for each in notes if each and each.at > recently]

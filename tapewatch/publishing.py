@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 
 from confluent_kafka import KafkaException
 
-from infra.kafka.grants import Refused
+from infra.kafka.grants import MissingGrant
 from schemas.catalog import INPUT_TOPICS
 from schemas.columns import row_count
-from streams.cluster import DATA_TOPICS, Cluster, Lane
+from streams.cluster import DATA_TOPICS, Cluster, TopicAndPartition
 from streams.inbound.publisher import Publisher
 from tapewatch.pacing import paced
 from tapewatch.tape import Tape
@@ -39,14 +39,16 @@ def wait_until_stored(cluster: Cluster, progress: Progress, sleep: Sleep = time.
             progress((stage + done) / len(stages))
 
 
-def reading(cluster: Cluster, group: str, lanes: list[Lane], sleep: Sleep) -> Iterator[float]:
+def reading(
+    cluster: Cluster, group: str, lanes: list[TopicAndPartition], sleep: Sleep
+) -> Iterator[float]:
     """Yields the share that the group has read of what is on the lanes now, until it is all."""
     ends = None
     while True:
         try:
             ends = ends or cluster.end_offsets(lanes)
             left = sum(cluster.lag(group, ends).values())
-        except Refused:
+        except MissingGrant:
             raise
         except KafkaException:  # a broker that is restarting
             pass

@@ -13,7 +13,7 @@ TRANSACTIONAL_ID: int = KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED
 _RESOURCES = {TOPIC: "topic", GROUP: "group", TRANSACTIONAL_ID: "transactional id"}
 
 
-class Refused(Fatal, KafkaException):
+class MissingGrant(Fatal, KafkaException):
     """Asking again will not help. As in any KafkaException, `args[0]` is the KafkaError."""
 
     def __init__(self, resource: int, operation: str, *names: str) -> None:
@@ -27,10 +27,10 @@ class Refused(Fatal, KafkaException):
 
 @contextmanager
 def needing(resource: int, operation: str, *names: str) -> Iterator[None]:
-    """Turns a refusal for that kind of resource into Refused."""
+    """Turns a refusal for that kind of resource into MissingGrant."""
     try:
         yield
     except KafkaException as error:
         if error.args[0].code() != resource:
             raise
-        raise Refused(resource, operation, *names) from None
+        raise MissingGrant(resource, operation, *names) from None

@@ -1,24 +1,20 @@
 """A partition's transactions: results and checkpoint entries go to Kafka together or not at all."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager
 from itertools import chain, islice
 from typing import Any
 
-from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from infra.errors import Fatal
-from infra.kafka.clients import producer_config
-from infra.kafka.grants import TOPIC, TRANSACTIONAL_ID, Refused, needing
+from infra.kafka.grants import TOPIC, MissingGrant, needing
 from schemas.catalog import INPUT_TOPICS
-from schemas.outputs.measure import Measure
 from schemas.record import Record
-from schemas.wire import encode_batches, encode_each
 from streams.checkpoints.checkpoint_log import START_AFRESH, Checkpoint, read_checkpoint, unseal
-from streams.cluster import CHECKPOINTS, PATIENCE_SECONDS, Cluster
-from streams.outbound.writer import by_type
+from streams.cluster import BROKER_TIMEOUT_SECONDS, CHECKPOINTS, Cluster
+from streams.outbound.transactions import naming_refusals, send_records, transactional
 from streams.reading import read_through
 from streams.sending import send
 
@@ -87,7 +83,7 @@ class Journal:
                     partition=self._index,
                     on_delivery=lambda error, message: offsets.append(message.offset()),
                 )
-            producer.commit_transaction(3 * PATIENCE_SECONDS)
+            producer.commit_transaction(3 * BROKER_TIMEOUT_SECONDS)
         if snapshot:
             self._trim(min(offsets))
 
@@ -104,7 +100,7 @@ class Journal:
         try:
             with needing(TOPIC, "Delete", self._topic):
                 deletion.result()
-        except Refused as refusal:
+        except MissingGrant as refusal:
             if self._trims:
                 log.warning("%s, so its partition %d grows without end", refusal, self._index)
             self._trims = False
@@ -121,44 +117,6 @@ class Journal:
         if self._index:
             for _, value in islice(_entries(self._cluster, 0), 1):
                 unseal(value, self._cluster.partitions, f"{self._topic}/0")
-
-
-def transactional(cluster: Cluster, name: str) -> Producer:
-    """Fences the last producer of that name, and aborts any transaction that it left open."""
-    own = {"transactional.id": name, "retry.backoff.ms": 10, "linger.ms": 5}
-    producer = Producer(producer_config(cluster.settings) | own)
-    # Without this the first commit waits a second for librdkafka's next look at the topics.
-    producer.list_topics(timeout=PATIENCE_SECONDS)
-    with needing(TRANSACTIONAL_ID, "Write", name):
-        producer.init_transactions(PATIENCE_SECONDS)
-    return producer
-
-
-@contextmanager
-def naming_refusals(cluster: Cluster, name: str, topics: Iterable[str]) -> Iterator[None]:
-    """Goes around a transaction of the producer `name`, which writes to `topics`."""
-    try:
-        with needing(TRANSACTIONAL_ID, "Write", name):
-            yield
-    except KafkaException as error:
-        # The client's error need not say which topic it was, or even that it was a refusal.
-        if error.args[0].code() in (TOPIC, KafkaError._STATE):
-            cluster.check_writable(topics)
-        raise
-
-
-def send_records(
-    producer: Producer, cluster: Cluster, records: Sequence[Record], partition: int
-) -> None:
-    for record_type, table in by_type(records).items():
-        topic = cluster.name(record_type.TOPIC)
-        if record_type.TOPIC == Measure.TOPIC:
-            for value in encode_batches(record_type, table):
-                send(producer, topic, value, partition=partition)
-            continue
-        keys = table["underlying" if "underlying" in table.column_names else "id"].to_pylist()
-        for key, value in zip(keys, encode_each(record_type, table), strict=True):
-            send(producer, topic, value, key=key, partition=partition)
 
 
 def last_checkpoint(cluster: Cluster, index: int) -> Checkpoint | None:

@@ -4,7 +4,7 @@ from collections import deque
 
 from schemas.catalog import INPUT_TOPICS
 from streams.event_time.partition import Cut, Partition
-from streams.runtime.fetch import Message, Read
+from streams.fetch import Message, Read
 
 
 class Recovery:

@@ -60,7 +60,7 @@ def save(partition: Partition) -> bytes:
         partition.cuts,
         partition.positions,
         partition.finished,
-        _save_machines(partition.shelf),
+        _save_machines(partition.carried_over),
         feeds,
         partition.live_state,
     )
@@ -78,7 +78,7 @@ def restore(
     partition.cuts = saved.cuts
     partition.finished = saved.finished
     partition.live_state = saved.live_state
-    partition.shelf = _restore_machines(saved.shelf, partition)
+    partition.carried_over = _restore_machines(saved.shelf, partition)
     for name, each in saved.feeds.items():
         feed = partition.feed(name)
         feed.watermark, feed.promised, feed.numbers = each.watermark, each.promised, each.numbers

@@ -11,8 +11,8 @@ from schemas.catalog import INPUT_TOPICS
 from schemas.columns import Batch, concat
 from schemas.record import Event
 from schemas.times import Time
+from streams.fetch import Message
 from streams.inbound.headers import marks_of
-from streams.runtime.fetch import Message
 
 
 class Waiting(NamedTuple):

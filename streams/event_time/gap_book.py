@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from processors.market.gaps import Span
 from schemas.outputs.doubts import Gap
 from schemas.times import DAY, END_OF_TIME, Time, at, date_of
-from streams.event_time.live_clock import WITNESSES
-from streams.event_time.pulse import BREATH
+from streams.event_time.live_clock import CONFIRMATIONS
+from streams.event_time.topic_statistics import LONGEST_PAUSE
 
 _ENDED_KEPT = 1_000
 
@@ -25,7 +25,11 @@ def span_of(gap: Gap) -> Span:
 
 def lost_nothing(gap: Gap) -> bool:
     """The topic went on from where it had stopped, before time had passed it."""
-    return gap.end_time is not None and not gap.late_events and gap.end_time - gap.time <= BREATH
+    return (
+        gap.end_time is not None
+        and not gap.late_events
+        and gap.end_time - gap.time <= LONGEST_PAUSE
+    )
 
 
 class _Open(msgspec.Struct):
@@ -57,7 +61,7 @@ class GapBook(msgspec.Struct):
                 state.on_time, state.since = state.on_time + 1, min(state.since, time)
         late = sum(time < watermark for time in times[:events])
         gap = state.gap = replace(was, late_events=was.late_events + late)
-        if state.on_time >= WITNESSES:
+        if state.on_time >= CONFIRMATIONS:
             gap = replace(gap, end_time=max(state.since, gap.time))
             del self.open[topic]
             self._keep(gap)

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 
 from schemas.times import MINUTE, SECOND, Time
 
-WITNESSES = 3
+CONFIRMATIONS = 3
 """How many events in a row must agree before a jump in time is believed."""
 _LONGEST_STEP = SECOND
 
@@ -37,11 +37,11 @@ class LiveClock:
 
     def observe(self, topic: str, times: Sequence[Time], now: Time) -> None:
         """Note the times of a topic's latest events, in order of arrival."""
-        self._recent.setdefault(topic, deque(maxlen=WITNESSES)).extend(times)
+        self._recent.setdefault(topic, deque(maxlen=CONFIRMATIONS)).extend(times)
         unconfirmed = min(now - (self._watched_until or now), _LONGEST_STEP)
         self._arrived[topic] = arrived = self._watched + max(0, unconfirmed)
         recent = self._recent[topic]
-        believed = [min(recent)] if len(recent) == WITNESSES else []
+        believed = [min(recent)] if len(recent) == CONFIRMATIONS else []
         expected = self._front_at(arrived) + self._lateness
         # The wall clock is witness enough, but only on a feed that keeps up with it.
         current = [time for time in recent if abs(now - time) <= MINUTE]

@@ -21,13 +21,13 @@ from schemas.record import Event, Record
 from schemas.times import END_OF_TIME, MILLISECOND, MINUTE, Time, format_time
 from streams.event_time.feed import Feed
 from streams.event_time.gap_book import GapBook
-from streams.event_time.live_clock import WITNESSES
-from streams.event_time.patience import Stall
-from streams.event_time.pulse import Pulse
+from streams.event_time.idleness import Stall
+from streams.event_time.live_clock import CONFIRMATIONS
 from streams.event_time.revisions import NOTICE_TOPIC, Revisions
+from streams.event_time.topic_statistics import TopicStatistics
+from streams.fetch import Message
 from streams.inbound.headers import LIVE, by_feed, marks_of
 from streams.inbound.intake import Intake
-from streams.runtime.fetch import Message
 
 FINISHED_FEEDS_KEPT = 1_000
 CLOCK_SKEW = 5 * MINUTE
@@ -48,8 +48,8 @@ class Cut(msgspec.Struct, frozen=True, tag="cut"):
 class LiveState(msgspec.Struct):
     """What is known of the live feed, beyond its events."""
 
-    pulses: dict[str, Pulse] = msgspec.field(
-        default_factory=lambda: {topic: Pulse() for topic in INPUT_TOPICS}
+    pulses: dict[str, TopicStatistics] = msgspec.field(
+        default_factory=lambda: {topic: TopicStatistics() for topic in INPUT_TOPICS}
     )
     gaps: GapBook = msgspec.field(default_factory=GapBook)
     revisions: Revisions = msgspec.field(default_factory=Revisions)
@@ -84,7 +84,7 @@ class Partition:
         self.heard: set[str] = set()
         """The live topics that have spoken, if only with late events. The clock empties it."""
         self.finished: list[str] = []
-        self.shelf: dict[str, Machine] = {}
+        self.carried_over: dict[str, Machine] = {}
         """What finished feeds left, so that the next day's file goes on from it."""
 
     def feed(self, name: str) -> Feed:
@@ -113,7 +113,7 @@ class Partition:
                 feed.hold(event_type, table, own[-1].timestamp * MILLISECOND)
             events += row_count(batch)
             if name == LIVE and (promise := feed.promised[topic]):
-                live_times = [promise] * WITNESSES
+                live_times = [promise] * CONFIRMATIONS
             elif name == LIVE and row_count(batch) < rows:
                 live_times = _last_times(batch)
         return Ingested(events, letters, live_times)
@@ -121,7 +121,7 @@ class Partition:
     def live_times(self, topic: str) -> list[Time]:
         """What a new clock must be told of the live messages that were read before a restart."""
         if promise := self.live.promised[topic]:
-            return [promise] * WITNESSES
+            return [promise] * CONFIRMATIONS
         waiting = (each for each in self.live.waiting if topic == each.event_type.TOPIC)
         return _last_times(concat({each.event_type: each.table} for each in waiting))
 
@@ -139,7 +139,7 @@ class Partition:
             watermark = live_watermark if name == LIVE else min(feed.promised.values())
             if watermark > feed.watermark:
                 batch, published = feed.take_before(watermark)
-                feed.engine.process(batch, self.shelf)
+                feed.engine.process(batch, self.carried_over)
                 feed.engine.advance(watermark)
                 records = self.live_state.revisions.renumber(drain(self.output))
                 released.append(Released(batch, records, published))
@@ -170,7 +170,7 @@ class Partition:
         """Returns the last few times. Late ones count: they show how far a topic has caught up."""
         state, promise = self.live_state, marks_of(last).watermark
         self.live.promised[topic] = promise or 0
-        promised = [min(promise, now + CLOCK_SKEW)] * WITNESSES if promise else []
+        promised = [min(promise, now + CLOCK_SKEW)] * CONFIRMATIONS if promise else []
         if not (latest := promised or _last_times(batch)):
             return []
         self.heard.add(topic)
@@ -208,16 +208,16 @@ class Partition:
 
     def _finish(self, name: str) -> None:
         for underlying, machine in self.feeds.pop(name).engine.machines.items():
-            kept = self.shelf.get(underlying)
+            kept = self.carried_over.get(underlying)
             if kept is None or kept.last_event_time <= machine.last_event_time:
-                self.shelf[underlying] = machine
+                self.carried_over[underlying] = machine
         self.finished = [*self.finished, name][-FINISHED_FEEDS_KEPT:]
 
     def _locate(self, event_type: type[Event], origin: int) -> str:
         return self.intake.source((event_type.TOPIC, self.index), origin)
 
 
-def _last_times(batch: Batch, most: int = WITNESSES) -> list[Time]:
+def _last_times(batch: Batch, most: int = CONFIRMATIONS) -> list[Time]:
     tails = (table.slice(max(0, len(table) - most)) for table in batch.values())
     pairs = (zip(t[ORIGIN].to_pylist(), t["time"].to_pylist(), strict=True) for t in tails)
     return [time for _, time in sorted(pair for each in pairs for pair in each)][-most:]

@@ -12,7 +12,7 @@ import msgspec
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Alert
 from schemas.record import Record
-from streams.runtime.fetch import Message
+from streams.fetch import Message
 
 NOTICE_TOPIC = "reference"
 _HEADER = "tapewatch-revised"

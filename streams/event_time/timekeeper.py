@@ -7,9 +7,9 @@ from processors.market.calendar import session_at
 from schemas.catalog import INPUT_TOPICS
 from schemas.times import MINUTE, SECOND, Time
 from streams.event_time.gap_book import span_of
+from streams.event_time.idleness import IdlenessPolicy, TopicProgress, WatermarkDecision
 from streams.event_time.live_clock import LiveClock
 from streams.event_time.partition import Partition
-from streams.event_time.patience import Patience, Verdict, Watch
 from streams.event_time.report import State, TopicReport
 
 _AROUND_THE_CLOSE = (-MINUTE, 20 * MINUTE)  # some options trade until a quarter past
@@ -23,7 +23,7 @@ class Timekeeper:
         delay = max(known, key=lambda pulse: pulse.sent).delay if known else 0
         watermark = partition.live.watermark
         self._clock = LiveClock(settings.lateness, settings.jump_patience, watermark, delay)
-        self._patience = Patience(settings.lateness, settings.stall_patience)
+        self._patience = IdlenessPolicy(settings.lateness, settings.stall_patience)
         self._heard = partition.heard
         self._heard.clear()
         self._behind: Collection[str] = INPUT_TOPICS
@@ -39,7 +39,7 @@ class Timekeeper:
         if times:
             self._clock.observe(topic, times, now)
 
-    def decide(self, behind: Collection[str], as_of: Time, now: Time) -> Verdict:
+    def decide(self, behind: Collection[str], as_of: Time, now: Time) -> WatermarkDecision:
         """See `LiveClock.watermark`."""
         watermark = self._clock.watermark(behind, as_of, now)
         patience, watched = self._patience, self._clock.watched
@@ -65,10 +65,10 @@ class Timekeeper:
             for topic, watch in self._patience.watches.items()
         }
 
-    def _skew(self, topic: str, watch: Watch) -> int:
+    def _skew(self, topic: str, watch: TopicProgress) -> int:
         return 0 if topic == "reference" else max(watch.skew, watch.lag)
 
-    def _state(self, topic: str, watch: Watch) -> State:
+    def _state(self, topic: str, watch: TopicProgress) -> State:
         given_up = self._partition.live_state.gaps.open.get(topic)
         silent = (
             topic not in self._behind

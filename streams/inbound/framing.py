@@ -14,12 +14,12 @@ from schemas.dictionaries import dictionary_of
 from schemas.record import Event
 from schemas.times import Time
 from schemas.wire import encode_batches, encode_each
-from streams.cluster import Lane, partition_of
+from streams.cluster import TopicAndPartition, partition_of
 from streams.inbound.headers import LIVE, Marks
 
 
 class Frame(NamedTuple):
-    lane: Lane
+    lane: TopicAndPartition
     key: str | None
     value: bytes | None
     marks: Marks
@@ -32,11 +32,11 @@ class Framer:
         Sending the same batches again under the same name resumes it, or changes nothing.
         """
         self._partitions, self._feed, self._batched = partitions, feed, batched
-        self._numbers: Counter[Lane] = Counter()
+        self._numbers: Counter[TopicAndPartition] = Counter()
 
     def frames(self, batch: Batch, watermark: Time) -> Iterator[Frame]:
         """On a named feed, `watermark` promises that no earlier event follows."""
-        lanes: dict[Lane, list[tuple[str | None, bytes | None]]] = {}
+        lanes: dict[TopicAndPartition, list[tuple[str | None, bytes | None]]] = {}
         for event_type, whole in batch.items():
             for partition, table in self._by_partition(whole):
                 messages = lanes.setdefault((event_type.TOPIC, partition), [])

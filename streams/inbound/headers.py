@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from schemas.times import END_OF_TIME, Time
-from streams.runtime.fetch import Message
+from streams.fetch import Message
 
 LIVE = ""
 """The feed of every message that names none."""

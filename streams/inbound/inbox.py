@@ -1,61 +1,40 @@
-"""Passes native JSON from the inbox topic to the typed topics, exactly once.
-
-The events and the inbox's offsets go in one transaction. One worker does this at a time, since
-only one can keep the order.
-"""
+"""Turns the native JSON of the inbox topic into Avro events and dead letters."""
 
 import codecs
-import logging
-import threading
-import time
 from collections.abc import Sequence
-from contextlib import closing
 from decimal import Decimal
 from typing import NamedTuple
 
 import msgspec
 import pyarrow as pa
-from confluent_kafka import Consumer, KafkaException, Message, Producer, TopicPartition
 
-from infra.errors import Fatal
-from infra.kafka.clients import reader_config
-from infra.kafka.grants import GROUP, TOPIC, Refused, needing
-from schemas.catalog import INPUT_TOPICS
 from schemas.checks import check
 from schemas.columns import ORIGIN, to_batch
 from schemas.native import event_from_native
 from schemas.outputs.dead_letters import Cause, DeadLetter, dead_letter
 from schemas.record import Event
-from schemas.times import MILLISECOND
 from schemas.wire import encode_each
-from streams.checkpoints.journal import naming_refusals, send_records, transactional
-from streams.cluster import INBOX, PATIENCE_SECONDS, Cluster, partition_of
-from streams.event_time.report import Refusals, Report
-from streams.runtime import feed_log, metrics
-from streams.sending import send
 
-log = logging.getLogger("tapewatch.inbox")
-
-_MOST_MESSAGES = 5_000
 _PARTITION_BITS = 16
-_REFUSED_SECONDS = 10
 _decode = msgspec.json.Decoder(float_hook=Decimal).decode
 
 
-class Posted(NamedTuple):
+class InboxMessage(NamedTuple):
     partition: int
     offset: int
     value: bytes | None
 
 
-class Passed(NamedTuple):
+class ValidEvent(NamedTuple):
     place: int
     topic: str
     underlying: str
     value: bytes
 
 
-def sort_post(posted: Sequence[Posted], topic: str) -> tuple[list[Passed], list[DeadLetter]]:
+def validate(
+    posted: Sequence[InboxMessage], topic: str
+) -> tuple[list[ValidEvent], list[DeadLetter]]:
     """The sound events as Avro, in their order, and the rest."""
     faults: dict[int, tuple[Cause, str]] = {}
     events: dict[int, Event] = {}
@@ -71,7 +50,7 @@ def sort_post(posted: Sequence[Posted], topic: str) -> tuple[list[Passed], list[
             events[index] = event_from_native(native)
         except (ValueError, RecursionError) as error:
             faults[index] = ("invalid", str(error)[:500])
-    passed: list[Passed] = []
+    passed: list[ValidEvent] = []
     for event_type, whole in to_batch(events.values(), events.keys()).items():
         table, refusals = check(event_type, whole)
         faults |= {origin: ("invalid", reason) for origin, reason, _ in refusals}
@@ -81,113 +60,11 @@ def sort_post(posted: Sequence[Posted], topic: str) -> tuple[list[Passed], list[
         column = table.schema.get_field_index("seq")
         values = encode_each(event_type, table.set_column(column, "seq", pa.array(seqs, "int64")))
         rows = zip(indexes, table["underlying"].to_pylist(), values, strict=True)
-        passed += (Passed(index, event_type.TOPIC, stock, value) for index, stock, value in rows)
+        passed += (
+            ValidEvent(index, event_type.TOPIC, stock, value) for index, stock, value in rows
+        )
     letters = []
     for index, (cause, reason) in sorted(faults.items()):
         partition, offset, value = posted[index]
         letters.append(dead_letter(f"{topic}/{partition}@{offset}", cause, reason, value or b""))
     return sorted(passed), letters
-
-
-class Inbox(threading.Thread):
-    """No fault of Kafka's stops it, or the rules: it logs the fault and starts over."""
-
-    def __init__(self, cluster: Cluster) -> None:
-        super().__init__(name=INBOX, daemon=True)
-        self.opened = threading.Event()
-        """Set once the topic exists, or is known not to."""
-        self._cluster, self._topic = cluster, cluster.name(INBOX)
-        self._stopping = threading.Event()
-        self._refusals = Refusals()
-        self._producer: Producer | None = None
-        self._rebalances = 0
-        self._fault = ""
-
-    def stop(self) -> None:
-        self._stopping.set()
-
-    def run(self) -> None:
-        while not self._stopping.is_set():
-            try:
-                with (
-                    needing(GROUP, "Read", self._cluster.inbox_group),
-                    needing(TOPIC, "Read", self._topic),
-                ):
-                    self._serve()
-            except Exception as error:
-                self.opened.set()
-                foreseen = isinstance(error, KafkaException | Fatal)
-                fault = error.args[0].str() if isinstance(error, KafkaException) else str(error)
-                if fault != self._fault:
-                    log.warning("the topic %s waits: %s", self._topic, fault, exc_info=not foreseen)
-                self._fault = fault
-                self._stopping.wait(_REFUSED_SECONDS if isinstance(error, Refused) else 1)
-
-    def _serve(self) -> None:
-        cluster, settings = self._cluster, self._cluster.settings
-        cluster.inbox_lanes(create=True)
-        self.opened.set()
-        session_ms = settings.session_timeout // MILLISECOND
-        membership = {
-            "session.timeout.ms": session_ms,
-            "heartbeat.interval.ms": min(1_000, session_ms // 4),
-            "topic.metadata.refresh.interval.ms": 10_000,
-            "fetch.wait.max.ms": 500,
-        }
-        with closing(Consumer(reader_config(settings, cluster.inbox_group) | membership)) as reader:
-            reader.subscribe([self._topic], on_assign=self._take_up, on_revoke=self._lay_down)
-            while not self._stopping.is_set():
-                if (first := reader.poll(0.2)) is None:
-                    continue
-                rebalances = self._rebalances
-                messages = [first, *reader.consume(_MOST_MESSAGES - 1, 0)]
-                if rebalances != self._rebalances:
-                    return  # another worker may have passed on the first by now
-                for message in messages:
-                    if error := message.error():
-                        raise KafkaException(error)
-                self._pass_on(reader, messages)
-                self._fault = ""
-
-    def _take_up(self, reader: Consumer, assigned: list[TopicPartition]) -> None:
-        """Whoever is given the first partition reads them all."""
-        cluster = self._cluster
-        lanes = cluster.inbox_lanes() if any(each.partition == 0 for each in assigned) else []
-        self._rebalances += 1
-        if lanes:
-            # Before the offsets are read: this aborts what the last owner left open.
-            self._producer = transactional(cluster, cluster.inbox_group)
-            firsts = cluster.first_offsets(lanes)
-            for lane, offset in cluster.committed(cluster.inbox_group, lanes).items():
-                if offset < firsts[lane]:
-                    lost = (offset, firsts[lane] - 1, self._topic, lane[1])
-                    log.error("retention removed offsets %d to %d of %s/%d unread", *lost)
-        if len(lanes) > 1:
-            log.warning("%s has several partitions, and keeps order only within each", self._topic)
-        reader.assign([TopicPartition(self._topic, partition) for _, partition in lanes])
-
-    def _lay_down(self, reader: Consumer, revoked: list[TopicPartition]) -> None:
-        self._rebalances += 1
-        self._producer = None
-
-    def _pass_on(self, reader: Consumer, messages: list[Message]) -> None:
-        cluster, producer, now = self._cluster, self._producer, time.time_ns()
-        assert producer is not None
-        posted = [Posted(m.partition() or 0, m.offset() or 0, m.value()) for m in messages]
-        passed, letters = sort_post(posted, self._topic)
-        self._refusals.count(INBOX, len(passed), letters, now)
-        note = Report(now, "", 0, {}, self._refusals.current(now)).as_note()
-        ends = {each.partition: each.offset + 1 for each in posted}
-        offsets = [TopicPartition(self._topic, at, end, note) for at, end in ends.items()]
-        with naming_refusals(cluster, cluster.inbox_group, (*INPUT_TOPICS, DeadLetter.TOPIC)):
-            producer.begin_transaction()
-            for _, topic, stock, value in passed:
-                partition = partition_of(stock, cluster.partitions)
-                send(producer, cluster.name(topic), value, key=stock, partition=partition)
-            send_records(producer, cluster, letters, 0)
-            group = reader.consumer_group_metadata()
-            producer.send_offsets_to_transaction(offsets, group, PATIENCE_SECONDS)
-            producer.commit_transaction(3 * PATIENCE_SECONDS)
-        feed_log.name_new_causes(letters)
-        metrics.count_committed(letters, ())
-        metrics.INBOX_EVENTS.inc(len(passed))

@@ -12,9 +12,9 @@ from schemas.columns import ORIGIN, Batch, concat
 from schemas.outputs.dead_letters import Cause, DeadLetter, dead_letter
 from schemas.record import Event, Record, type_name
 from schemas.wire import SCHEMA_ID_HEADER, Decoded, Decoder
-from streams.cluster import Lane, partition_of
+from streams.cluster import TopicAndPartition, partition_of
+from streams.fetch import Message
 from streams.inbound.headers import is_heartbeat
-from streams.runtime.fetch import Message
 
 _ROW_BITS = 16  # room for the largest batch
 
@@ -30,7 +30,7 @@ class Intake:
         self._decoder = decoder
         self._prefix = prefix
 
-    def events(self, lane: Lane, messages: Sequence[Message]) -> Arrivals:
+    def events(self, lane: TopicAndPartition, messages: Sequence[Message]) -> Arrivals:
         """Each event's origin is its offset and its place in the message."""
         messages = [each for each in messages if each.value or not is_heartbeat(each)]
         decoded, letters = self.records(lane, messages)
@@ -50,7 +50,7 @@ class Intake:
         return Arrivals(concat(batches), letters)
 
     def records(
-        self, lane: Lane, messages: Sequence[Message]
+        self, lane: TopicAndPartition, messages: Sequence[Message]
     ) -> tuple[list[Decoded], list[DeadLetter]]:
         """The records that belong on this topic, unchecked."""
         values = [message.value for message in messages]
@@ -77,13 +77,15 @@ class Intake:
         ]
         return [each for each in decoded if _belongs(each.record_type, lane)], letters
 
-    def letters(self, lane: Lane, cause: Cause, refusals: list[Refusal]) -> list[DeadLetter]:
+    def letters(
+        self, lane: TopicAndPartition, cause: Cause, refusals: list[Refusal]
+    ) -> list[DeadLetter]:
         return [
             dead_letter(self.source(lane, origin), cause, reason, payload)
             for origin, reason, payload in refusals
         ]
 
-    def source(self, lane: Lane, origin: int) -> str:
+    def source(self, lane: TopicAndPartition, origin: int) -> str:
         offset, place = divmod(origin, 2**_ROW_BITS)
         return f"{self._prefix}{lane[0]}/{lane[1]}@{offset}" + (f"+{place}" if place else "")
 
@@ -104,5 +106,5 @@ class Intake:
         return table.filter(pc.invert(mask)), refuse(event_type, wrong, reasons)
 
 
-def _belongs(record_type: type[Record], lane: Lane) -> bool:
+def _belongs(record_type: type[Record], lane: TopicAndPartition) -> bool:
     return lane[0] == record_type.TOPIC

@@ -13,7 +13,7 @@ from schemas.outputs.doubts import Gap
 from schemas.record import Record
 from schemas.times import END_OF_TIME, Time
 from schemas.wire import encode_each
-from streams.cluster import PATIENCE_SECONDS, Cluster
+from streams.cluster import BROKER_TIMEOUT_SECONDS, Cluster
 from streams.inbound.framing import Framer
 from streams.inbound.headers import LIVE, Marks
 from streams.sending import send
@@ -35,7 +35,7 @@ class Publisher:
                 "on_delivery": self._on_failure,
             }
         )
-        self._producer.list_topics(timeout=PATIENCE_SECONDS)
+        self._producer.list_topics(timeout=BROKER_TIMEOUT_SECONDS)
 
     def publish(self, batch: Batch, watermark: Time = 0) -> None:
         """Queue events; see `Framer.frames`."""

@@ -8,12 +8,12 @@ from confluent_kafka import Consumer, KafkaError, TopicPartition
 
 from infra.errors import Fatal
 from infra.kafka.clients import reader_config
-from infra.kafka.grants import TOPIC, Refused
+from infra.kafka.grants import TOPIC, MissingGrant
 from schemas.columns import to_records
 from schemas.record import Record
 from schemas.wire import Decoder
-from streams.cluster import PATIENCE_SECONDS, Cluster, Lane
-from streams.outbound.place import Place
+from streams.cluster import BROKER_TIMEOUT_SECONDS, Cluster, TopicAndPartition
+from streams.outbound.listener_offsets import ListenerOffsets
 
 
 class Listener:
@@ -27,11 +27,13 @@ class Listener:
         lanes, settings = list(self._lanes.values()), cluster.settings
         group = f"{settings.topic_prefix}{settings.group}-listener-{name}"
         # The session timeout is how long a commit waits for a broker, deaf to signals.
-        own = {"auto.offset.reset": "error", "session.timeout.ms": PATIENCE_SECONDS * 1_000}
+        own = {"auto.offset.reset": "error", "session.timeout.ms": BROKER_TIMEOUT_SECONDS * 1_000}
         self._consumer = Consumer(reader_config(settings, group) | own)
-        self._place = Place(cluster, self._consumer, group, lanes, from_start) if name else None
-        if self._place:
-            self._starts = self._place.offsets
+        self._offsets = (
+            ListenerOffsets(cluster, self._consumer, group, lanes, from_start) if name else None
+        )
+        if self._offsets:
+            self._starts = self._offsets.offsets
         else:
             self._starts = (cluster.first_offsets if from_start else cluster.end_offsets)(lanes)
         starts = [TopicPartition(*key, self._starts[lane]) for key, lane in self._lanes.items()]
@@ -46,7 +48,7 @@ class Listener:
         for message in messages:
             error = message.error()
             if error and error.code() == TOPIC:
-                raise Refused(TOPIC, "Read", str(message.topic()))
+                raise MissingGrant(TOPIC, "Read", str(message.topic()))
             if error and error.code() == KafkaError._AUTO_OFFSET_RESET:
                 raise Fatal(
                     f"retention removed messages of {message.topic()}/{message.partition()}"
@@ -65,24 +67,24 @@ class Listener:
 
         Call it after an empty poll too: that renews the place, and moves it past the markers of
         transactions, whose removal by retention would look like a loss."""
-        if self._place:
-            self._place.move(self._positions())
+        if self._offsets:
+            self._offsets.move(self._positions())
 
     def wait(self, seconds: float) -> None:
         """Sleep, and keep the place that was last committed from expiring."""
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             time.sleep(min(left, 1))
-            if self._place:
-                self._place.renew()
+            if self._offsets:
+                self._offsets.renew()
 
-    def ends(self) -> dict[Lane, int]:
+    def ends(self) -> dict[TopicAndPartition, int]:
         return self._cluster.end_offsets(self._lanes.values())
 
-    def has_reached(self, ends: dict[Lane, int]) -> bool:
+    def has_reached(self, ends: dict[TopicAndPartition, int]) -> bool:
         return all(at >= ends[lane] for lane, at in self._positions().items())
 
-    def _positions(self) -> dict[Lane, int]:
+    def _positions(self) -> dict[TopicAndPartition, int]:
         positions = self._consumer.position([TopicPartition(*key) for key in self._lanes])
         reached = {self._lanes[each.topic, each.partition]: each.offset for each in positions}
         return {lane: max(at, self._starts[lane]) for lane, at in reached.items()}
@@ -91,6 +93,6 @@ class Listener:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if self._place:
-            self._place.close()
+        if self._offsets:
+            self._offsets.close()
         self._consumer.close()

@@ -13,16 +13,16 @@ from faust.app import base
 
 from infra.errors import Fatal
 from infra.kafka.clients import address
-from infra.kafka.grants import GROUP, TOPIC, Refused
+from infra.kafka.grants import GROUP, TOPIC, MissingGrant
 from infra.stopping import STOP, Abandoned
 from schemas.times import SECOND
-from streams.cluster import PATIENCE_SECONDS, Cluster
-from streams.runtime.fetch import Fetch, Handler
-from streams.runtime.transport import Exchange, Transport
+from streams.cluster import BROKER_TIMEOUT_SECONDS, Cluster
+from streams.fetch import Fetch, Handler
+from streams.runtime.transport import HandOff, Transport
 
 
 class _App(faust.App):
-    exchange: Exchange
+    hand_off: HandOff
 
     class BootStrategy(base.BootStrategy):
         enable_kafka_producer = False  # results go out in confluent-kafka's transactions
@@ -39,8 +39,8 @@ class _AsFetched(faust.Schema):  # type: ignore[type-arg]
         return message.value
 
 
-def _build_app(exchange: Exchange) -> _App:
-    cluster, handler = exchange.cluster, exchange.handler
+def _build_app(hand_off: HandOff) -> _App:
+    cluster, handler = hand_off.cluster, hand_off.handler
     app = _App(
         handler.group,
         broker=[f"kafka://{each.strip()}" for each in address(cluster.settings).split(",")],
@@ -51,29 +51,29 @@ def _build_app(exchange: Exchange) -> _App:
         topic_disable_leader=True,
         stream_wait_empty=False,
     )
-    app.exchange = exchange
+    app.hand_off = hand_off
     topics = app.topic(*map(cluster.name, handler.topics), acks=False, schema=_AsFetched())
 
     @app.agent(topics, name=handler.role)
     async def agent(fetches: faust.StreamT[Fetch]) -> None:
         async for fetch in fetches:
-            if exchange.closing or exchange.failure.done() or exchange.in_hand is not None:
+            if hand_off.closing or hand_off.failure.done() or hand_off.in_hand is not None:
                 continue
-            exchange.in_hand = fetch
-            await asyncio.shield(_work(exchange, fetch))
+            hand_off.in_hand = fetch
+            await asyncio.shield(_work(hand_off, fetch))
 
     return app
 
 
-async def _work(exchange: Exchange, fetch: Fetch) -> None:
+async def _work(hand_off: HandOff, fetch: Fetch) -> None:
     try:
-        exchange.plan = await asyncio.to_thread(exchange.handler.handle, fetch)
+        hand_off.plan = await asyncio.to_thread(hand_off.handler.handle, fetch)
     except Exception as error:
         # Faust would restart the agent and go on from state that may be half changed.
-        exchange.fail(error)
+        hand_off.fail(error)
     finally:
-        exchange.in_hand = None
-        exchange.handled.set()
+        hand_off.in_hand = None
+        hand_off.handled.set()
 
 
 class Agent(threading.Thread):
@@ -85,17 +85,19 @@ class Agent(threading.Thread):
         self.error: BaseException | None = None
         self._cluster, self._on_exit = cluster, on_exit
         self._stopping = threading.Event()
-        self._exchange: Exchange | None = None
+        self._hand_off: HandOff | None = None
 
     def stop(self) -> None:
         """Ask it to finish the fetch in hand, checkpoint and leave the group."""
         self._stopping.set()
 
     def ready(self) -> bool:
-        exchange = self._exchange
-        if exchange is None or not self.is_alive() or not self.handler.ready():
+        hand_off = self._hand_off
+        if hand_off is None or not self.is_alive() or not self.handler.ready():
             return False
-        return not exchange.plan.read_from or time.time() - exchange.heard_at < PATIENCE_SECONDS
+        return (
+            not hand_off.plan.read_from or time.time() - hand_off.heard_at < BROKER_TIMEOUT_SECONDS
+        )
 
     def run(self) -> None:
         STOP.set(self._stopping)  # the loop's tasks, and the handler's thread, inherit it
@@ -107,31 +109,31 @@ class Agent(threading.Thread):
             self._on_exit()
 
     async def _serve(self) -> None:
-        exchange = self._exchange = Exchange(self._cluster, self.handler)
-        app = _build_app(exchange)
+        hand_off = self._hand_off = HandOff(self._cluster, self.handler)
+        app = _build_app(hand_off)
         starting = asyncio.ensure_future(app.start())
         try:
             while not self._stopping.is_set():
-                await asyncio.wait([exchange.failure], timeout=0.1)
-                for ended in (exchange.failure, starting):
+                await asyncio.wait([hand_off.failure], timeout=0.1)
+                for ended in (hand_off.failure, starting):
                     if ended.done():
                         ended.result()
                 if app.crashed:
                     raise app.crash_reason or RuntimeError("Faust stopped")
-            exchange.closing = True
-            while exchange.in_hand is not None:
+            hand_off.closing = True
+            while hand_off.in_hand is not None:
                 await asyncio.sleep(0.01)
-            if exchange.failure.done():  # half-changed state must not reach a snapshot
-                exchange.failure.result()
+            if hand_off.failure.done():  # half-changed state must not reach a snapshot
+                hand_off.failure.result()
             plan = await asyncio.to_thread(self.handler.close)
             with suppress(TimeoutError):  # the offsets are only a convenience
-                await asyncio.wait_for(app.consumer.commit_plan(plan), PATIENCE_SECONDS)  # type: ignore[attr-defined]
+                await asyncio.wait_for(app.consumer.commit_plan(plan), BROKER_TIMEOUT_SECONDS)  # type: ignore[attr-defined]
         except Abandoned:
             pass  # like a kill, this leaves the fetch in hand to the partitions' next owner
         except GroupAuthorizationFailedError:
-            self.error = Refused(GROUP, "Read", self.handler.group)
+            self.error = MissingGrant(GROUP, "Read", self.handler.group)
         except TopicAuthorizationFailedError as error:
-            self.error = Refused(TOPIC, "Read", error.args[0])
+            self.error = MissingGrant(TOPIC, "Read", error.args[0])
         except KafkaError as error:
             self.error = Fatal(f"the {self.name} agent cannot use Kafka: {error}")
         except Exception as error:
@@ -139,4 +141,4 @@ class Agent(threading.Thread):
         finally:
             starting.cancel()
             with suppress(Exception):
-                await asyncio.wait_for(app.stop(), PATIENCE_SECONDS)
+                await asyncio.wait_for(app.stop(), BROKER_TIMEOUT_SECONDS)

@@ -13,12 +13,12 @@ from processors.rulebook.base import Rulebook
 from schemas.catalog import INPUT_TOPICS
 from schemas.times import SECOND
 from streams.checkpoints.journal import Journal
-from streams.cluster import Cluster, Lane
+from streams.cluster import Cluster, TopicAndPartition
 from streams.event_time.report import NOTED_TOPIC
+from streams.fetch import Fetch, Plan
 from streams.inbound.intake import Intake
 from streams.runtime import metrics
 from streams.runtime.feed_log import FeedLog
-from streams.runtime.fetch import Fetch, Plan
 from streams.runtime.task import Task
 
 log = logging.getLogger("tapewatch.rules")
@@ -49,7 +49,7 @@ class Rules:
         self._retry_at: dict[int, float] = {}
         self._observed_at = 0.0
         self._feed_log = FeedLog()
-        self._notes: dict[Lane, str] = {}
+        self._notes: dict[TopicAndPartition, str] = {}
 
     def handle(self, fetch: Fetch) -> Plan:
         if fetch.generation != self._generation:

@@ -19,14 +19,14 @@ from schemas.times import SECOND, Time
 from streams.checkpoints import snapshots
 from streams.checkpoints.checkpoint_log import Checkpoint, cut_entry, snapshot_entries
 from streams.checkpoints.recovery import Recovery
+from streams.event_time.idleness import Stall
 from streams.event_time.partition import Cut, Partition
-from streams.event_time.patience import Stall
 from streams.event_time.report import Refusals, Report
 from streams.event_time.timekeeper import Timekeeper
+from streams.fetch import Read
 from streams.inbound.flood import FloodGate
 from streams.inbound.intake import Intake
 from streams.runtime import feed_log, metrics
-from streams.runtime.fetch import Read
 
 QUIET_COMMIT = SECOND // 2
 """How long cuts that produced no result may wait for a commit."""

@@ -21,9 +21,9 @@ from infra.errors import Fatal
 from infra.kafka.clients import aiokafka_config
 from schemas.times import MILLISECOND
 from streams.checkpoints.checkpoint_log import START_AFRESH
-from streams.cluster import Cluster, Lane
+from streams.cluster import Cluster, TopicAndPartition
+from streams.fetch import Fetch, Handler, Plan, Read
 from streams.runtime import metrics
-from streams.runtime.fetch import Fetch, Handler, Plan, Read
 
 FETCH_BYTES = 1_048_576
 MOST_MESSAGES = 50_000
@@ -32,7 +32,7 @@ BLOCKED_SECONDS = 300
 _COMMIT_SECONDS = 0.2
 
 
-class Exchange:
+class HandOff:
     """The meeting point of the consumer and the agent, which take turns."""
 
     def __init__(self, cluster: Cluster, handler: Handler) -> None:
@@ -53,15 +53,15 @@ class Exchange:
 
 
 class _Thread(driver.AIOKafkaConsumerThread):
-    def __init__(self, consumer: Any, exchange: Exchange, **kwargs: Any) -> None:
+    def __init__(self, consumer: Any, hand_off: HandOff, **kwargs: Any) -> None:
         super().__init__(consumer, **kwargs)
-        self._exchange = exchange
-        cluster = exchange.cluster
-        self._topics = {cluster.name(topic): topic for topic in exchange.handler.topics}
+        self._hand_off = hand_off
+        cluster = hand_off.cluster
+        self._topics = {cluster.name(topic): topic for topic in hand_off.handler.topics}
         self._assignment: Any = None
         self._generation = 0
-        self._answers: dict[Lane, tuple[float, float]] = {}
-        self._committed: dict[Lane, tuple[int, str]] = {}
+        self._answers: dict[TopicAndPartition, tuple[float, float]] = {}
+        self._committed: dict[TopicAndPartition, tuple[int, str]] = {}
         self._commit_due = 0.0
         self._committing: asyncio.Future[None] | None = None
 
@@ -72,21 +72,21 @@ class _Thread(driver.AIOKafkaConsumerThread):
     async def _mind_the_group(self) -> None:
         """Faust fetches nothing until the group is joined. But only in a fetch does aiokafka tell
         that a join was refused, or come back to a group that it left while the handler blocked."""
-        consumer, exchange = self._ensure_consumer(), self._exchange
+        consumer, hand_off = self._ensure_consumer(), self._hand_off
         while not self.should_stop:
             try:
                 consumer._coordinator.check_errors()
             except errors.KafkaError as error:
                 if not error.retriable:
-                    self.parent_loop.call_soon_threadsafe(exchange.fail, error)
+                    self.parent_loop.call_soon_threadsafe(hand_off.fail, error)
                     return
-            if exchange.in_hand is None:
+            if hand_off.in_hand is None:
                 with consumer._subscription.fetch_context():  # paused is not stuck
                     pass
             await asyncio.sleep(0.1)
 
     def _create_worker_consumer(self, transport: Any) -> Any:
-        settings, handler = self._exchange.cluster.settings, self._exchange.handler
+        settings, handler = self._hand_off.cluster.settings, self._hand_off.handler
         session_ms = settings.session_timeout // MILLISECOND
         return aiokafka.AIOKafkaConsumer(
             **aiokafka_config(settings),
@@ -112,7 +112,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         consumer = self._ensure_consumer()
         subscription = consumer._subscription.subscription
         assignment = subscription and subscription.assignment
-        timeout = self._exchange.handler.poll_seconds
+        timeout = self._hand_off.handler.poll_seconds
         if (
             not assignment
             or not assignment.active
@@ -123,7 +123,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         if assignment is not self._assignment:
             self._assignment, self._answers, self._committed = assignment, {}, {}
             self._generation += 1
-            metrics.forget_lag(self._exchange.handler.role)
+            metrics.forget_lag(self._hand_off.handler.role)
         lanes = {(self._topics[tp.topic], tp.partition): tp for tp in assignment.tps}
         if time.monotonic() >= self._commit_due and (
             not self._committing or self._committing.done()
@@ -148,7 +148,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
 
     async def commit_plan(self, plan: Plan) -> None:
         """A failure is harmless: offsets are offered again, and recovery does not rest on them."""
-        consumer, cluster = self._ensure_consumer(), self._exchange.cluster
+        consumer, cluster = self._ensure_consumer(), self._hand_off.cluster
         # confluent-kafka reads a note as a C string, past its end unless that is marked.
         notes = {lane: f"{note}\0" for lane, note in plan.notes.items()}
         noted = {lane: (at, notes.get(lane, "")) for lane, at in plan.commit.items()}
@@ -180,7 +180,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
                 raise
             return {}
 
-    def _read(self, lane: Lane, state: Any, start: int, messages: Any) -> Read:
+    def _read(self, lane: TopicAndPartition, state: Any, start: int, messages: Any) -> Read:
         position = state.position if state.has_valid_position else start
         if state.lso is None:
             return Read(messages, start, position, None, 0)
@@ -188,9 +188,9 @@ class _Thread(driver.AIOKafkaConsumerThread):
         before, last = self._answers.get(lane, (0.0, 0.0))
         if state.timestamp / 1_000 != last:
             before, last = self._answers[lane] = (last, state.timestamp / 1_000)
-            self._exchange.heard_at = max(self._exchange.heard_at, last)
+            self._hand_off.heard_at = max(self._hand_off.heard_at, last)
         backlog = max(0, state.lso - position)
-        metrics.set_lag(self._exchange.handler.role, lane, backlog)
+        metrics.set_lag(self._hand_off.handler.role, lane, backlog)
         return Read(messages, start, position, backlog if before else None, before)
 
 
@@ -198,8 +198,8 @@ class Consumer(driver.Consumer):
     _thread: _Thread
 
     def _new_consumer_thread(self) -> _Thread:
-        self._exchange: Exchange = self.app.exchange  # type: ignore[attr-defined]
-        return _Thread(self, self._exchange, loop=self.loop, beacon=self.beacon)
+        self._hand_off: HandOff = self.app.hand_off  # type: ignore[attr-defined]
+        return _Thread(self, self._hand_off, loop=self.loop, beacon=self.beacon)
 
     async def perform_seek(self) -> None:
         """The plan names the offsets."""
@@ -212,33 +212,33 @@ class Consumer(driver.Consumer):
             await self._thread.call_thread(self._thread.commit_plan, plan)
 
     async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Message]]:
-        exchange = self._exchange
+        hand_off = self._hand_off
         if not self.flow_active:
             await self.wait(self.can_resume_flow.wait())
         try:
-            fetch = await self._thread.call_thread(self._thread.fetch, exchange.plan)
+            fetch = await self._thread.call_thread(self._thread.fetch, hand_off.plan)
         except Exception as error:
-            exchange.fail(error)
+            hand_off.fail(error)
             await self.sleep(timeout)
             return
         if fetch is None or not self.flow_active:
             return
         if not fetch.assigned:  # more workers than partitions: there is no topic to deliver on
-            exchange.plan = await asyncio.to_thread(exchange.handler.handle, fetch)
+            hand_off.plan = await asyncio.to_thread(hand_off.handler.handle, fetch)
             return
         topic, partition = min(fetch.assigned)
-        tp = TP(exchange.cluster.name(topic), partition)
-        exchange.handled.clear()
+        tp = TP(hand_off.cluster.name(topic), partition)
+        hand_off.handled.clear()
         message = Message(tp.topic, partition, 0, time.time(), 0, None, None, b"", None, tp=tp)
         message.value = fetch
         message.generation_id = self.app.consumer_generation_id
         yield tp, message
         # A rebalance empties Faust's queues, so the agent may never get this one.
-        while not exchange.handled.is_set() and not self.should_stop:
+        while not hand_off.handled.is_set() and not self.should_stop:
             try:
-                await asyncio.wait_for(exchange.handled.wait(), timeout)
+                await asyncio.wait_for(hand_off.handled.wait(), timeout)
             except TimeoutError:
-                if exchange.in_hand is None:
+                if hand_off.in_hand is None:
                     return
 
 

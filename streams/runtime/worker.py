@@ -11,12 +11,12 @@ from infra.store import Store
 from processors.rulebook.base import Rulebook
 from schemas.wire import Decoder
 from streams.cluster import Cluster
-from streams.inbound.inbox import Inbox
+from streams.fetch import Handler
 from streams.inbound.intake import Intake
-from streams.outbound.sink import Sink
 from streams.runtime.agents import Agent
-from streams.runtime.fetch import Handler
+from streams.runtime.inbox_relay import Inbox
 from streams.runtime.rules import Rules
+from streams.runtime.sink import Sink
 
 STOP_SECONDS = 45
 

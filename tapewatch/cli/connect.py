@@ -18,7 +18,7 @@ from tapewatch.readers.options import ReadOptions
 
 if TYPE_CHECKING:
     from tapewatch.connect.outlet import Outlet
-    from tapewatch.connect.place import Place
+    from tapewatch.connect.state_file import StateFile
 
 _FILE = click.Path(exists=True, dir_okay=False)
 _LOOPBACK = "127.0.0.1"
@@ -68,7 +68,7 @@ def _needing(extra: str) -> Iterator[None]:
 
 
 @contextmanager
-def _opened(state: Path, name: str, secret: str) -> Iterator[tuple["Outlet", "Place"]]:
+def _opened(state: Path, name: str, secret: str) -> Iterator[tuple["Outlet", "StateFile"]]:
     import logging
 
     from infra.logs import configure_logs
@@ -76,11 +76,11 @@ def _opened(state: Path, name: str, secret: str) -> Iterator[tuple["Outlet", "Pl
     from streams.cluster import Cluster
     from streams.inbound.publisher import Publisher
     from tapewatch.connect.outlet import Outlet
-    from tapewatch.connect.place import Place
+    from tapewatch.connect.state_file import StateFile
 
     settings = load_settings()
     configure_logs(settings, secrets=[secret])
-    with Place(state, name) as place:
+    with StateFile(state, name) as place:
         outlet = Outlet(Publisher(Cluster(settings)), name)
         yield outlet, place
         outlet.flush()
@@ -124,11 +124,11 @@ def databento(
     if len(set(schemas) - {"status"}) > 1:
         raise click.UsageError("mbp-1, cmbp-1 and trades each hold the trades: choose one")
     with _needing("databento"):
-        from tapewatch.connect.databento_live import DatabentoConnector, Subscription
+        from tapewatch.connect.databento_live import DatabentoConnector, DatabentoSubscription
     from tapewatch.connect.running import until_stopped
 
     usual = ("cmbp-1" if dataset.startswith("OPRA") else "mbp-1", "status")
-    wanted = Subscription(dataset, sorted(set(schemas or usual)), symbols, gateway, root)
+    wanted = DatabentoSubscription(dataset, sorted(set(schemas or usual)), symbols, gateway, root)
     with _opened(state, f"databento-{dataset}", key) as opened:
         until_stopped(DatabentoConnector(key, wanted, *opened).run())
 
@@ -157,10 +157,10 @@ def massive(market: str, symbols: list[str], gateway: str | None, root: Any, sta
             "expected wss://HOST, or ws:// on loopback", param_hint="--gateway"
         )
     with _needing("massive"):
-        from tapewatch.connect.massive_live import REAL_TIME, MassiveConnector, Subscription
+        from tapewatch.connect.massive_live import REAL_TIME, MassiveConnector, MassiveSubscription
     from tapewatch.connect.running import until_stopped
 
-    wanted = Subscription(market, symbols, gateway or REAL_TIME)
+    wanted = MassiveSubscription(market, symbols, gateway or REAL_TIME)
     with _opened(state, f"massive-{market}", key) as opened:
         until_stopped(MassiveConnector(key, wanted, ReadOptions(root=root), *opened).run())
 
@@ -225,7 +225,7 @@ def fix(
     """
     from tapewatch.cli.terminal import note
     from tapewatch.connect.fix_live import DropCopy, accept, initiate
-    from tapewatch.connect.fix_session import Session, Terms
+    from tapewatch.connect.fix_session import FixSession, SessionTerms
     from tapewatch.connect.running import until_stopped
     from tapewatch.readers.fix.reports import Reports
 
@@ -238,10 +238,10 @@ def fix(
         note("This session is not encrypted. Use --tls unless its network is private.")
     user, password = (os.environ.get(f"TAPEWATCH_FIX_{x}", "") for x in ("USER", "PASSWORD"))
     day_starts = new_day_at.time() if new_day_at else None
-    terms = Terms(sender, target, version, heartbeat, user, password, day_starts)
+    terms = SessionTerms(sender, target, version, heartbeat, user, password, day_starts)
     with _opened(state, f"fix-{sender}-{target}", password) as (outlet, place):
         copy = DropCopy(Reports(ReadOptions(root=root, owner=owner)), outlet)
-        session = Session(terms, place, copy, reset)
+        session = FixSession(terms, place, copy, reset)
         until_stopped(initiate(session, connect, tls) if connect else accept(session, listen, tls))
 
 

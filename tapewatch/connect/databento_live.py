@@ -12,10 +12,10 @@ from databento.live.protocol import DatabentoLiveProtocol
 
 from infra.errors import Fatal
 from schemas.times import MINUTE, Time
-from tapewatch.connect.databento_stream import Stream
+from tapewatch.connect.databento_stream import DatabentoStream
 from tapewatch.connect.outlet import MARKET_TOPICS, Outlet
-from tapewatch.connect.place import Place
 from tapewatch.connect.running import BATCH_SECONDS, HEARTBEAT_SECONDS, Lost, keep_connected
+from tapewatch.connect.state_file import StateFile
 from tapewatch.text import printable
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ _NO_USE_TRYING = (_CODES.AUTH_FAILED, _CODES.API_KEY_DEACTIVATED, _CODES.INVALID
 _RECORDS_MISSING = (_CODES.SKIPPED_RECORDS_AFTER_SLOW_READING, _CODES.REPLAY_DATA_AGED_OUT)
 
 
-class Subscription(NamedTuple):
+class DatabentoSubscription(NamedTuple):
     dataset: str
     schemas: Sequence[str]
     symbols: Sequence[str]
@@ -81,9 +81,11 @@ class _Gateway(DatabentoLiveProtocol):  # type: ignore[misc]
 
 
 class DatabentoConnector:
-    def __init__(self, key: str, wanted: Subscription, outlet: Outlet, place: Place) -> None:
+    def __init__(
+        self, key: str, wanted: DatabentoSubscription, outlet: Outlet, place: StateFile
+    ) -> None:
         self._key, self._wanted, self._outlet, self._place = key, wanted, outlet, place
-        self._stream = Stream(
+        self._stream = DatabentoStream(
             wanted.dataset, place.values.get("latest", 0), place.values.get("sent")
         )
         self._stream.roots.update(wanted.roots)

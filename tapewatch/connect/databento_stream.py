@@ -37,7 +37,7 @@ _HEADER_BYTES, _PREFIX_BYTES = 16, 8
 _LETTERS = pa.array([chr(code) if 32 < code < 127 else "?" for code in range(256)])
 
 
-class Stream:
+class DatabentoStream:
     def __init__(self, name: str, latest: Time = 0, sent: list[int] | None = None) -> None:
         """To go on after a stop, give it that run's `latest`, and its `recent()` if kept."""
         self._name, self.latest, self.heard = name, latest, latest

@@ -14,7 +14,7 @@ from schemas.columns import to_batch
 from schemas.record import Event
 from schemas.times import SECOND, Time
 from tapewatch.connect.fix_frames import Garbled
-from tapewatch.connect.fix_session import HEARTBEAT, Session
+from tapewatch.connect.fix_session import HEARTBEAT, FixSession
 from tapewatch.connect.outlet import Outlet
 from tapewatch.connect.running import Lost, keep_connected
 from tapewatch.readers.fix.messages import Message
@@ -66,7 +66,7 @@ class DropCopy:
         return Chunk(batch, refusals + [x._replace(payload=raw[x.origin]) for x in refused], 0)
 
 
-async def initiate(session: Session, address: Address, tls: ssl.SSLContext | None) -> None:
+async def initiate(session: FixSession, address: Address, tls: ssl.SSLContext | None) -> None:
     async def connect() -> None:
         try:
             async with asyncio.timeout(_CONNECT_SECONDS):
@@ -81,7 +81,7 @@ async def initiate(session: Session, address: Address, tls: ssl.SSLContext | Non
 
 
 async def accept(
-    session: Session,
+    session: FixSession,
     address: Address,
     tls: ssl.SSLContext | None,
     listening: Callable[[int], None] = lambda port: None,

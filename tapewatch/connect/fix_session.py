@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 
 from schemas.times import DAY, at, date_of
 from tapewatch.connect.fix_frames import Frames, Garbled
-from tapewatch.connect.place import Place
 from tapewatch.connect.running import Lost
+from tapewatch.connect.state_file import StateFile
 from tapewatch.readers.fix.messages import Fields, Message, encoded, stamp
 from tapewatch.text import printable
 
@@ -31,7 +31,7 @@ Deliver = Callable[[list[Message | Garbled]], None]
 
 
 @dataclass(frozen=True)
-class Terms:
+class SessionTerms:
     sender: str
     target: str
     version: str = "4.4"
@@ -46,10 +46,12 @@ class Terms:
         return "FIXT.1.1" if VERSIONS[self.version] else f"FIX.{self.version}"
 
 
-class Session:
+class FixSession:
     """One pair of CompIDs. It outlasts its connections, and has one at a time."""
 
-    def __init__(self, terms: Terms, place: Place, deliver: Deliver, reset: bool = False) -> None:
+    def __init__(
+        self, terms: SessionTerms, place: StateFile, deliver: Deliver, reset: bool = False
+    ) -> None:
         """`reset` has the first logon start both numbers again."""
         self.terms, self._place, self._deliver, self._reset = terms, place, deliver, reset
         self._expected: int = place.values.get("next_in", 1)

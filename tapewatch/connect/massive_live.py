@@ -14,10 +14,10 @@ from websockets.exceptions import WebSocketException
 
 from infra.errors import Fatal
 from schemas.times import SECOND, Time
-from tapewatch.connect.massive_stream import Stream
+from tapewatch.connect.massive_stream import MassiveStream
 from tapewatch.connect.outlet import MARKET_TOPICS, Outlet
-from tapewatch.connect.place import Place
 from tapewatch.connect.running import BATCH_SECONDS, HEARTBEAT_SECONDS, Lost, keep_connected
+from tapewatch.connect.state_file import StateFile
 from tapewatch.readers.options import ReadOptions
 from tapewatch.readers.values.series import OPTION_PREFIX
 from tapewatch.text import printable
@@ -29,7 +29,7 @@ _SILENCE_SECONDS = 15
 _MOST_WAITING, _LARGEST_FRAME = 8 * 2**20, 32 * 2**20
 
 
-class Subscription(NamedTuple):
+class MassiveSubscription(NamedTuple):
     market: str
     symbols: Sequence[str]
     gateway: str = REAL_TIME
@@ -42,10 +42,15 @@ class Subscription(NamedTuple):
 
 class MassiveConnector:
     def __init__(
-        self, key: str, wanted: Subscription, options: ReadOptions, outlet: Outlet, place: Place
+        self,
+        key: str,
+        wanted: MassiveSubscription,
+        options: ReadOptions,
+        outlet: Outlet,
+        place: StateFile,
     ) -> None:
         self._key, self._wanted, self._outlet, self._place = key, wanted, outlet, place
-        self._stream = Stream(f"massive {wanted.market}", options)
+        self._stream = MassiveStream(f"massive {wanted.market}", options)
         self._frames: list[str | bytes] = []
         self._waiting = 0
         self._missing_since: Time = place.values.get("reached", 0)

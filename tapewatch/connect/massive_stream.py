@@ -56,18 +56,18 @@ class _Quote(msgspec.Struct, tag_field="ev", tag="Q", gc=False):
     tape: _Number | None = msgspec.field(name="z", default=None)
 
 
-class Status(msgspec.Struct, tag_field="ev", tag="status"):
+class StatusMessage(msgspec.Struct, tag_field="ev", tag="status"):
     status: str = ""
     message: str = ""
 
 
-_Message = _Trade | _Quote | Status
+_Message = _Trade | _Quote | StatusMessage
 _decode_frame = msgspec.json.Decoder(list[_Message]).decode
 _decode_one = msgspec.json.Decoder(_Message).decode
 _split_frame = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
 
-class Stream:
+class MassiveStream:
     def __init__(self, name: str, options: ReadOptions) -> None:
         self._name, self._options, self._count = name, options, 0
         self._made_ids, self._numbers = MadeIds(), TradeNumbers()
@@ -77,12 +77,12 @@ class Stream:
         self._kept, self._busted = 0, set[tuple[str, str, str]]()
         self.latest: Time = 0
         self.unknown_codes: Counter[tuple[str, str]] = Counter()
-        self.news: list[Status] = []
+        self.news: list[StatusMessage] = []
 
     def chunks(self, frames: Sequence[str | bytes], now: Time) -> Iterator[Chunk]:
         refusals: list[Refusal] = []
         messages = [each for frame in frames for each in self._messages(frame, refusals)]
-        self.news += [each for each in messages if type(each) is Status]
+        self.news += [each for each in messages if type(each) is StatusMessage]
         if quotes := [each for each in messages if type(each) is _Quote]:
             rows = self._rows(quotes, now)
             yield self._noted(self._rooted(rows.chunk(massive.quotes(rows, self._options))))

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from typing import NamedTuple, Protocol
 
 from infra.errors import Fatal
-from infra.kafka.grants import Refused
+from infra.kafka.grants import MissingGrant
 from infra.settings import Settings
 from processors.rulebook.base import Rulebook
 from schemas.catalog import INPUT_TOPICS
@@ -15,16 +15,18 @@ from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Alert
 from schemas.times import END_OF_TIME, Time
 from streams.checkpoints.checkpoint_log import Checkpoint
-from streams.checkpoints.journal import (
-    last_checkpoint,
-    naming_refusals,
-    send_records,
-    transactional,
-)
+from streams.checkpoints.journal import last_checkpoint
 from streams.checkpoints.snapshots import outline
-from streams.cluster import DATA_TOPICS, PATIENCE_SECONDS, Cluster, Lane, partition_of
+from streams.cluster import (
+    BROKER_TIMEOUT_SECONDS,
+    DATA_TOPICS,
+    Cluster,
+    TopicAndPartition,
+    partition_of,
+)
 from streams.event_time.report import Report, reports_of
 from streams.event_time.revisions import NOTICE_TOPIC, notices
+from streams.outbound.transactions import naming_refusals, send_records, transactional
 from streams.sending import send
 from tapewatch.publishing import Sleep, reading
 
@@ -105,11 +107,11 @@ class Topics:
         cluster = self._cluster
         if not cluster.members(cluster.rules_group):
             return
-        with suppress(Refused):  # a deployment may have no inbox
+        with suppress(MissingGrant):  # a deployment may have no inbox
             if (lanes := cluster.inbox_lanes()) and cluster.members(cluster.inbox_group):
                 self._wait("inbox", cluster.inbox_group, lanes)
         self._wait("rule agent", cluster.rules_group, cluster.lanes(INPUT_TOPICS))
-        reported, deadline = reports_of(cluster), time.monotonic() + PATIENCE_SECONDS
+        reported, deadline = reports_of(cluster), time.monotonic() + BROKER_TIMEOUT_SECONDS
         while time.monotonic() < deadline and any(
             each.at == reported.get(index, each).at for index, each in reports_of(cluster).items()
         ):
@@ -133,7 +135,7 @@ class Topics:
                     send(
                         producer, cluster.name(NOTICE_TOPIC), None, partition=index, headers=headers
                     )
-            producer.commit_transaction(3 * PATIENCE_SECONDS)
+            producer.commit_transaction(3 * BROKER_TIMEOUT_SECONDS)
 
         self.wait_until_stored()
         with naming_refusals(cluster, name, (Alert.TOPIC, Doubt.TOPIC, NOTICE_TOPIC)):
@@ -145,7 +147,7 @@ class Topics:
             grouped[self.partition_of(record.underlying)].append(record)
         return grouped
 
-    def _wait(self, role: str, group: str, lanes: list[Lane]) -> None:
+    def _wait(self, role: str, group: str, lanes: list[TopicAndPartition]) -> None:
         moved_at, reached = time.monotonic(), 0.0
 
         def sleep(seconds: float) -> None:

@@ -8,8 +8,8 @@ from processors.market.gaps import Span
 from schemas.outputs.doubts import Gap
 from schemas.times import MINUTE, Time
 from streams.event_time.gap_book import lost_nothing, span_of
-from streams.event_time.pulse import BREATH
 from streams.event_time.report import Report
+from streams.event_time.topic_statistics import LONGEST_PAUSE
 from tapewatch.rejudge.pipeline import Standing
 from tapewatch.rejudge.stretches import MISTIMED
 
@@ -51,10 +51,10 @@ def _has_ended(report: Report, topic: str, patience: int, unattended: bool) -> b
     """Whether the whole feed has stopped, rather than this topic alone."""
     own = report.topics[topic]
     tape = [each for name, each in report.topics.items() if name in ("quotes", "trades")]
-    stopped_together = all(each.sent <= own.sent + BREATH for each in tape)
+    stopped_together = all(each.sent <= own.sent + LONGEST_PAUSE for each in tape)
     if unattended:
         return stopped_together and own.silence >= UNATTENDED_SILENCE
-    caught_up = all(each.latest <= own.latest + BREATH for each in tape)
+    caught_up = all(each.latest <= own.latest + LONGEST_PAUSE for each in tape)
     return caught_up or (stopped_together and own.silence >= patience)
 
 

@@ -7,8 +7,8 @@ import pytest
 
 from tapewatch.connect.fix_frames import Frames, Garbled
 from tapewatch.connect.fix_live import accept
-from tapewatch.connect.fix_session import Session, Terms
-from tapewatch.connect.place import Place
+from tapewatch.connect.fix_session import FixSession, SessionTerms
+from tapewatch.connect.state_file import StateFile
 from tapewatch.readers.fix.messages import encoded
 from tests.connect.loop import background_loop
 from tests.deployment import eventually
@@ -32,7 +32,9 @@ class Desk:
         self.received += received
 
     async def listen(self):
-        session = Session(Terms("DESK", "BROKER", password="secret"), self.place, self.deliver)
+        session = FixSession(
+            SessionTerms("DESK", "BROKER", password="secret"), self.place, self.deliver
+        )
         listening = accept(session, ("127.0.0.1", 0), None, lambda x: setattr(self, "port", x))
         self.task = asyncio.create_task(listening)
 
@@ -45,7 +47,7 @@ class Desk:
 
 @pytest.fixture
 def desk(tmp_path):
-    with Place(tmp_path, "desk") as place, background_loop() as run:
+    with StateFile(tmp_path, "desk") as place, background_loop() as run:
         run((listener := Desk(place)).listen())
         yield listener
 

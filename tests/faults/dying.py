@@ -11,7 +11,7 @@ import threading
 from confluent_kafka import Producer
 
 from infra.store.base import Store
-from streams.checkpoints import journal
+from streams.outbound import transactions
 from streams.outbound.writer import Writer
 from tapewatch.cli import main
 
@@ -86,5 +86,5 @@ def dying_flush(writer, store, flush=Writer.flush):
 if __name__ == "__main__":
     del sys.argv[0]
     assert sys.argv[0] in RULES_STEPS + INBOX_STEPS + STORE_STEPS
-    journal.Producer, Store.write, Writer.flush = dying_producer, dying_write, dying_flush
+    transactions.Producer, Store.write, Writer.flush = dying_producer, dying_write, dying_flush
     main()

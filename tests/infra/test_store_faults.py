@@ -9,7 +9,7 @@ from infra.store.watched import WatchedStore
 from schemas.columns import to_table
 from schemas.events.tape import Trade
 from streams.cluster import DATA_TOPICS
-from streams.outbound import sink
+from streams.runtime import sink
 from streams.runtime.worker import Worker
 from tests.deployment import eventually, get, write_events
 from tests.support import CALL, quote, trade

@@ -11,10 +11,10 @@ from confluent_kafka import Consumer, TopicPartition
 from msgspec.structs import replace
 
 from schemas.outputs.results import Alert
-from streams.checkpoints.journal import send_records, transactional
 from streams.cluster import PLACES, Cluster
-from streams.outbound import place
+from streams.outbound import listener_offsets
 from streams.outbound.listener import Listener
+from streams.outbound.transactions import send_records, transactional
 from streams.outbound.webhook import Webhook, slack_body
 from tests.deployment import eventually, json_lines, table_digests, write_events
 from tests.support import CALL, event, quote, run_raw, trade
@@ -212,7 +212,7 @@ def test_notify_skips_nothing_after_its_offsets_have_expired(deployment, desk, r
 
 
 def test_a_running_listener_renews_every_offset_but_not_past_an_alert_in_hand(desk, monkeypatch):
-    monkeypatch.setattr(place, "RENEW_SECONDS", 0)
+    monkeypatch.setattr(listener_offsets, "RENEW_SECONDS", 0)
     with desk.listener() as listener:
         desk.expire_offsets()
         listener.commit()

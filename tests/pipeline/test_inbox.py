@@ -11,7 +11,7 @@ from processors.rulebook.parse import built_in
 from schemas.native import to_json
 from schemas.times import SECOND
 from schemas.wire import Decoder
-from streams.inbound.inbox import Posted, sort_post
+from streams.inbound.inbox import InboxMessage, validate
 from tests.deployment import eventually
 from tests.faults.trial import DYING
 from tests.feeding import Handler, avro, status_of, stored_alerts
@@ -48,7 +48,9 @@ def trade(**fields):
 )
 def test_a_bad_message_keeps_its_bytes_and_its_neighbours_go_on(value, cause, reason):
     values = [trade(), value, b"\xef\xbb\xbf" + trade(id="u") + b"\r\n"]
-    passed, (letter,) = sort_post([Posted(0, n, each) for n, each in enumerate(values)], "inbox")
+    passed, (letter,) = validate(
+        [InboxMessage(0, n, each) for n, each in enumerate(values)], "inbox"
+    )
     assert (letter.source, letter.cause, letter.payload) == ("inbox/0@1", cause, value or b"")
     assert reason in letter.reason
     (decoded,), _ = Decoder().decode([each.value for each in passed])

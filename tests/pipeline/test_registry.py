@@ -25,10 +25,10 @@ from schemas.avro import avro_schema, batch_schema
 from schemas.events.tape import Trade, TradeCancel
 from schemas.wire import SCHEMA_ID_HEADER, Decoder
 from streams.cluster import partition_of
+from streams.fetch import Plan
 from streams.inbound.intake import Intake
 from streams.runtime import transport
 from streams.runtime.agents import Agent
-from streams.runtime.fetch import Plan
 from tests.deployment import eventually
 from tests.registry import serving
 from tests.streams.memory import Message

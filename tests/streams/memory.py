@@ -10,9 +10,9 @@ from schemas.columns import to_batch
 from schemas.times import SECOND, parse_time
 from schemas.wire import Decoder
 from streams.checkpoints.checkpoint_log import read_checkpoint
+from streams.fetch import Read
 from streams.inbound.framing import Framer
 from streams.inbound.intake import Intake
-from streams.runtime.fetch import Read
 from streams.runtime.task import Task
 
 TODAY = parse_time("2026-03-02T10:00:00")

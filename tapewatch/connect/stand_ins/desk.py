@@ -17,9 +17,9 @@ from schemas.prices import DOLLAR, dollars, format_price
 from schemas.symbols import Series
 from schemas.times import Time, date_of
 from tapewatch.connect.fix_live import accept
-from tapewatch.connect.fix_session import Session, Terms
-from tapewatch.connect.place import Place
+from tapewatch.connect.fix_session import FixSession, SessionTerms
 from tapewatch.connect.stand_ins.gateway import Gateway
+from tapewatch.connect.state_file import StateFile
 from tapewatch.readers.fix.messages import stamp
 
 HOST, DATASET, ROOT, BROKER, FIRM = "127.0.0.1", "OPRA.PILLAR", "XYZ", "BROKER", "DESK"
@@ -44,8 +44,8 @@ async def run(ports: list[int], every: float, say: Say, ready: Callable[[list[in
     gateway = Gateway(DATASET, {1: f"{ROOT:<6}{series.symbol[len(ROOT) :]}"})
     server = await asyncio.start_server(gateway.serve, HOST, ports[0])
     channel = await _channel(ports[2], say)
-    with tempfile.TemporaryDirectory() as folder, Place(Path(folder), BROKER) as place:
-        broker = Session(Terms(BROKER, FIRM), place, lambda received: None)
+    with tempfile.TemporaryDirectory() as folder, StateFile(Path(folder), BROKER) as place:
+        broker = FixSession(SessionTerms(BROKER, FIRM), place, lambda received: None)
         known = server.sockets[0].getsockname()[1], channel.addresses[0][1]
         listening = accept(broker, (HOST, ports[1]), None, lambda x: ready([known[0], x, known[1]]))
         try:
@@ -71,7 +71,9 @@ async def _channel(port: int, say: Say) -> web.AppRunner:
     return runner
 
 
-async def _trade(gateway: Gateway, broker: Session, series: Series, every: float, say: Say) -> None:
+async def _trade(
+    gateway: Gateway, broker: FixSession, series: Series, every: float, say: Say
+) -> None:
     """Every third fill, starting with the second, is far above the offer."""
     chance, bid, fills, due = random.Random(1), 240 * _CENT, itertools.count(1), 0.0
     while True:

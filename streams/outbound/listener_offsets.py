@@ -13,8 +13,8 @@ from typing import Any
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
 
 from infra.kafka.clients import producer_config
-from infra.kafka.grants import GROUP, TOPIC, Refused, needing
-from streams.cluster import PATIENCE_SECONDS, PLACES, Cluster, Lane
+from infra.kafka.grants import GROUP, TOPIC, MissingGrant, needing
+from streams.cluster import BROKER_TIMEOUT_SECONDS, PLACES, Cluster, TopicAndPartition
 from streams.reading import read_through
 
 log = logging.getLogger("tapewatch.listener")
@@ -23,9 +23,14 @@ RENEW_SECONDS = 20.0  # the shortest retention that a broker takes is a minute
 _COPY_SECONDS = 1.0
 
 
-class Place:
+class ListenerOffsets:
     def __init__(
-        self, cluster: Cluster, consumer: Consumer, group: str, lanes: list[Lane], from_start: bool
+        self,
+        cluster: Cluster,
+        consumer: Consumer,
+        group: str,
+        lanes: list[TopicAndPartition],
+        from_start: bool,
     ) -> None:
         """Find it, or choose it on a first run. It is kept by the time this returns."""
         self._cluster, self._consumer, self._group = cluster, consumer, group
@@ -34,13 +39,13 @@ class Place:
         self._keys = {lane: f"{ids[lane[0]]}/{lane[1]}" for lane in lanes}
         self._producer: Producer | None = None
         self._failure: KafkaError | None = None
-        self._copied: dict[Lane, int] = {}
+        self._copied: dict[TopicAndPartition, int] = {}
         self._copy_due = self._renew_due = 0.0
         self.offsets = self._find(lanes, from_start)
         self._commit()
         self._copy(wait=True)
 
-    def move(self, offsets: dict[Lane, int]) -> None:
+    def move(self, offsets: dict[TopicAndPartition, int]) -> None:
         """Blocks for a commit. If that fails, it is made up for at the next renewal."""
         if offsets != self.offsets:
             self.offsets, self._renew_due = offsets, 0
@@ -51,7 +56,7 @@ class Place:
         if time.monotonic() >= self._renew_due:
             try:
                 self._commit()
-            except Refused:
+            except MissingGrant:
                 raise
             except KafkaException as error:
                 log.warning("cannot commit the place yet: %s", error.args[0].str())
@@ -61,7 +66,9 @@ class Place:
     def close(self) -> None:
         self._copy(wait=True)
 
-    def _find(self, lanes: list[Lane], from_start: bool) -> dict[Lane, int]:
+    def _find(
+        self, lanes: list[TopicAndPartition], from_start: bool
+    ) -> dict[TopicAndPartition, int]:
         cluster = self._cluster
         with needing(GROUP, "Read", self._group):
             committed = cluster.committed(self._group, lanes)
@@ -98,11 +105,11 @@ class Place:
             for message in read_through(cluster, self._group, PLACES, 0):
                 if message.key() == self._group.encode():
                     last = message.value()
-        except Refused as refusal:
+        except MissingGrant as refusal:
             self._go_without_copy(refusal)
         else:
             self._producer = Producer(producer_config(cluster.settings))
-            self._producer.list_topics(timeout=PATIENCE_SECONDS)
+            self._producer.list_topics(timeout=BROKER_TIMEOUT_SECONDS)
         return dict(json.loads(last)) if last else {}
 
     def _copy(self, wait: bool) -> None:
@@ -114,10 +121,10 @@ class Place:
             self._copied = self.offsets
             value = json.dumps({self._keys[lane]: at for lane, at in self.offsets.items()})
             self._producer.produce(topic, value, self._group, 0, on_delivery=self._on_delivery)
-        self._producer.flush(PATIENCE_SECONDS if wait else 0)
+        self._producer.flush(BROKER_TIMEOUT_SECONDS if wait else 0)
         failure, self._failure = self._failure, None
         if failure is not None and failure.code() == TOPIC:
-            self._go_without_copy(Refused(TOPIC, "Write", topic))
+            self._go_without_copy(MissingGrant(TOPIC, "Write", topic))
         elif failure is not None:
             log.warning("cannot copy the place to %s yet: %s", topic, failure.str())
             self._copied = {}
@@ -125,6 +132,6 @@ class Place:
     def _on_delivery(self, error: KafkaError | None, message: Any) -> None:
         self._failure = error or self._failure
 
-    def _go_without_copy(self, refusal: Refused) -> None:
+    def _go_without_copy(self, refusal: MissingGrant) -> None:
         self._producer = None
         log.warning("%s, so the place is lost in a stop that outlasts Kafka's offsets", refusal)

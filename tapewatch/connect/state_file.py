@@ -10,7 +10,7 @@ from typing import Any, Self
 from infra.errors import Fatal
 
 
-class Place:
+class StateFile:
     def __init__(self, folder: Path, name: str) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self._path = folder / (re.sub(r"[^\w.-]", "_", name) + ".json")

@@ -14,11 +14,11 @@ from confluent_kafka import KafkaException
 
 from infra.store import Store, StoreError
 from schemas.catalog import INPUT_TOPICS
-from streams.cluster import DATA_TOPICS, Cluster, Lane
+from streams.cluster import DATA_TOPICS, Cluster, TopicAndPartition
+from streams.fetch import Fetch, Message, Plan
 from streams.inbound.intake import Intake
 from streams.outbound.writer import Writer
 from streams.runtime import metrics
-from streams.runtime.fetch import Fetch, Message, Plan
 
 log = logging.getLogger("tapewatch.sink")
 
@@ -36,8 +36,8 @@ class Sink:
         self.group = cluster.sink_group
         self._cluster, self._intake, self._store = cluster, intake, store
         self._writer = Writer()
-        self._positions: dict[Lane, int] = {}
-        self._stored: dict[Lane, int] = {}
+        self._positions: dict[TopicAndPartition, int] = {}
+        self._stored: dict[TopicAndPartition, int] = {}
         self._generation: int | None = None
         self._flush_due = 0.0
         self._causes: set[object] = set()  # of the store's failures since it last worked
@@ -78,7 +78,7 @@ class Sink:
                 return
         self._generation = fetch.generation
 
-    def _take(self, lane: Lane, messages: Sequence[Message]) -> None:
+    def _take(self, lane: TopicAndPartition, messages: Sequence[Message]) -> None:
         if lane[0] in INPUT_TOPICS:
             # The rule agent reports the input that cannot be used.
             for event_type, table in self._intake.events(lane, messages).batch.items():

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from streams.cluster import Lane
+from streams.cluster import TopicAndPartition
 
 
 class Message(Protocol):
@@ -28,21 +28,21 @@ class Read(NamedTuple):
 
 
 class Fetch(NamedTuple):
-    assigned: frozenset[Lane]
+    assigned: frozenset[TopicAndPartition]
     generation: int
     """Changes with every rebalance."""
-    reads: dict[Lane, Read]
+    reads: dict[TopicAndPartition, Read]
 
 
 class Plan(NamedTuple):
     """What to do next. The handler names every offset, so a fetch lost in a rebalance costs
     nothing: it is simply asked for again."""
 
-    read_from: dict[Lane, int]
+    read_from: dict[TopicAndPartition, int]
     """Lanes left out are paused."""
-    commit: dict[Lane, int]
+    commit: dict[TopicAndPartition, int]
     """Offsets whose effects are durable."""
-    notes: Mapping[Lane, str] = {}
+    notes: Mapping[TopicAndPartition, str] = {}
     """Committed with the offsets, for other processes to read."""
 
 

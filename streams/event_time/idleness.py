@@ -9,8 +9,8 @@ from statistics import median_low
 from typing import Literal, NamedTuple
 
 from schemas.times import Time
-from streams.event_time.live_clock import WITNESSES
-from streams.event_time.pulse import BREATH, Pulse
+from streams.event_time.live_clock import CONFIRMATIONS
+from streams.event_time.topic_statistics import LONGEST_PAUSE, TopicStatistics
 
 _SKEW_MEMORY = 10  # patiences
 
@@ -23,13 +23,13 @@ class Stall(NamedTuple):
     cause: Literal["silent", "behind"]
 
 
-class Verdict(NamedTuple):
+class WatermarkDecision(NamedTuple):
     watermark: Time
     waits_for: set[str]
     stalls: list[Stall]
 
 
-class Watch:
+class TopicProgress:
     """What the worker has seen of one topic."""
 
     def __init__(self) -> None:
@@ -45,8 +45,8 @@ class Watch:
         """Until when the hold of its last silence lasts, and where it was."""
         self.chasing: tuple[int, Time] | None = None
         """Since when it has been short of a time that another topic had reached."""
-        self.skews: deque[int] = deque(maxlen=WITNESSES)
-        self.delays: deque[int] = deque(maxlen=WITNESSES)
+        self.skews: deque[int] = deque(maxlen=CONFIRMATIONS)
+        self.delays: deque[int] = deque(maxlen=CONFIRMATIONS)
 
     @property
     def hold(self) -> Time:
@@ -55,21 +55,21 @@ class Watch:
     @property
     def skew(self) -> int:
         """How far its last few arrivals were all behind the feed's newest event."""
-        return max(0, min(self.skews)) if len(self.skews) == WITNESSES else 0
+        return max(0, min(self.skews)) if len(self.skews) == CONFIRMATIONS else 0
 
     @property
     def delay(self) -> int | None:
         return median_low(self.delays) if self.delays else None
 
 
-class Patience:
+class IdlenessPolicy:
     def __init__(self, lateness: int, patience: int) -> None:
         self._lateness, self._patience = lateness, patience
-        self.watches: dict[str, Watch] = {}
+        self.watches: dict[str, TopicProgress] = {}
 
-    def observe(self, topic: str, pulses: Mapping[str, Pulse], watched: int) -> None:
+    def observe(self, topic: str, pulses: Mapping[str, TopicStatistics], watched: int) -> None:
         """The topic has just spoken, or had before a restart."""
-        watch, pulse = self.watches.setdefault(topic, Watch()), pulses[topic]
+        watch, pulse = self.watches.setdefault(topic, TopicProgress()), pulses[topic]
         if watch.busy and watched - watch.heard > self._lateness:
             # A backlog brings the busy topics back at once; the others get a moment to follow.
             watch.resumed = (watched + self._lateness // 2, watch.hold)
@@ -83,7 +83,7 @@ class Patience:
         lag = pulse.usual_disorder()
         watch.lag = lag if self._lateness < lag <= self._patience else 0
 
-    def sample(self, topic: str, pulse: Pulse, front: Time, now: Time) -> None:
+    def sample(self, topic: str, pulse: TopicStatistics, front: Time, now: Time) -> None:
         """Measure an arrival that was read at once. A backlog says nothing of the producer."""
         watch = self.watches[topic]
         time = max(pulse.latest, pulse.recent[-1])
@@ -92,7 +92,7 @@ class Patience:
 
     def decide(
         self, watermark: Time, behind: Collection[str], given_up: Collection[str], watched: int
-    ) -> Verdict:
+    ) -> WatermarkDecision:
         """`watermark` is where time would stand if it waited for nothing but backlogs."""
         limits, stalls = {}, []
         for topic, watch in self.watches.items():
@@ -107,9 +107,9 @@ class Patience:
                 watch.chasing = None
         held = max(0, min([watermark, *limits.values()]))
         waits_for = {topic for topic, limit in limits.items() if limit <= held < watermark}
-        return Verdict(held, waits_for, stalls)
+        return WatermarkDecision(held, waits_for, stalls)
 
-    def _limit(self, watch: Watch, watermark: Time, watched: int) -> Time:
+    def _limit(self, watch: TopicProgress, watermark: Time, watched: int) -> Time:
         """A topic in step with the feed never brings this below `watermark`."""
         own_clock = watch.reached + watched - watch.reached_at - watch.lag
         limits = [watermark]
@@ -125,7 +125,9 @@ class Patience:
             limits.append(watermark - watch.skew)
         return min(limits)
 
-    def _stall(self, topic: str, watch: Watch, watermark: Time, watched: int) -> Stall | None:
+    def _stall(
+        self, topic: str, watch: TopicProgress, watermark: Time, watched: int
+    ) -> Stall | None:
         if watch.busy and watch.hold < watermark and watched - watch.heard >= self._patience:
             return Stall(topic, watch.hold, "silent")
         flowing = (each for each in self.watches.values() if self._is_flowing(each, watched))
@@ -141,5 +143,5 @@ class Patience:
             return Stall(topic, watch.hold, cause)
         return None
 
-    def _is_flowing(self, watch: Watch, watched: int) -> bool:
-        return watched - watch.heard < max(self._lateness, BREATH)
+    def _is_flowing(self, watch: TopicProgress, watched: int) -> bool:
+        return watched - watch.heard < max(self._lateness, LONGEST_PAUSE)

@@ -11,9 +11,9 @@ import msgspec
 import numpy as np
 
 from schemas.times import MILLISECOND, MINUTE, SECOND, Time
-from streams.event_time.live_clock import WITNESSES
+from streams.event_time.live_clock import CONFIRMATIONS
 
-BREATH = 2 * SECOND
+LONGEST_PAUSE = 2 * SECOND
 """A pause that a busy topic may take, and a step in time that needs no witnesses."""
 _JITTER = 50 * MILLISECOND
 _MEMORY_SECONDS = 60
@@ -54,7 +54,7 @@ class Activity(msgspec.Struct):
         return min(_MEMORY_SECONDS, max(self.counts, default=0) - first + 1)
 
 
-class Pulse(msgspec.Struct):
+class TopicStatistics(msgspec.Struct):
     recent: list[Time] = msgspec.field(default_factory=list)
     """The times of its last few events, in order of arrival."""
     latest: Time = 0
@@ -74,13 +74,13 @@ class Pulse(msgspec.Struct):
     def hear(self, times: Sequence[np.ndarray], last: list[Time], sent: Time, now: Time) -> None:
         """`times` has each type's in order of arrival, and `last` the last few over all types."""
         before, self.sent = self.latest, sent
-        self.ages = [*self.ages, sent - last[-1]][-WITNESSES:]
-        self.recent = recent = [*self.recent, *last][-WITNESSES:]
-        if len(recent) == WITNESSES:
+        self.ages = [*self.ages, sent - last[-1]][-CONFIRMATIONS:]
+        self.recent = recent = [*self.recent, *last][-CONFIRMATIONS:]
+        if len(recent) == CONFIRMATIONS:
             misled = max(recent) < before - MINUTE
             self.latest = min(recent) if misled else max(before, min(recent))
             for time in sorted(recent):
-                if self.latest < time <= self.latest + BREATH:
+                if self.latest < time <= self.latest + LONGEST_PAUSE:
                     self.latest = time
         if self.latest != before:
             self.delay = now - self.latest
@@ -89,7 +89,7 @@ class Pulse(msgspec.Struct):
         for each in times if self.latest else ():
             self._measure(each[each <= self.latest], min(before, self.latest))
 
-    def is_busy(self, topic: str, quotes: "Pulse", lateness: int) -> bool:
+    def is_busy(self, topic: str, quotes: "TopicStatistics", lateness: int) -> bool:
         """Stale quotes accuse the innocent, so quotes are waited for even if they come in bursts.
         Another topic must be so steady that waiting for it would have cost next to nothing."""
         pasts = ((self.by_stamp, quotes.by_stamp), (self.by_arrival, quotes.by_arrival))
@@ -108,7 +108,7 @@ class Pulse(msgspec.Struct):
             return 0
         usual = self.sent - median_high(self.ages) + _JITTER
         proven = max((time for time in self.recent if time <= usual), default=min(self.recent))
-        return min(BREATH, max(0, self.latest - proven))
+        return min(LONGEST_PAUSE, max(0, self.latest - proven))
 
     def unusual_silence(self) -> int:
         """How long it must be silent to be called stalled: one stock's quotes often pause."""
@@ -119,7 +119,7 @@ class Pulse(msgspec.Struct):
         """What several of its last seconds showed, as when one venue's clock is behind."""
         newest = self.latest // SECOND
         lately = [each for s, each in self.disorder.items() if newest - s < _LAGGING_SECONDS]
-        return sorted(lately)[-WITNESSES] if len(lately) >= WITNESSES else 0
+        return sorted(lately)[-CONFIRMATIONS] if len(lately) >= CONFIRMATIONS else 0
 
     def _measure(self, times: np.ndarray, before: Time) -> None:
         if not len(times):
