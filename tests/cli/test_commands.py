@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from processors.rulebook.parse import built_in, parse_rulebook
 from tapewatch import cli
+from tapewatch.testing import CALL, event, pick, quote, trade
 from tests.deployment import (
     Deployment,
     eventually,
@@ -20,7 +21,6 @@ from tests.deployment import (
     write_events,
 )
 from tests.processors.test_conduct import layered
-from tests.support import CALL, event, pick, quote, trade
 
 FORMULA = "=cmd|\x1b[2J'x'"
 DAY = [

@@ -6,8 +6,8 @@ from streams.inbound.flood import FloodGate
 from tapewatch.readers import ReadOptions, open_sources
 from tapewatch.tape import Tape
 from tapewatch.tape.selection import Selection
+from tapewatch.testing import CALL, event, instrument, quote, rulebook, trade
 from tests.deployment import write_events
-from tests.support import CALL, event, instrument, quote, rulebook, trade
 
 WHOLE = {
     "instrument": instrument(),

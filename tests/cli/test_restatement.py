@@ -2,8 +2,8 @@
 
 import pytest
 
+from tapewatch.testing import CALL, pick, quote, trade
 from tests.deployment import json_lines, tapewatch, write_events
-from tests.support import CALL, pick, quote, trade
 
 QUOTE = quote("09:59:00", "8.80", "9.00", "B", CALL)
 

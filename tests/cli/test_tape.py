@@ -14,8 +14,8 @@ from tapewatch.pacing import paced
 from tapewatch.readers import ReadOptions, open_sources
 from tapewatch.tape import Tape, sorter
 from tapewatch.tape.selection import Selection
+from tapewatch.testing import CALL, instrument, quote, trade
 from tests.deployment import write_events
-from tests.support import CALL, instrument, quote, trade
 
 
 def tape_of(tmp_path, events, **selection):

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from streams.outbound.writer import Writer
-from tests.support import CALL, event, instrument, quote, run_raw, trade
+from tapewatch.testing import CALL, event, instrument, quote, records, trade
 
 PUT = "XYZ090221P00045000"
 HOSTILE = "=<img/src=x>'\"&\\"
@@ -77,7 +77,7 @@ def fill(store, events, rules="classic"):
     events = sorted(events, key=lambda each: each.time)
     writer = Writer()
     writer.add_records(replace(each, seq=seq) for seq, each in enumerate(events))
-    writer.add_records(run_raw(events, rules).records)
+    writer.add_records(records(events, rules))
     writer.flush(store)
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 from tapewatch.console.queries.rows import plain, select
+from tapewatch.testing import CALL, DAY, event, quote
 from tests.console.day import fill, linkage, option_error, stock, whole_day
-from tests.support import CALL, DAY, event, quote
 
 
 def rows(store, sql):

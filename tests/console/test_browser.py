@@ -6,8 +6,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tapewatch.console import serve
+from tapewatch.testing import quote
 from tests.console.day import HOSTILE, fill, option_error, whole_day, wide_quotes
-from tests.support import quote
 
 pytestmark = pytest.mark.any_engine
 

@@ -9,10 +9,10 @@ from playwright.sync_api import expect
 from schemas.outputs.doubts import Gap
 from streams.outbound.writer import Writer
 from tapewatch.simulator import simulate
+from tapewatch.testing import CALL, event, pick, quote, trade
 from tests.console.day import fill, option_error, whole_day, wide_quotes
 from tests.processors.test_conduct import layered
 from tests.simulator.test_incidents import play
-from tests.support import CALL, event, pick, quote, trade
 
 pytestmark = pytest.mark.any_engine
 

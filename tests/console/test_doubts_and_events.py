@@ -2,8 +2,8 @@
 
 import pytest
 
+from tapewatch.testing import CALL, event, instrument, quote, trade, when
 from tests.console.day import HOSTILE, fill
-from tests.support import CALL, event, instrument, quote, trade, when
 
 
 def test_doubts_are_counted_and_listed_apart_from_alerts(blank, console):

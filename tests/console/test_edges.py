@@ -10,8 +10,8 @@ from schemas.outputs.results import Alert
 from schemas.times import MINUTE, SECOND, format_time, parse_time
 from streams.outbound.writer import Writer
 from tapewatch.console.queries.market import MAX_QUOTES, Span, quote_path
+from tapewatch.testing import CALL, DAY, event, instrument, pick, quote, trade, when
 from tests.console.day import fill, stock, wide_quotes
-from tests.support import CALL, DAY, event, instrument, pick, quote, trade, when
 
 pytestmark = pytest.mark.usefixtures("blank")
 

@@ -1,5 +1,5 @@
+from tapewatch.testing import pick, when
 from tests.console.day import HOSTILE
-from tests.support import pick, when
 
 
 def evidence(console, kind):

@@ -5,8 +5,8 @@ from playwright.sync_api import expect
 
 from tapewatch.rulebooks import keep_rulebooks, own_rulebook
 from tapewatch.simulator import simulate
+from tapewatch.testing import CALL, event, quote, trade
 from tests.console.day import fill
-from tests.support import CALL, event, quote, trade
 
 pytestmark = pytest.mark.any_engine
 MARKET = quote("09:59:00", "8.80", "9.00", "B", CALL)

@@ -14,10 +14,10 @@ from tapewatch import cli
 from tapewatch.console import serve
 from tapewatch.console.queries.evidence import evidence, evidence_charts
 from tapewatch.evidence.not_kept import not_kept
+from tapewatch.testing import CALL, quote, trade
 from tests.console.client import Client
 from tests.console.day import clear, whole_day
 from tests.deployment import write_events
-from tests.support import CALL, quote, trade
 
 pytestmark = pytest.mark.any_engine
 

@@ -1,9 +1,9 @@
 """The pages of the firm's fills and conduct."""
 
+from tapewatch.testing import event, pick, when
 from tests.console.day import fill
 from tests.processors import test_own_fills as fills
 from tests.processors.test_conduct import layered
-from tests.support import event, pick, when
 
 
 def test_one_step_drafts_a_request(blank, console):

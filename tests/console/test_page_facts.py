@@ -3,8 +3,8 @@
 import pytest
 
 from tapewatch.rulebooks import keep_rulebooks, own_rulebook, rulebook_named
+from tapewatch.testing import CALL, event, pick, quote, trade
 from tests.console.day import fill, option_error, wide_quotes
-from tests.support import CALL, event, pick, quote, trade
 
 ERROR = [
     quote("09:59:00", "8.80", "9.00", "B", CALL),

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
+from tapewatch.testing import CALL, pick, when
 from tests.console.day import HOSTILE, PUT
-from tests.support import CALL, pick, when
 
 
 def test_repeated_alerts_fold_into_one_episode(console):

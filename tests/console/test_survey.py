@@ -15,10 +15,10 @@ from tapewatch.console.decisions import cases, workflow
 from tapewatch.console.queries import alerts
 from tapewatch.console.queries.filters import SORTS, AlertFilter
 from tapewatch.console.queries.survey import MOST_NAMED
+from tapewatch.testing import records
 from tests.console.day import clear, option_error
-from tests.support import run_raw
 
-(MODEL, *_) = [each for each in run_raw(option_error()).records if isinstance(each, Alert)]
+(MODEL, *_) = [each for each in records(option_error()) if isinstance(each, Alert)]
 NOW = MODEL.time + 2 * DAY + 3 * MINUTE
 
 
@@ -43,9 +43,9 @@ def crowd(store):
         )
     revised = [replace(x, revision=1, summary="Other words.", severity="low") for x in made[:12]]
     revised += [replace(x, revision=1, status="superseded") for x in made[12:18]]
-    for records in (made, revised):
+    for issued in (made, revised):
         writer = Writer()
-        writer.add_records(records)
+        writer.add_records(issued)
         writer.flush(store)
         for action in ("escalate", "close"):
             ids = [each.id for each in dice.sample(made, 12)]

@@ -4,8 +4,8 @@ import re
 import pytest
 
 from infra.store.migrate import migrations, set_time_to_live
+from tapewatch.testing import CALL, event, pick
 from tests.console.day import fill, option_error, wide_quotes
-from tests.support import CALL, event, pick
 
 
 @pytest.fixture

@@ -14,12 +14,12 @@ from infra.store.direct import server
 from schemas.outputs.widths import QuoteWidth
 from tapewatch.cli.options import existing_store
 from tapewatch.console import serve
+from tapewatch.testing import quote
 from tests.clickhouse_http import PASSWORD
 from tests.console.client import Client
 from tests.console.day import fill, whole_day
 from tests.deployment import json_lines, tapewatch
 from tests.infra.first_release import definitions, make_tables
-from tests.support import quote
 
 READERS = ("reader", "tuner", "selector")
 PRICES = "SELECT id, price, [price] AS list, size, bid, '\"1.5' AS text FROM trades WHERE id = 't2'"

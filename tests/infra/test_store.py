@@ -15,9 +15,9 @@ from schemas.catalog import RECORD_TYPES
 from schemas.columns import to_records, to_table
 from schemas.events.tape import Trade
 from schemas.outputs.results import Alert
+from tapewatch.testing import trade
 from tests.deployment import Deployment, tapewatch
 from tests.schemas.test_wire import random_record
-from tests.support import trade
 
 
 @pytest.fixture

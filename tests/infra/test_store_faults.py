@@ -11,8 +11,8 @@ from schemas.events.tape import Trade
 from streams.cluster import DATA_TOPICS
 from streams.runtime import sink
 from streams.runtime.worker import Worker
+from tapewatch.testing import CALL, quote, trade
 from tests.deployment import eventually, get, write_events
-from tests.support import CALL, quote, trade
 
 # The engine then answers as it does on a full disk, with error 243.
 NO_ROOM = "ALTER TABLE raw_trades MODIFY SETTING min_free_disk_bytes_to_perform_insert = {}".format

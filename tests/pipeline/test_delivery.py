@@ -16,8 +16,8 @@ from streams.outbound import listener_offsets
 from streams.outbound.listener import Listener
 from streams.outbound.transactions import send_records, transactional
 from streams.outbound.webhook import Webhook, slack_body
+from tapewatch.testing import CALL, event, quote, records, trade
 from tests.deployment import eventually, json_lines, table_digests, write_events
-from tests.support import CALL, event, quote, run_raw, trade
 
 DAY = [
     quote("09:59:00", "8.80", "9", "B", CALL),
@@ -25,7 +25,7 @@ DAY = [
     trade("10:00:01", "mild", "10", 1, "B", CALL),
     event("trade_cancel", "11:00:00", CALL, trade_id="wild", venue="B"),
 ]
-ALERT = next(each for each in run_raw(DAY).records if isinstance(each, Alert))
+ALERT = next(each for each in records(DAY) if isinstance(each, Alert))
 
 
 @pytest.fixture
@@ -97,7 +97,7 @@ def test_a_symbol_cannot_mention_anyone_in_slack():
         quote("09:59:00", "8.80", "9", "B", symbol),
         trade("10:00:00", "t", "17", 1, "B", symbol),
     ]
-    (alert,) = (each for each in run_raw(events).records if isinstance(each, Alert))
+    (alert,) = (each for each in records(events) if isinstance(each, Alert))
     text = json.loads(slack_body(alert))["text"]
     assert text.startswith("Critical: catastrophic error in &lt;!a&gt;&amp;090221C00050000\n")
     assert "<" not in text

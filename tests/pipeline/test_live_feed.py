@@ -11,9 +11,10 @@ from msgspec.structs import replace
 from schemas.times import HOUR, SECOND, format_time
 from streams.cluster import partition_of
 from streams.runtime.agents import Agent
+from tapewatch.testing import event, instrument, quote, trade
 from tests.deployment import eventually, get, json_lines, write_events
 from tests.streams.test_intake import encoded
-from tests.support import ROOT, event, instrument, quote, trade
+from tests.support import ROOT
 
 
 def producer_for(deployment):

@@ -10,8 +10,8 @@ from streams.checkpoints.journal import Journal
 from streams.checkpoints.snapshots import restore
 from streams.cluster import CHECKPOINTS, DATA_TOPICS, partition_of
 from streams.runtime.worker import intake_for
+from tapewatch.testing import CALL, event, quote, trade
 from tests.deployment import eventually, write_events
-from tests.support import CALL, event, quote, trade
 
 HOME = partition_of("XYZ", 2)
 

@@ -25,9 +25,9 @@ from streams.cluster import CHECKPOINTS, Cluster
 from streams.outbound.listener import Listener
 from streams.runtime.worker import Worker
 from tapewatch.cli import status
+from tapewatch.testing import CALL, quote, records, trade
 from tests.clickhouse_http import PASSWORD as CLICKHOUSE_PASSWORD
 from tests.deployment import Deployment, eventually, write_events
-from tests.support import CALL, quote, run_raw, trade
 
 KAFKA_PASSWORD = "s3cret-for-kafka"
 
@@ -218,7 +218,7 @@ def test_of_a_transactions_topics_the_one_that_is_refused_is_named(limited):
     limited.grant(WORKER, but=("TOPIC", "alerts", "WRITE"))
     events = [quote("09:59:00", "8.80", "9", "B", CALL), trade("10:00:00", "t", "17", 1, "B", CALL)]
     with pytest.raises(Fatal, match=limited.lacks("Write on the topic {}alerts$")):
-        Journal(limited.cluster, 0).commit(run_raw(events).records, [b"cut"], snapshot=False)
+        Journal(limited.cluster, 0).commit(records(events), [b"cut"], snapshot=False)
 
 
 def test_without_delete_a_worker_warns_once_and_trims_when_it_is_granted(limited, caplog):

@@ -6,7 +6,7 @@ from schemas.events.own import OwnBust, OwnFill
 from schemas.events.tape import Quote, Trade, TradeCancel, TradeCorrection
 from schemas.prices import CENT
 from schemas.times import HOUR, MILLISECOND, SECOND
-from tests.support import event, instrument
+from tapewatch.testing import event, instrument
 
 STOCKS = ("XYZ", "ABC", "THIN")
 RULEBOOKS = (

@@ -8,7 +8,7 @@ import pytest
 from processors.market.calendar import session_at
 from processors.rulebook.parse import RulebookError, built_in, from_saved, parse_rulebook
 from schemas.times import MINUTE, format_time, parse_time
-from tests.support import STOCK, event, pick, quote, run, trade
+from tapewatch.testing import STOCK, event, pick, quote, run, trade
 
 CALL = "XYZ300118C00050000"
 RESCINDED = 'extends = "auto"\n[[amendments]]\nfrom = 2027-03-01\ntrade_throughs.stocks = false'

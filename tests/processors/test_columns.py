@@ -9,18 +9,17 @@ import pytest
 
 from processors.engine import Engine, snapshot
 from processors.engine.machine import Machine
-from processors.market.columns import sorted_batch as sweep
+from processors.market.columns import sorted_batch
 from processors.market.reporter import Output
-from processors.thinning import thinned
 from schemas.catalog import INPUT_TOPICS
 from schemas.columns import to_batch
 from schemas.events.tape import Quote, Trade
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.times import DAY, END_OF_TIME, SECOND
 from tapewatch.tape.sequence import numbered
+from tapewatch.testing import CALL, instrument, quote, rulebook, trade
 from tests.processors.busy_market import RULEBOOKS, STOCKS, busy_market
 from tests.processors.quote_by_quote import QuoteByQuote
-from tests.support import CALL, instrument, quote, rulebook, trade
 
 
 def in_effect(events, stock):
@@ -99,7 +98,7 @@ def test_a_repeated_id_is_found_in_a_day_that_comes_whole(ids, repeats):
 
 
 def test_a_batch_with_more_underlyings_than_a_key_holds_is_split(monkeypatch):
-    monkeypatch.setattr(sweep, "_MOST_UNDERLYINGS", 2)
+    monkeypatch.setattr(sorted_batch, "_MOST_UNDERLYINGS", 2)
     try_seed(1)
 
 
@@ -168,8 +167,3 @@ def test_an_engine_asks_only_the_machines_that_have_a_timer_due(monkeypatch):
     engine.advance(END_OF_TIME)
     assert asked == [engine.machines["S7"]]
     assert engine.open_timers() == 0
-
-
-def test_thinning_can_still_be_called():
-    batch = to_batch([quote("10:00:00", "20", "22")])
-    assert thinned(batch, {}) == batch

@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks import own_flow
-from tests.support import CALL, STOCK, event, pick, quote, run, trade
+from tapewatch.testing import CALL, STOCK, event, pick, quote, run, trade
 
 
 def order(time, id, side, size, limit, symbol=STOCK, account="A1", **fields):

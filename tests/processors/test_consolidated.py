@@ -2,8 +2,8 @@
 
 import pytest
 
+from tapewatch.testing import CALL, STOCK, doubts, pick, quote, run, trade
 from tests.processors.test_machine import board_after
-from tests.support import CALL, STOCK, doubts, pick, quote, run, trade
 
 
 def nbbo(time, bid, ask, venue="NBBO", **fields):

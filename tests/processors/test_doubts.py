@@ -2,14 +2,11 @@
 
 import pytest
 
-from processors.engine import snapshot
-from processors.engine.machine import Machine
 from processors.market.gaps import Span
-from processors.market.reporter import Output
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Alert
-from schemas.times import END_OF_TIME, parse_time
-from tests.support import CALL, DAY, event, instrument, quote, rulebook, trade
+from schemas.times import parse_time
+from tapewatch.testing import CALL, DAY, Driver, event, instrument, quote, trade
 
 OPTION = quote("09:59:00", "8.80", "9", "B", CALL)
 STOCK = quote("09:59:00", "19.90", "20")
@@ -17,22 +14,21 @@ STOCK = quote("09:59:00", "19.90", "20")
 
 def judged(events, topic="quotes", rules="classic", start="09:59:30", end="10:01:00"):
     """With a restart after every event."""
-    rules, output = rulebook(rules), Output([], [])
-    machine = Machine("XYZ", rules, output)
-    spans = [Span(topic, parse_time(f"{DAY}T{start}"), parse_time(f"{DAY}T{end}"))]
+    driver, published = Driver(rules), []
+    driver.engine.gaps.spans = [
+        Span(topic, parse_time(f"{DAY}T{start}"), parse_time(f"{DAY}T{end}"))
+    ]
     for each in events:
-        machine.market.gaps.spans = spans
-        machine.process([each])
-        machine = snapshot.restore(snapshot.save(machine), rules, output)
-    machine.market.gaps.spans = spans
-    machine.advance(END_OF_TIME)
+        published += driver.feed([each])
+        driver.restart()
+    published += driver.advance()
     return [
         (
             "doubt" if type(x) is Doubt else "stated" if "doubt" in x.figures else "alert",
             x.kind,
             x.status,
         )
-        for x in output.records
+        for x in published
         if isinstance(x, Alert | Doubt)
     ]
 

@@ -2,18 +2,27 @@
 
 import re
 
-from processors.engine.machine import Machine
 from processors.market.recent_ids import RecentIds
-from processors.market.reporter import Output
-from processors.rulebook.parse import built_in
 from schemas.outputs.unmatched import UnmatchedEvent
-from tests.support import CALL, ROOT, STOCK, event, quote, run_raw, trade
+from tapewatch.testing import (
+    CALL,
+    STOCK,
+    Driver,
+    dead_letters,
+    event,
+    pick,
+    quote,
+    records,
+    trade,
+    when,
+)
+from tests.support import ROOT
 
 
 def board_after(*events):
-    machine = Machine(STOCK, built_in("classic"), Output([], []))
-    machine.process(events)
-    return machine.market.board
+    driver = Driver()
+    driver.feed(events)
+    return driver.engine.machines[STOCK].market.board
 
 
 def test_the_nbbo_is_the_best_firm_price_on_each_side():
@@ -47,7 +56,9 @@ def test_an_id_is_a_duplicate_only_for_the_same_symbol_venue_and_day():
         trade("10:00:00", "t", "2", symbol=CALL),
         trade("2009-01-07T10:00:00", "t", "20"),
     ]
-    assert [each[:2] for each in run_raw([*others, again]).set_aside] == [(again, "duplicate")]
+    assert pick(dead_letters([*others, again]), "time", "cause") == [
+        (when("15:00:00"), "duplicate")
+    ]
 
 
 def test_recent_ids_stay_within_their_memory_and_accuse_no_new_id():
@@ -58,7 +69,7 @@ def test_recent_ids_stay_within_their_memory_and_accuse_no_new_id():
 
 
 def test_a_cancel_of_an_unknown_order_is_recorded():
-    (record,) = run_raw([event("order_cancel", "10:00:00", order_id="gone")]).records
+    (record,) = records([event("order_cancel", "10:00:00", order_id="gone")])
     assert (type(record), record.ref) == (UnmatchedEvent, "gone")
 
 

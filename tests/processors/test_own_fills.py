@@ -6,7 +6,7 @@ import pytest
 
 from schemas.outputs.results import Alert
 from streams.outbound.webhook import slack_body
-from tests.support import CALL, event, pick, quote, run, run_raw, trade, when
+from tapewatch.testing import CALL, event, pick, quote, records, run, trade, when
 
 MARKET = quote("09:59:00", "2.40", "2.50", "B", CALL)
 
@@ -91,6 +91,6 @@ def test_a_rulebook_keeps_only_the_firms_alerts():
 
 
 def test_a_chat_message_has_the_deadline():
-    (alert,) = (x for x in run_raw([MARKET, fill()], "modern").records if type(x) is Alert)
+    (alert,) = (x for x in records([MARKET, fill()], "modern") if type(x) is Alert)
     line = json.loads(slack_body(alert))["text"].splitlines()[2]
     assert line.startswith("Ask for a review by 2009-01-06 10:15:00 in New York (passed).")

@@ -3,9 +3,9 @@
 import pytest
 
 from tapewatch.readers.source import UnreadableFile
+from tapewatch.testing import pick
 from tests.readers import samples
 from tests.readers.samples import clean, counts, of_type, read, save
-from tests.support import pick
 
 TRADES = """\
 type = "trade"

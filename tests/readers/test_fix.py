@@ -7,8 +7,8 @@ import pytest
 
 from tapewatch.readers.fix.messages import encoded
 from tapewatch.readers.source import UnreadableFile
+from tapewatch.testing import pick
 from tests.readers.samples import clean, read, save
-from tests.support import pick
 
 BASE = "49=BROKER 56=DESK 34=1 52=20260602-14:00:01 60=20260602-14:00:00.123 37=O1 1=A1 55=XYZ 54=1"
 FILL = "150=F 17=E1 32=100 31=20.05 30=XNYS"

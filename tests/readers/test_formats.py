@@ -8,9 +8,9 @@ import pytest
 
 from tapewatch.readers import ReadOptions, limits, open_sources
 from tapewatch.readers.source import UnreadableFile
+from tapewatch.testing import pick
 from tests.readers import samples
 from tests.readers.samples import clean, of_type, read, save
-from tests.support import pick
 
 MESSAGES, BOOK = "QQZ_2019-03-14_1_2_message_1.csv", "QQZ_2019-03-14_1_2_orderbook_1.csv"
 

@@ -4,9 +4,9 @@ import pytest
 from click.testing import CliRunner
 
 from tapewatch import cli
+from tapewatch.testing import pick
 from tests.readers import samples
 from tests.readers.samples import clean, of_type, read, save
-from tests.support import pick
 
 QUOTES = (
     "Time|Exchange|Symbol|Bid_Price|Bid_Size|Offer_Price|Offer_Size|Quote_Condition|"

@@ -18,9 +18,9 @@ from schemas.columns import to_table
 from schemas.native import to_json, to_native
 from schemas.record import fields_of
 from tapewatch.readers.source import UnreadableFile
+from tapewatch.testing import pick
 from tests.readers import samples
 from tests.readers.samples import clean, read, save
-from tests.support import pick
 
 TIME = 1_552_572_000_123_456_789
 VALUES = {"time": TIME, "price": 20_123_456, "size": 1_500, "int": 3, "code": "C1", "text": 'a,"b'}

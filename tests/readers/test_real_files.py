@@ -12,8 +12,8 @@ from schemas.columns import concat
 from schemas.events.tape import Quote, Trade
 from tapewatch.readers import ReadOptions, open_sources
 from tapewatch.readers.source import UnreadableFile
+from tapewatch.testing import pick
 from tests.readers.samples import THETADATA_MAP, clean, counts, of_type, read
-from tests.support import pick
 
 
 @pytest.fixture

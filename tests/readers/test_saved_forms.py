@@ -12,9 +12,9 @@ import pytest
 
 from tapewatch.readers import limits
 from tapewatch.readers.source import UnreadableFile
+from tapewatch.testing import pick
 from tests.readers import samples
 from tests.readers.samples import clean, read, save
-from tests.support import pick
 
 JSON_LINES = "".join(json.dumps(event) + "\n" for event in samples.NATIVE_EVENTS)
 TABLES = {

@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 import tapewatch
-from tests.support import pick
+from tapewatch.testing import pick
 
 STOCK_ALERT = [("trade_through", "open")]
 MASSIVE = [*STOCK_ALERT, ("clearly_erroneous", "superseded"), ("trade_through", "superseded")]

@@ -9,11 +9,11 @@ import tapewatch
 from tapewatch.readers import ReadOptions, limits
 from tapewatch.readers.recognise import recognise
 from tapewatch.tape import sorter
+from tapewatch.testing import pick
 from tests.deployment import tapewatch as command
 from tests.readers import samples
 from tests.readers.samples import read, save
 from tests.readers.test_vendors import CBOE, WRDS
-from tests.support import pick
 
 
 def row(second, size, price=5, number="", code=0):

@@ -9,9 +9,9 @@ import pytest
 from tapewatch.readers import ReadOptions, limits, open_sources
 from tapewatch.readers.source import UnreadableFile
 from tapewatch.readers.vendors.publishers import venue_of
+from tapewatch.testing import pick
 from tests.readers import samples
 from tests.readers.samples import clean, of_type, read, save
-from tests.support import pick
 
 CALL = "QQZ190418C01050000"
 SIDES = ("venue", "bid", "bid_size", "bid_venue", "ask", "ask_size", "ask_venue")

@@ -19,7 +19,7 @@ from schemas.generate import documented_schema
 from schemas.outputs.dead_letters import DeadLetter, dead_letter
 from schemas.record import fields_of, type_name
 from schemas.wire import Decoder, Layout, encode_batches, encode_each, header_of
-from tests.support import quote
+from tapewatch.testing import quote
 
 every_type = pytest.mark.parametrize("record_type", RECORD_TYPES.values(), ids=RECORD_TYPES)
 

@@ -7,9 +7,9 @@ from schemas.times import SECOND, format_time
 from streams.checkpoints import checkpoint_log
 from streams.checkpoints.checkpoint_log import cut_entry, read_checkpoint, snapshot_entries
 from streams.event_time.partition import Cut
+from tapewatch.testing import event, instrument, pick, quote, rulebook, trade
 from tests.streams.memory import TODAY, Pipeline
 from tests.streams.test_event_time import results
-from tests.support import event, instrument, pick, quote, rulebook, trade
 
 STATE = random.Random(1).randbytes(1_500_000)
 CUTS = [Cut(number, {"quotes": number}, 0, 0) for number in (8, 9)]

@@ -11,8 +11,8 @@ from streams.inbound.flood import Flood
 from streams.inbound.framing import Framer
 from streams.runtime import task
 from tapewatch.tape.sequence import numbered
+from tapewatch.testing import CALL, event, instrument, pick, quote, run, trade, when
 from tests.streams.memory import TODAY, Pipeline
-from tests.support import CALL, event, instrument, pick, quote, run, trade, when
 
 MAKERS = {"buyer": "market_maker", "seller": "market_maker"}
 

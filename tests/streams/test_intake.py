@@ -8,8 +8,8 @@ from schemas.events.tape import Trade
 from schemas.wire import Decoder, encode_batches, encode_each
 from streams.cluster import partition_of
 from streams.inbound.intake import Intake
+from tapewatch.testing import CALL, quote, trade
 from tests.streams.memory import Message
-from tests.support import CALL, quote, trade
 
 GOOD = trade("10:00:00", "t", "20")
 HOME = partition_of("XYZ", 4)

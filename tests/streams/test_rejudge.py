@@ -15,11 +15,11 @@ from schemas.times import DAY, SECOND, format_time
 from tapewatch.backtest import compare
 from tapewatch.rejudge import rejudge
 from tapewatch.rejudge.stretches import stretches_of, trouble_in
+from tapewatch.testing import event, instrument, quote, trade
 from tests.streams import market
 from tests.streams.live import Live
 from tests.streams.memory import TODAY
 from tests.streams.test_stalls import at, feed
-from tests.support import event, instrument, quote, trade
 
 RARE = market.series("XYZ", 60)
 PATIENCE = 5 * SECOND

@@ -10,10 +10,10 @@ from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.doubts import Doubt, Gap
 from schemas.outputs.results import Alert, Execution
 from schemas.times import HOUR, MILLISECOND, MINUTE, SECOND, format_time
+from tapewatch.testing import event, instrument, quote, trade
 from tests.streams import market
 from tests.streams.live import Live
 from tests.streams.memory import TODAY
-from tests.support import event, instrument, quote, trade
 
 
 def at(seconds):

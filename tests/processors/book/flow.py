@@ -1,6 +1,6 @@
 """Short ways to write the book's events and to read its results."""
 
-from tests.support import event, instrument, pick, quote, run, run_raw
+from tapewatch.testing import event, instrument, pick, quote, records, run
 
 OPENING = instrument(), quote("09:30:00", "46.00", "50.00")
 
@@ -27,4 +27,4 @@ def results(only, events, *fields, rules="classic"):
 
 
 def measures(kind, *events):
-    return [record for record in run_raw(events).records if isinstance(record, kind)]
+    return [record for record in records(events) if isinstance(record, kind)]

@@ -8,8 +8,8 @@ from schemas.catalog import EVENT_TYPES
 from schemas.prices import DOLLAR, MAX_PRICE
 from schemas.record import MAX_SIZE, fields_of
 from schemas.times import DAY, HOUR, MINUTE, SECOND, parse_time
+from tapewatch.testing import CALL, STOCK, instrument, quote, run
 from tests.processors.book.flow import order
-from tests.support import CALL, STOCK, instrument, quote, run
 
 BOOK = (
     ["book_order"] * 8

@@ -2,8 +2,8 @@
 
 import pytest
 
+from tapewatch.testing import event, quote, when
 from tests.processors.book.flow import OPENING, cancel, order, results
-from tests.support import event, quote, when
 
 
 def registration(state="registered", time="08:00:00"):

@@ -2,13 +2,21 @@
 
 import pytest
 
-from processors.engine.machine import Machine
 from processors.market.primary import primary_market
-from processors.market.reporter import Output
 from schemas.outputs.book import BookLevel, BookQuote
 from schemas.prices import format_price
+from tapewatch.testing import (
+    CALL,
+    Driver,
+    dead_letters,
+    event,
+    instrument,
+    pick,
+    quote,
+    trade,
+    when,
+)
 from tests.processors.book.flow import OPENING, cancel, measures, order, outcomes, results
-from tests.support import CALL, event, instrument, quote, rulebook, run_raw, trade, when
 
 AAA = (
     *OPENING,
@@ -185,15 +193,14 @@ def test_crosses(events, executes):
 def test_a_full_book_sets_aside_only_what_would_rest():
     rules = "[limits]\nopen_orders = 6"
     events = *AAA, order("y", "buy", 100, "47"), order("x", "buy", 500, "48.20")
-    assert [(s.event.id, s.cause) for s in run_raw(events, rules).set_aside] == [
-        ("y", "over_limit")
-    ]
+    assert pick(dead_letters(events, rules), "id", "cause") == [("y", "over_limit")]
     assert outcomes(*events, rules=rules) == TOOK_S1
 
 
 def test_a_day_without_book_orders_sets_no_timer():
-    machine = Machine("XYZ", rulebook("classic"), Output([], []))
-    machine.process([*OPENING, trade("10:00:00", "t", "48")])
+    driver = Driver()
+    driver.feed([*OPENING, trade("10:00:00", "t", "48")])
+    machine = driver.engine.machines["XYZ"]
     assert [name for _, _, name, _ in machine.market.timers if name.startswith("book")] == []
 
 

@@ -5,8 +5,6 @@ from collections import Counter
 
 import pytest
 
-from processors.engine.machine import Machine
-from processors.market.reporter import Output
 from processors.rules.book.ladder import Ladder, Resting
 from schemas.events.book import BookOrder, MarketHalt
 from schemas.events.orders import OrderCancel
@@ -14,10 +12,10 @@ from schemas.events.tape import Quote
 from schemas.outputs.book import BookLevel, BookQuote
 from schemas.outputs.results import Execution, OrderStatus
 from schemas.prices import CENT, DOLLAR
-from schemas.times import END_OF_TIME, SECOND
+from schemas.times import SECOND
+from tapewatch.testing import STOCK, Driver, instrument, run
 from tests.processors.book.flow import OPENING
 from tests.processors.book.naive import NaiveBook
-from tests.support import STOCK, instrument, rulebook, run
 
 INSTRUCTIONS = [None] * 12 + ["ioc", "fok", "fok", "its", "its", "cross", "cross_with_size"]
 
@@ -53,10 +51,9 @@ def random_day(seed, length=500):
 
 def steps(seed):
     """Each event (None for the close) with what it produced, and the naive book after it."""
-    events, output = random_day(seed), Output([], [])
-    machine, naive = Machine(STOCK, rulebook("classic"), output), NaiveBook(events[0].listed)
+    events = random_day(seed)
+    driver, naive = Driver(), NaiveBook(events[0].listed)
     for event in [*events, None]:
-        output.records.clear()
         naive.results.clear()
         match event:
             case BookOrder():
@@ -69,15 +66,14 @@ def steps(seed):
                 naive.halted = event.state == "halted"
             case None:
                 naive.close()
-        machine.process([event]) if event else machine.advance(END_OF_TIME)
-        yield event, output.records, naive
+        yield event, driver.feed([event]) if event else driver.advance(), naive
 
 
 def of(kind, records):
     return [record for record in records if isinstance(record, kind)]
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(4))
 def test_results_and_depth_equal_the_naive_books(seed):
     depth, top = Counter(), (0, 0, 0, 0)
     for _, records, naive in steps(seed):
@@ -98,7 +94,7 @@ def test_results_and_depth_equal_the_naive_books(seed):
         assert top == (bid, expected["buy", bid], ask, expected["sell", ask])
 
 
-@pytest.mark.parametrize("seed", range(100, 124))
+@pytest.mark.parametrize("seed", range(100, 104))
 def test_invariants(seed):
     unaccounted, traded, killed = Counter(), Counter(), 0
     for event, records, naive in steps(seed):

@@ -3,8 +3,8 @@
 import pytest
 
 from schemas.outputs.unmatched import UnmatchedEvent
+from tapewatch.testing import DAY, event, quote, when
 from tests.processors.book.flow import OPENING, measures, order, results
-from tests.support import DAY, event, quote, when
 
 NEXT_DAY = "2009-01-07T"
 FILLED, VOIDED = ("filled", "48.00", 200), ("voided", "48.00", 200)

@@ -1,6 +1,6 @@
 """Short ways to write a day of odd-lot flow and to read what came of it."""
 
-from tests.support import event, instrument, pick, quote, run, trade
+from tapewatch.testing import event, instrument, pick, quote, run, trade
 
 TOMORROW = "2009-01-07T"
 OPENED = [

@@ -3,8 +3,8 @@
 import pytest
 
 from schemas.outputs.odd_lots import SpecialistPosition
+from tapewatch.testing import records, trade
 from tests.processors.odd_lots.flow import OPENED, TOMORROW, alerts, cancel, order
-from tests.support import run_raw, trade
 
 
 def spaced(sides, **terms):
@@ -15,7 +15,7 @@ def spaced(sides, **terms):
 def test_the_position_runs_through_the_day_and_starts_again():
     events = [*spaced(["buy", "buy", "sell"]), order("17:00:00", "x", "sell", 7)]
     events.append(trade(TOMORROW + "09:30:00", "open", "20"))
-    found = [r for r in run_raw(OPENED + events).records if isinstance(r, SpecialistPosition)]
+    found = [r for r in records(OPENED + events) if isinstance(r, SpecialistPosition)]
     assert [(r.bought, r.sold, r.position) for r in found] == [
         (0, 50, -50),
         (0, 50, -100),

@@ -2,8 +2,8 @@
 
 import pytest
 
+from tapewatch.testing import event, instrument, pick, quote, run, trade
 from tests.processors.odd_lots.flow import OPENED, TOMORROW, cancel, closing, order, outcomes
-from tests.support import event, instrument, pick, quote, run, trade
 
 
 def many(prefix, count, side):

@@ -12,9 +12,9 @@ from schemas.events.odd_lots import OddLotOrder
 from schemas.events.tape import Trade
 from schemas.outputs.odd_lots import SpecialistPosition
 from schemas.outputs.results import Execution, OrderStatus
+from tapewatch.testing import event, instrument, quote, records, run, trade
 from tests.processors.odd_lots.flow import cancel, order
 from tests.processors.odd_lots.naive import Naive, within_limit
-from tests.support import event, instrument, quote, run, run_raw, trade
 
 OPEN, CLOSE = 34_200, 57_600
 
@@ -78,7 +78,7 @@ def test_agrees_with_the_naive_implementation(seed):
     events = random_days(seed)
     found = [
         (r.ref, r.time, r.price if isinstance(r, Execution) else r.status)
-        for r in run_raw(events).records
+        for r in records(events)
         if isinstance(r, Execution | OrderStatus)
     ]
     assert len(found) > 100
@@ -90,11 +90,11 @@ def test_invariants(seed):
     events = random_days(seed)
     orders = {e.id: e for e in events if isinstance(e, OddLotOrder)}
     prints = {(e.time, e.id): e for e in events if isinstance(e, Trade)}
-    records = run_raw(events).records
-    ends = Counter(r.ref for r in records if isinstance(r, Execution | OrderStatus))
+    published = records(events)
+    ends = Counter(r.ref for r in published if isinstance(r, Execution | OrderStatus))
     assert set(ends.values()) == {1}
 
-    fills = [r for r in records if isinstance(r, Execution)]
+    fills = [r for r in published if isinstance(r, Execution)]
     at_print = defaultdict(list)
     for fill in fills:
         assert fill.size == orders[fill.ref].size
@@ -110,7 +110,7 @@ def test_invariants(seed):
         assert sum(heavier[:-1]) - sum(lighter) < prints[key].size
         assert {fill.price for fill in netted} == {prints[key].price}
 
-    changes = [r for r in records if isinstance(r, SpecialistPosition)]
+    changes = [r for r in published if isinstance(r, SpecialistPosition)]
     assert sum(r.sold for r in changes) == sum(f.size for f in fills if f.side == "buy")
     assert sum(r.bought for r in changes) == sum(f.size for f in fills if f.side != "buy")
 

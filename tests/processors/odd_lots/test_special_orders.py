@@ -2,11 +2,20 @@
 
 import pytest
 
-from processors.engine.machine import Machine
-from processors.market.reporter import Output
 from schemas.outputs.odd_lots import OrderReduction
 from schemas.outputs.unmatched import UnmatchedEvent
 from schemas.prices import DOLLAR
+from tapewatch.testing import (
+    Driver,
+    dead_letters,
+    event,
+    instrument,
+    pick,
+    quote,
+    records,
+    run,
+    trade,
+)
 from tests.processors.odd_lots.flow import (
     OPENED,
     TOMORROW,
@@ -16,7 +25,6 @@ from tests.processors.odd_lots.flow import (
     order,
     outcomes,
 )
-from tests.support import event, instrument, pick, quote, rulebook, run, run_raw, trade
 
 
 @pytest.mark.parametrize(
@@ -41,15 +49,14 @@ def test_orders_that_the_system_does_not_work(terms, status):
 def test_an_order_beyond_the_limit_on_open_orders_is_set_aside():
     events = [order(f"10:00:0{n}", name, limit="19") for n, name in enumerate("abc")]
     events += [cancel("10:01:00", "a"), order("10:02:00", "d", limit="19")]
-    output = run_raw(OPENED + events, "limits.open_orders = 2")
-    assert [(each.event.id, each.cause) for each in output.set_aside] == [("c", "over_limit")]
+    letters = dead_letters(OPENED + events, "limits.open_orders = 2")
+    assert pick(letters, "id", "cause") == [("c", "over_limit")]
 
 
 def test_a_day_without_odd_lots_sets_no_timer():
-    machine = Machine("XYZ", rulebook("classic"), Output([], []))
-    machine.process(
-        [*OPENED, trade("16:00:02", "p", "20"), trade(TOMORROW + "09:30:00", "p", "20")]
-    )
+    driver = Driver()
+    driver.feed([*OPENED, trade("16:00:02", "p", "20"), trade(TOMORROW + "09:30:00", "p", "20")])
+    machine = driver.engine.machines["XYZ"]
     assert [timer for timer in machine.market.timers if timer[2].startswith("odd_lot")] == []
 
 
@@ -160,7 +167,7 @@ def held(id, side="buy", **terms):
 
 
 def reductions(events):
-    found = [r for r in run_raw(events).records if isinstance(r, OrderReduction)]
+    found = [r for r in records(events) if isinstance(r, OrderReduction)]
     return [(r.order_id, r.new_limit, r.new_stop) for r in found]
 
 
@@ -193,7 +200,7 @@ def test_a_split_divides_the_price_and_a_reverse_split_cancels():
 
     assert reductions(split(3, 2)) == [("a", 12_660_000, None)]
     assert outcomes(split(1, 5)) == [(name, "08:00:00", "cancelled") for name in "ab"]
-    assert [r.ref for r in run_raw(split(0, 1)).records if isinstance(r, UnmatchedEvent)] == ["x"]
+    assert [r.ref for r in records(split(0, 1)) if isinstance(r, UnmatchedEvent)] == ["x"]
 
 
 def test_the_odd_part_takes_the_price_of_its_round_lots():

@@ -1,6 +1,6 @@
 """The few market situations that the tests of SR-BSE-2008-52 are built from."""
 
-from tests.support import CALL, event, instrument, quote, trade
+from tapewatch.testing import CALL, event, instrument, quote, trade
 
 ERRORS = ("obvious_error", "catastrophic_error")
 MAKERS = {"buyer": "market_maker", "seller": "market_maker"}

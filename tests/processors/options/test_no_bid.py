@@ -1,7 +1,7 @@
 import pytest
 
+from tapewatch.testing import CALL, pick, run
 from tests.processors.options.scenes import cancel, option_quote, option_trade, request
-from tests.support import CALL, pick, run
 
 
 def series(right, strike, expiry="090221"):

@@ -2,6 +2,7 @@ from decimal import Decimal
 
 import pytest
 
+from tapewatch.testing import CALL, event, instrument, pick, records, run, when
 from tests.processors.options.scenes import (
     ERRORS,
     cancel,
@@ -9,7 +10,6 @@ from tests.processors.options.scenes import (
     option_quote,
     option_trade,
 )
-from tests.support import CALL, event, instrument, pick, run, run_raw, when
 
 CENT = Decimal("0.01")
 
@@ -183,6 +183,5 @@ def test_a_correction_can_make_an_error():
 
 
 def test_a_cancel_of_an_unknown_trade_is_unmatched():
-    output = run_raw([cancel("10:00:00")])
-    assert [record.reason for record in output.records] == ["no option trade has this id"]
-    assert output.set_aside == []
+    published = records([cancel("10:00:00")])
+    assert [record.reason for record in published] == ["no option trade has this id"]

@@ -7,8 +7,6 @@ from fractions import Fraction
 import msgspec
 import pytest
 
-from processors.engine.machine import Machine
-from processors.market.reporter import Output
 from schemas.events.reviews import ReviewRequest
 from schemas.events.tape import Quote, Trade, TradeCancel
 from schemas.native import to_native
@@ -16,7 +14,7 @@ from schemas.outputs.widths import QuoteWidth
 from schemas.prices import CENT, DOLLAR, MAX_PRICE, format_price
 from schemas.record import MAX_SIZE
 from schemas.times import DAY, HOUR, MINUTE, SECOND, format_time, parse_time
-from tests.support import CALL, STOCK, instrument, pick, rulebook, run, run_raw
+from tapewatch.testing import CALL, STOCK, Driver, instrument, pick, records, run
 
 START, WINDOW = parse_time("2009-01-06T10:00:00"), 2 * MINUTE
 KINDS = "erroneous_quote", "erroneous_print", "underlying_error_trade"
@@ -120,8 +118,8 @@ def test_sampled_widths_match_the_naive_calculation(seed):
         widths = [q.ask - q.bid for q in quotes[:count] if q.time >= last.time - WINDOW]
         sample = format_time(last.time), shown(mean(widths)), len(widths)
         expected.setdefault(last.time // (10 * SECOND), sample)
-    records = run_raw([instrument(), *events], 'underlying.sample_interval = "10s"').records
-    samples = [to_native(record) for record in records if isinstance(record, QuoteWidth)]
+    published = records([instrument(), *events], 'underlying.sample_interval = "10s"')
+    samples = [to_native(record) for record in published if isinstance(record, QuoteWidth)]
     assert pick(samples, "time", "average_width", "quotes") == list(expected.values())
 
 
@@ -164,19 +162,21 @@ def state_bytes(machine):
 
 
 def test_memory_follows_the_window_and_the_days_remembered():
-    machine = Machine(STOCK, rulebook("classic"), Output([], []))
-    machine.process([instrument()])
-    sizes = []
+    driver, events, sizes = Driver(), [], []
+    driver.feed([instrument()])
+    machine = driver.engine.machines[STOCK]
     for second in range(3000):
         time = START + second * SECOND
         stock_print = Trade(time, STOCK, STOCK, f"{second:04}", "N", 50 * DOLLAR + second % 2, 100)
-        machine.process([stock_print, Quote(time, STOCK, STOCK, "N", 50 * DOLLAR, 1, 51 * DOLLAR)])
-        if second % 10 == 0:
+        events += [stock_print, Quote(time, STOCK, STOCK, "N", 50 * DOLLAR, 1, 51 * DOLLAR)]
+        if second % 10 == 9:
+            driver.feed(events)
+            events.clear()
             sizes.append(state_bytes(machine))
     assert max(sizes[200:]) < 1.05 * max(sizes[:100])
 
     before = state_bytes(machine)
-    machine.process(Trade(time, CALL, STOCK, str(n), "B", DOLLAR, 1) for n in range(1000))
+    driver.feed(Trade(time + 1, CALL, STOCK, str(n), "B", DOLLAR, 1) for n in range(1000))
     assert 0 < state_bytes(machine) - before < 100 * 1000
-    machine.process([instrument("2009-01-10T00:00:00")])
+    driver.feed([instrument("2009-01-10T00:00:00")])
     assert state_bytes(machine) < before

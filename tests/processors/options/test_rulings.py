@@ -2,6 +2,7 @@ import pytest
 
 from schemas.outputs.results import Ruling
 from schemas.outputs.unmatched import UnmatchedEvent
+from tapewatch.testing import CALL, event, pick, quote, records, run, when
 from tests.processors.options.scenes import (
     ERRORS,
     calm_stock,
@@ -14,7 +15,6 @@ from tests.processors.options.scenes import (
     stray_print,
     wide_stock_quote,
 )
-from tests.support import CALL, event, pick, quote, run, run_raw, when
 
 NANO = ".000000001"
 
@@ -24,13 +24,13 @@ def rulings(*events, rules="classic", fields=("outcome", "price")):
 
 
 def revisions(*events):
-    records = run_raw([option_quote(), *events]).records
-    return [record.outcome for record in records if isinstance(record, Ruling)]
+    published = records([option_quote(), *events])
+    return [record.outcome for record in published if isinstance(record, Ruling)]
 
 
 def refusals(*events):
-    records = run_raw([option_quote(), *events]).records
-    return [record.reason for record in records if isinstance(record, UnmatchedEvent)]
+    published = records([option_quote(), *events])
+    return [record.reason for record in published if isinstance(record, UnmatchedEvent)]
 
 
 def step(kind, time="15:00:00", **fields):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support import CALL, event, instrument, pick, quote, run, run_raw, trade, when
+from tapewatch.testing import CALL, event, instrument, pick, quote, records, run, trade, when
 
 QUOTE = quote("09:00:00", "2.00", "2.10", "B", CALL)
 MAKERS = {"buyer": "market_maker", "seller": "market_maker"}
@@ -111,7 +111,7 @@ def test_an_appeal_is_due_in_thirty_minutes(time, status):
     assert pick(today(*events, only="ruling"), "status", "appeal_due") == [
         (status, when("10:35:00"))
     ]
-    reasons = [x.reason for x in run_raw(events, "modern").records if x.TABLE == "unmatched_events"]
+    reasons = [x.reason for x in records(events, "modern") if x.TABLE == "unmatched_events"]
     assert reasons == [f"an appeal was due by {when('10:35:00')}"] * (status == "appealable")
 
 

@@ -2,6 +2,7 @@ import pytest
 
 from schemas.native import to_native
 from schemas.outputs.widths import QuoteWidth
+from tapewatch.testing import STOCK, event, instrument, pick, quote, records, run, trade, when
 from tests.processors.options.scenes import (
     calm_stock,
     cancel,
@@ -11,7 +12,6 @@ from tests.processors.options.scenes import (
     stray_print,
     wide_stock_quote,
 )
-from tests.support import STOCK, event, instrument, pick, quote, run, run_raw, trade, when
 
 NANO = ".000000001"
 
@@ -163,8 +163,8 @@ def test_a_resulting_trades_alert_follows_its_cancel_or_correction():
 
 def test_widths_are_sampled_at_the_first_quote_of_each_interval():
     asks = {"10:00:00.2": "50.10", "10:00:00.9": "50.20", "10:00:01": "50.60", "10:02:01": "50.20"}
-    output = run_raw([instrument(), *(quote(time, "50", ask) for time, ask in asks.items())])
-    samples = [to_native(record) for record in output.records if isinstance(record, QuoteWidth)]
+    published = records([instrument(), *(quote(time, "50", ask) for time, ask in asks.items())])
+    samples = [to_native(record) for record in published if isinstance(record, QuoteWidth)]
     assert pick(samples, "time", "width", "average_width", "quotes") == [
         (when("10:00:00.2"), "0.10", "0.10", 1),
         (when("10:00:01"), "0.60", "0.30", 3),

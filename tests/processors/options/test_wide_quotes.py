@@ -2,8 +2,8 @@ from decimal import Decimal
 
 import pytest
 
+from tapewatch.testing import event, run
 from tests.processors.options.scenes import option_quote, option_trade, request
-from tests.support import event, run
 
 
 def has_theoretical_price(*events, rules="modern", **fields):

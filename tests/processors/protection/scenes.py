@@ -1,6 +1,6 @@
 """Short ways to write option quotes, trades and linkage messages."""
 
-from tests.support import CALL, event, quote, trade
+from tapewatch.testing import CALL, event, quote, trade
 
 
 def offer(venue, customers, ask="2.00", time="09:59:00", **fields):

@@ -2,20 +2,21 @@
 
 import pytest
 
-from tests.processors.protection.scenes import cancelled, corrected
-from tests.support import (
+from schemas.native import to_native
+from tapewatch.testing import (
     CALL,
     STOCK,
+    dead_letters,
     doubts,
     event,
     instrument,
     pick,
     quote,
     run,
-    run_raw,
     trade,
     when,
 )
+from tests.processors.protection.scenes import cancelled, corrected
 
 
 def band(time, lower="95", upper="105", symbol=STOCK):
@@ -89,7 +90,9 @@ def test_a_band_of_zero_is_none_and_a_senseless_one_is_set_aside():
     assert outside(BAND, band("09:50:00", "0", "0"), ABOVE) == []
     senseless = [band("09:50:00", "110", "100"), band("09:51:00", "1", "200", CALL)]
     assert len(outside(BAND, *senseless, ABOVE)) == 1
-    assert [each.event for each in run_raw(senseless, "modern").set_aside] == senseless
+    assert pick(dead_letters(senseless, "modern"), "symbol", "lower", "upper") == pick(
+        map(to_native, senseless), "symbol", "lower", "upper"
+    )
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ from fractions import Fraction
 import pytest
 
 from processors.rules.linkage.claims import pro_rata
+from tapewatch.testing import CALL, event, instrument, pick, quote, run, trade
 from tests.processors.protection.scenes import bought, cancelled, corrected, offer
-from tests.support import CALL, event, instrument, pick, quote, run, trade
 
 
 def alerts(*events):

@@ -2,8 +2,8 @@
 
 import pytest
 
+from tapewatch.testing import STOCK, doubts, event, instrument, pick, quote, run, trade, when
 from tests.processors.protection.scenes import bought, cancelled, corrected, offer
-from tests.support import STOCK, doubts, event, instrument, pick, quote, run, trade, when
 
 QUOTE = quote("09:00:00", "20.00", "20.05", "P")
 THROUGH = trade("10:00:00", "t1", "20.06")

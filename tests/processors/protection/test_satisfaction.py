@@ -4,8 +4,8 @@ import pytest
 
 from schemas.outputs.linkage import SatisfactionStep
 from schemas.outputs.unmatched import UnmatchedEvent
+from tapewatch.testing import CALL, dead_letters, event, pick, records, run, when
 from tests.processors.protection.scenes import bought, cancelled, corrected, offer
-from tests.support import CALL, event, pick, run, run_raw, when
 
 SMALL = offer("P", 50), bought(8)
 SHARED = offer("C", 60), offer("P", 30), bought(60)
@@ -37,7 +37,7 @@ def violations(*events, rules="classic"):
 
 
 def measures(kind, *events):
-    return [record for record in run_raw(events).records if isinstance(record, kind)]
+    return [record for record in records(events) if isinstance(record, kind)]
 
 
 # fmt: off
@@ -166,8 +166,8 @@ def test_messages_about_nothing_are_unmatched():
 
 def test_open_orders_are_limited():
     events = *SMALL, order(), order(id="s2"), order("10:04:00", id="s3")
-    set_aside = run_raw(events, "[limits]\nopen_orders = 1").set_aside
-    assert [(each.event.id, each.cause) for each in set_aside] == [("s2", "over_limit")]
+    letters = dead_letters(events, "[limits]\nopen_orders = 1")
+    assert pick(letters, "id", "cause") == [("s2", "over_limit")]
 
 
 def test_the_modern_rulebook_has_no_satisfaction_orders():
