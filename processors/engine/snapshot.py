@@ -11,7 +11,7 @@ from processors.engine.machine import Machine
 from processors.market import Timer
 from processors.market.board import Board
 from processors.market.calendar import session_under
-from processors.market.columns.running_board import Change, Past
+from processors.market.columns.running_board import BoardHistory, QuoteChange
 from processors.market.columns.saved_quotes import SavedQuotes
 from processors.market.recent_ids import RecentIds
 from processors.market.reporter import Output
@@ -38,7 +38,7 @@ class _Saved(msgspec.Struct):
     other_ids: RecentIds
     processors: dict[str, msgspec.Raw]
     quotes: SavedQuotes | None = None
-    past: Past | None = None
+    past: BoardHistory | None = None
     tape_round_lot: int = 0
 
 
@@ -114,11 +114,11 @@ def restore(snapshot: bytes, rules: Rulebook, output: Output) -> Machine:
     return machine
 
 
-def _upgrade(saved: _Saved, machine: Machine) -> Past:
+def _upgrade(saved: _Saved, machine: Machine) -> BoardHistory:
     """In format 1 quotes were objects, and the rules that look back kept their own."""
     if quotes := [quote for venues in saved.board.quotes.values() for quote in venues.values()]:
         machine.market.board.quotes.log.add(quotes, 0)
-    shown: dict[str, list[Change]] = {}
+    shown: dict[str, list[QuoteChange]] = {}
     if state := saved.processors.get("recent_quotes"):
         for symbol, venues in msgspec.msgpack.decode(state, type=_RecentQuotes).shown.items():
             own = (quote for each in venues.values() for quote in each)
@@ -133,4 +133,4 @@ def _upgrade(saved: _Saved, machine: Machine) -> Past:
             trail.recent.clear()
     for changes in shown.values():
         changes.sort(key=lambda change: change[0])
-    return Past({}, shown, saved.last_event_time)
+    return BoardHistory({}, shown, saved.last_event_time)

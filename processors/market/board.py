@@ -11,7 +11,7 @@ from schemas.times import Time
 
 
 class Nbbo(NamedTuple):
-    """0 means that no venue quotes that side."""
+    """The best bid and offer of all venues. A price of 0 means that no venue quotes that side."""
 
     bid: Price
     ask: Price
@@ -22,15 +22,18 @@ class Nbbo(NamedTuple):
 
 
 class Board(msgspec.Struct):
-    """A quote costs one store. The NBBO is worked out when a rule asks, over a dozen venues."""
+    """The quotes and trading states of one underlying.
+
+    The NBBO is worked out only when a rule asks, since quotes far outnumber such questions.
+    """
 
     underlying: str
     quotes: dict[str, dict[str, Quote]] = msgspec.field(default_factory=dict)
-    """By symbol and venue, for today only."""
+    """Today's latest quote, by symbol and then venue."""
     suspended: dict[str, dict[str, VenueState]] = msgspec.field(default_factory=dict)
-    """By symbol and venue, the states other than `open`. They last until the next status."""
+    """The states other than `open`, by symbol and then venue. Each lasts until the next status."""
     halts: dict[str, dict[str, Time]] = msgspec.field(default_factory=dict)
-    """By symbol and venue, when each halt began."""
+    """The time at which each current halt began, by symbol and then venue."""
 
     def set_status(self, status: Status) -> None:
         if status.state == "halted":
@@ -49,7 +52,7 @@ class Board(msgspec.Struct):
             del self.halts[symbol]
 
     def state(self, symbol: str, venue: str) -> VenueState:
-        """An option is suspended wherever its underlying is."""
+        """The symbol's state on the venue. An option is suspended wherever its underlying is."""
         if self.suspended:
             for name in (symbol, self.underlying):
                 if state := self.suspended.get(name, {}).get(venue):
@@ -63,11 +66,14 @@ class Board(msgspec.Struct):
         return quote if quote and quote.firm and self.state(symbol, quote.venue) == "open" else None
 
     def firm_quotes(self, symbol: str) -> list[Quote]:
-        """The venues' own."""
+        """The firm quotes of the open venues, without any consolidated quote."""
         return self.markets(symbol)[1]
 
     def markets(self, symbol: str) -> tuple[Quote | None, list[Quote]]:
-        """The consolidated quote, if no venue has quoted since; and the venues' own. All firm."""
+        """The consolidated quote and the venues' own quotes, leaving out any that is not firm.
+
+        The consolidated quote is None if a venue has quoted since, because it may be out of date.
+        """
         venues = self.quotes.get(symbol)
         if not venues:
             return None, []
@@ -82,9 +88,11 @@ class Board(msgspec.Struct):
 
     def nbbo(self, symbol: str, without: str | None = None) -> Nbbo:
         """The best firm bid and offer, over all venues or over all but one."""
-        best, quotes = self.markets(symbol)
-        if best and not (without and without in (best.bid_venue, best.ask_venue)):
-            return Nbbo(best.bid, best.ask)
+        consolidated, quotes = self.markets(symbol)
+        if consolidated and not (
+            without and without in (consolidated.bid_venue, consolidated.ask_venue)
+        ):
+            return Nbbo(consolidated.bid, consolidated.ask)
         bid = ask = 0
         for quote in quotes:
             if quote.venue != without:
@@ -92,7 +100,8 @@ class Board(msgspec.Struct):
                     bid = quote.bid
                 if quote.ask and (quote.ask < ask or not ask):
                     ask = quote.ask
-        if best:  # only the side that is not the excluded venue's own
-            bid = bid if best.bid_venue == without else best.bid
-            ask = ask if best.ask_venue == without else best.ask
+        if consolidated:
+            # The consolidated quote still holds for a side that the excluded venue did not set.
+            bid = bid if consolidated.bid_venue == without else consolidated.bid
+            ask = ask if consolidated.ask_venue == without else consolidated.ask
         return Nbbo(bid, ask)

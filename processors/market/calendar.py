@@ -24,7 +24,7 @@ class Session(NamedTuple):
     open: Time
     close: Time
     end: Time
-    """The next day's start."""
+    """The start of the next day's session."""
 
 
 def is_trading_day(day: dt.date) -> bool:
@@ -59,7 +59,10 @@ def session_on(day: dt.date, hours: SessionRules) -> Session:
 
 
 def session_under(day: dt.date, rulebook: Rulebook) -> Session:
-    """It starts where the day before ended, under that day's own rules."""
+    """The day's session under a rulebook whose hours may change from one day to the next.
+
+    The session starts where the previous day ended under that day's rules, so no instant is lost.
+    """
     session = session_on(day, rulebook.on(day).session)
     if not rulebook.amendments:
         return session

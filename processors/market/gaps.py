@@ -6,8 +6,8 @@ from typing import NamedTuple
 from schemas.times import Time
 
 
-class Span(NamedTuple):
-    """Events after `start` and before `end` may be missing."""
+class GapSpan(NamedTuple):
+    """The topic's events after `start` and before `end` may be missing."""
 
     topic: str
     start: Time
@@ -15,12 +15,14 @@ class Span(NamedTuple):
 
 
 class Gaps:
-    """One feed's, shared by its machines. Whoever drives the engine keeps it up to date."""
+    """The gaps in one feed, shared by all underlyings. The engine's driver keeps them up to
+    date."""
 
     def __init__(self) -> None:
-        self.spans: list[Span] = []
+        self.spans: list[GapSpan] = []
 
     def between(self, topics: Collection[str], since: Time, until: Time) -> bool:
+        """Whether any of these topics has a gap that overlaps the period."""
         return any(
             span.topic in topics and span.start < until and since < span.end for span in self.spans
         )

@@ -6,7 +6,8 @@ NYSE, AMEX = "N", "A"
 
 
 def primary_market(instrument: Instrument) -> str | None:
-    if instrument.primary_venue:  # "unless otherwise designated"
+    # The rule applies "unless otherwise designated".
+    if instrument.primary_venue:
         return instrument.primary_venue
     listing, trading = instrument.listed_on, {*instrument.listed_on, *instrument.traded_on}
     if NYSE in trading and AMEX in trading:

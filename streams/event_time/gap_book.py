@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import msgspec
 from msgspec.structs import replace
 
-from processors.market.gaps import Span
+from processors.market.gaps import GapSpan
 from schemas.outputs.doubts import Gap
 from schemas.times import DAY, END_OF_TIME, Time, at, date_of
 from streams.event_time.live_clock import CONFIRMATIONS
@@ -15,12 +15,12 @@ from streams.event_time.topic_statistics import LONGEST_PAUSE
 _ENDED_KEPT = 1_000
 
 
-def span_of(gap: Gap) -> Span:
+def span_of(gap: Gap) -> GapSpan:
     """What may be missing. A topic that only fell silent has lost nothing of the next day."""
     end = gap.end_time or END_OF_TIME
     if not gap.late_events:
         end = min(end, at(date_of(gap.time) + dt.timedelta(1), dt.time()))
-    return Span(gap.topic, gap.time, end)
+    return GapSpan(gap.topic, gap.time, end)
 
 
 def lost_nothing(gap: Gap) -> bool:
@@ -41,9 +41,9 @@ class _Open(msgspec.Struct):
 
 class GapBook(msgspec.Struct):
     open: dict[str, _Open] = msgspec.field(default_factory=dict)
-    ended: list[Span] = msgspec.field(default_factory=list)
+    ended: list[GapSpan] = msgspec.field(default_factory=list)
 
-    def spans(self) -> list[Span]:
+    def spans(self) -> list[GapSpan]:
         return [*self.ended, *(span_of(each.gap) for each in self.open.values())]
 
     def begin(self, gap: Gap) -> None:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from infra.store import Store
 from infra.store.scope import Scope
 from processors.engine import Engine, drain
-from processors.market.gaps import Span
+from processors.market.gaps import GapSpan
 from processors.market.reporter import Output
 from schemas.outputs.doubts import Doubt, Gap
 from schemas.outputs.results import Result
@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
     events: int
     horizon: Time
     """The least time up to which a stock was judged."""
-    in_doubt: list[Span]
+    in_doubt: list[GapSpan]
     """The gaps that were left as they are."""
     unfilled: list[Gap]
     """The gaps that were judged, though no late quote ever came for them."""
@@ -72,7 +72,7 @@ def rejudge(
     for index, scope in scopes:
         standing = standings[index]
         trial: Findings = {}
-        spans: list[Span] = []
+        spans: list[GapSpan] = []
         for wide in warmed_up(store, scope, standing.rules):
             verdict = unsettled(store, gaps_in(gaps, wide), standing, unattended)
             with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
@@ -104,7 +104,7 @@ def rejudge(
 
 
 def _judge(
-    tape: Tape, standing: Standing, spans: list[Span], horizon: Time
+    tape: Tape, standing: Standing, spans: list[GapSpan], horizon: Time
 ) -> Iterator[Result | Doubt]:
     output = Output([], [])
     engine = Engine(standing.rules, output, lambda kind, origin: "the store")

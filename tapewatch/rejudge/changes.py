@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from infra.store import Store
 from infra.store.scope import Scope
-from processors.market.gaps import Span
+from processors.market.gaps import GapSpan
 from schemas.columns import to_records
 from schemas.outputs.doubts import STALE_FEED, Doubt
 from schemas.outputs.results import REJUDGED, Alert, Execution, OrderStatus, Result, Ruling
@@ -61,7 +61,7 @@ class Changes:
         trial: Findings,
         rulebook: str,
         since: Time,
-        gaps: list[Span],
+        gaps: list[GapSpan],
     ) -> None:
         """`before` was read ahead of the trial and `stored` after it."""
         found: Findings = {**stored.doubts, **stored.results, **trial}

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from infra.store import Store
 from infra.store.scope import Scope
-from processors.market.gaps import Span
+from processors.market.gaps import GapSpan
 from schemas.outputs.doubts import Gap
 from schemas.times import MINUTE, Time
 from streams.event_time.gap_book import lost_nothing, span_of
@@ -18,7 +18,7 @@ UNATTENDED_SILENCE = 15 * MINUTE
 
 
 class Unsettled(NamedTuple):
-    spans: list[Span]
+    spans: list[GapSpan]
     horizon: Time
     unfilled: list[Gap]
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from processors.market.gaps import Span
+from processors.market.gaps import GapSpan
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Alert
 from schemas.times import parse_time
@@ -16,7 +16,7 @@ def judged(events, topic="quotes", rules="classic", start="09:59:30", end="10:01
     """With a restart after every event."""
     driver, published = Driver(rules), []
     driver.engine.gaps.spans = [
-        Span(topic, parse_time(f"{DAY}T{start}"), parse_time(f"{DAY}T{end}"))
+        GapSpan(topic, parse_time(f"{DAY}T{start}"), parse_time(f"{DAY}T{end}"))
     ]
     for each in events:
         published += driver.feed([each])

@@ -1,4 +1,4 @@
-"""Integer columns that grow, and the few array steps that the rest share."""
+"""Integer columns that can grow, and the array operations that this package shares."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -16,38 +16,44 @@ _WIDTHS = ((2**7, np.int8), (2**15, np.int16), (2**31, np.int32), (2**63, np.int
 
 
 def narrowest(values: Ints) -> np.dtype[Any]:
-    """The least type that holds them. None is below -1."""
+    """The smallest integer type that holds the values, none of which may be below -1."""
     most = int(values.max()) if len(values) else 0
     return next(np.dtype(kind) for bound, kind in _WIDTHS if most < bound)
 
 
 def encoded(values: pa.ChunkedArray | Ints) -> tuple[Ints, pa.Array]:
-    """Each value's code, and the distinct values: for numbers, in order of appearance."""
+    """Each value's code, and the distinct values that the codes index.
+
+    Numbers get their codes in order of first appearance. Text may get them in any order.
+    """
     coded = dictionary_of(pa.array(values) if isinstance(values, np.ndarray) else values)
     return coded.indices.to_numpy(), coded.dictionary
 
 
 def spread(starts: Ints, counts: Ints) -> Ints:
-    """The ranges of these lengths from these starts, end to end."""
+    """Joins ranges end to end: starts [3, 10] with counts [2, 3] give [3, 4, 10, 11, 12]."""
     ends = np.cumsum(counts)
     places: Ints = np.arange(counts.sum()) + np.repeat(starts - (ends - counts), counts)
     return places
 
 
 class Columns:
-    """Each is only as wide as its values need: most sizes fit in a byte or two."""
+    """Named columns of equal length, with spare room at the end for appending.
+
+    Each column is only as wide as its values need, since most sizes fit in a byte or two.
+    """
 
     def __init__(self, names: Iterable[str]) -> None:
         self.size = self.room = 0
         self._arrays: dict[str, Ints] = dict.fromkeys(names, np.empty(0, np.int8))
         self.cells: dict[str, memoryview] = {}
-        """For reading one value at a time, which is slow on an array."""
+        """A view of each column for reading one value at a time, which is slow on an array."""
 
     def __getitem__(self, name: str) -> Ints:
         return self._arrays[name][: self.size]
 
     def append(self, columns: Mapping[str, Ints]) -> None:
-        """There must be room: see `keep`."""
+        """Adds rows, and widens columns as needed. `keep` must have left room for the rows."""
         start = stop = self.size
         for name, array in self._arrays.items():
             values = columns[name]
@@ -58,7 +64,7 @@ class Columns:
         self.size = stop
 
     def keep(self, rows: Mask, spare: int) -> None:
-        """Drop the other rows, and leave room for `spare` more."""
+        """Keeps only the marked rows, and leaves room for `spare` more."""
         places = np.flatnonzero(rows)
         self.room = len(places) + spare
         for name, array in self._arrays.items():

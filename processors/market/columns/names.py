@@ -15,6 +15,7 @@ class Venues:
         self.numbers: dict[str, int] = {}
 
     def add(self, names: Sequence[str | None]) -> Ints:
+        """Returns each venue's number, and gives a new venue the next one."""
         for name in names:
             if name and name not in self.numbers:
                 self.numbers[name] = len(self.names)
@@ -26,11 +27,14 @@ class Venues:
 
 
 class Symbols:
-    """A series that comes under two underlyings is two symbols, as it is to the rules."""
+    """Numbers the symbols, and reuses the numbers of those that are forgotten.
+
+    A series that arrives under two underlyings counts as two symbols, as it does for the rules.
+    """
 
     def __init__(self) -> None:
         self.of: dict[str, dict[str, int]] = {}
-        """By underlying and name."""
+        """Each symbol's number, by underlying and then by name."""
         self.names: list[str] = []
         self.underlyings: list[str] = []
         self._free: list[int] = []
@@ -43,11 +47,13 @@ class Symbols:
         return numbers
 
     def find(self, underlyings: Iterable[str], names: Iterable[str]) -> Ints:
-        of, none = self.of, dict[str, int]()
+        known, empty = self.of, dict[str, int]()
         pairs = zip(underlyings, names, strict=True)
-        return np.array([of.get(stock, none).get(name, UNKNOWN) for stock, name in pairs], np.int64)
+        numbers = [known.get(stock, empty).get(name, UNKNOWN) for stock, name in pairs]
+        return np.array(numbers, np.int64)
 
     def in_order(self, underlying: str) -> list[str]:
+        """The names of the underlying's symbols, sorted."""
         if underlying not in self._in_order:
             self._in_order[underlying] = sorted(self.of.get(underlying, ()))
         return self._in_order[underlying]

@@ -1,4 +1,4 @@
-"""One underlying's view of a quote log, at the event in hand."""
+"""One underlying's quotes as they stand at the current event."""
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,32 +10,34 @@ from processors.market.columns.saved_quotes import SavedQuotes, pack, unpack
 from schemas.events.tape import Quote
 from schemas.times import Time
 
-_CURSORS_KEPT = 1_000
+_MAX_CURSORS = 1_000
+"""Bounds the quote objects that are cached for an underlying with very many series."""
 
 
 class QuoteView(Mapping[str, dict[str, Quote]]):
-    """Today's quotes by symbol and venue. An object is built only when a rule asks for it.
+    """Today's quotes by symbol and then venue. An object is built only when a rule asks for it.
 
-    The log may hold a whole batch. Its rows from `limit` on have not yet taken effect.
+    The log already holds the whole batch, so the view hides the rows from `limit` on.
     """
 
     def __init__(self, log: QuoteLog, underlying: str) -> None:
         self.log, self._underlying = log, underlying
         self.day_start: Time = 0
         self.until: Time = 0
-        """The batch's earlier quotes have taken effect."""
+        """The batch's quotes before this time have taken effect."""
         self.batch = range(0)
+        """The underlying's rows in the current batch. The range is empty between batches."""
         self.packed: SavedQuotes | None = None
         """Quotes from a snapshot, which stay packed for as long as their underlying is quiet."""
-        self._passed = 0
+        self._limit = 0
         self._cursors: dict[str, Cursor] = {}
 
     def open(self, batch: range) -> None:
-        """These rows have been added, and are yet to take effect."""
-        self.batch, self._passed, self.until = batch, batch.start, 0
+        """Starts a batch, whose rows are in the log but have yet to take effect."""
+        self.batch, self._limit, self.until = batch, batch.start, 0
 
     def close(self) -> None:
-        """All of them have."""
+        """Ends the batch, so that all its rows have taken effect."""
         self.batch = range(0)
         self._cursors.clear()
 
@@ -44,28 +46,29 @@ class QuoteView(Mapping[str, dict[str, Quote]]):
 
     @property
     def limit(self) -> int:
+        """The first row that has not taken effect."""
         if not self.batch:
             return ALL
         times = self.log.rows.cells["time"]
-        if self._passed < self.batch.stop and times[self._passed] < self.until:
-            self._passed = bisect_left(times, self.until, self._passed, self.batch.stop)
-        return self._passed
+        if self._limit < self.batch.stop and times[self._limit] < self.until:
+            self._limit = bisect_left(times, self.until, self._limit, self.batch.stop)
+        return self._limit
 
     def step_to(self, row: int) -> Quote:
-        """Let this row take effect, and all before it."""
-        self._passed = row + 1
+        """Lets this row and all before it take effect, and returns its quote."""
+        self._limit = row + 1
         return self.log.quote(row)
 
     def get(self, symbol: str, default: Any = None) -> Any:
         return self._cursor(symbol).quotes or default
 
     def since(self, symbol: str, start: Time) -> dict[str, list[Shown]]:
-        """By venue and latest first: its quotes back to the last before `start`."""
+        """Each venue's quotes, latest first, back to the last one before `start`."""
         rows, shown = self._cursor(symbol).rows, self.log.shown
         return {venue: shown(row, start, self.day_start) for venue, row in rows.items()}
 
     def symbols(self) -> list[str]:
-        """In order, those quoted today and perhaps some more."""
+        """The symbols quoted today, sorted. Some that were quoted only earlier may be included."""
         self.unpack()
         return self.log.symbols.in_order(self._underlying)
 
@@ -75,7 +78,7 @@ class QuoteView(Mapping[str, dict[str, Quote]]):
         return range(0) if number is None else self.log.slots_of(number, venue)
 
     def add_late(self, quotes: Iterable[Quote]) -> None:
-        """Each takes its venue's place, unless a newer one stands."""
+        """Makes each late quote its venue's standing quote, unless a newer one stands."""
         newest = {(q.symbol, q.venue): q for q in sorted(quotes, key=lambda quote: quote.time)}
         stood = {symbol: self.get(symbol, {}) for symbol in {symbol for symbol, _ in newest}}
         if fresh := [q for q in newest.values() if q.time >= stood[q.symbol].get(q.venue, q).time]:
@@ -90,6 +93,7 @@ class QuoteView(Mapping[str, dict[str, Quote]]):
             self.packed = None
 
     def move_to(self, log: QuoteLog) -> None:
+        """Takes the quotes along to another log, when an engine adopts the underlying."""
         if log is not self.log:
             self.packed, self.log = self.pack(), log
 
@@ -106,12 +110,15 @@ class QuoteView(Mapping[str, dict[str, Quote]]):
         return sum(1 for _ in self)
 
     def _cursor(self, symbol: str) -> Cursor:
-        """Between batches none is kept, so that a quiet underlying holds no objects."""
+        """The symbol's cursor, moved to the limit.
+
+        No cursor is kept between batches, so that a quiet underlying holds no objects.
+        """
         cursor = self._cursors.get(symbol) or Cursor(
             self.log, self.slots(symbol, None), self.day_start
         )
         if self.batch:
-            if len(self._cursors) > _CURSORS_KEPT:
+            if len(self._cursors) > _MAX_CURSORS:
                 self._cursors.clear()
             self._cursors[symbol] = cursor
         cursor.move_to(self.limit)

@@ -1,4 +1,4 @@
-"""The board that the rules read. It also says what the venues showed a moment ago."""
+"""The board that the rules read, which also remembers what the venues showed a moment ago."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -12,12 +12,12 @@ from schemas.events.reference import Status
 from schemas.prices import Price
 from schemas.times import Time
 
-Change = tuple[Time, str, Price, Price]
-"""From when, which venue, and the bid and offer that it adds to the NBBO."""
+QuoteChange = tuple[Time, str, Price, Price]
+"""A time, a venue, and the bid and offer that the venue contributes to the NBBO from then on."""
 
 
-class Switch(NamedTuple):
-    """A status, as far as quotes care."""
+class StatusChange(NamedTuple):
+    """A status event, reduced to whether the venue's quote counted before it and after it."""
 
     time: Time
     venue: str
@@ -25,36 +25,39 @@ class Switch(NamedTuple):
     is_open: bool
 
 
-class Past(msgspec.Struct):
-    switches: dict[str, list[Switch]] = msgspec.field(default_factory=dict)
-    """By symbol, those within the lookback."""
-    inherited: dict[str, list[Change]] = msgspec.field(default_factory=dict)
-    """By symbol, what a snapshot of format 1 said had been shown."""
+class BoardHistory(msgspec.Struct):
+    """What the board must remember besides the quote log, to say what was shown earlier."""
+
+    switches: dict[str, list[StatusChange]] = msgspec.field(default_factory=dict)
+    """Each symbol's changes of status within the lookback."""
+    inherited: dict[str, list[QuoteChange]] = msgspec.field(default_factory=dict)
+    """Each symbol's earlier quotes, as restored from a snapshot of format 1, which had no log."""
     inherited_until: Time = 0
 
 
 class RunningBoard(Board):
     quotes: QuoteView  # type: ignore[assignment]
-    past: Past = msgspec.field(default_factory=Past)
+    past: BoardHistory = msgspec.field(default_factory=BoardHistory)
 
     @property
     def is_plain(self) -> bool:
-        """Whether the quotes alone tell what was shown."""
+        """Whether the quote log alone says what was shown, with no status or old snapshot to
+        apply."""
         return not (self.suspended or self.past.switches or self.past.inherited)
 
     def begin_day(self, start: Time) -> None:
         self.quotes.begin_day(start)
-        self.past = Past()
+        self.past = BoardHistory()
 
     def set_status(self, status: Status) -> None:
         was_open = status.venue not in self.suspended.get(status.symbol, ())
-        switch = Switch(status.time, status.venue, was_open, status.state == "open")
+        switch = StatusChange(status.time, status.venue, was_open, status.state == "open")
         if switch.is_open != was_open or status.symbol == self.underlying:
             self.past.switches.setdefault(status.symbol, []).append(switch)
         super().set_status(status)
 
     def forget(self, now: Time) -> None:
-        """What no rule can ask for any more."""
+        """Drops the history that is older than any rule looks back."""
         past, oldest = self.past, now - self.quotes.log.lookback
         if past.inherited and past.inherited_until < oldest:
             past.inherited = {}
@@ -62,8 +65,11 @@ class RunningBoard(Board):
             kept = {n: [s for s in each if s.time >= oldest] for n, each in past.switches.items()}
             past.switches = {symbol: each for symbol, each in kept.items() if each}
 
-    def shown(self, symbol: str, since: Time) -> list[Change]:
-        """In order, each change in a firm bid or offer, from at least the last before `since`."""
+    def shown(self, symbol: str, since: Time) -> list[QuoteChange]:
+        """The changes in each venue's firm bid and offer, oldest first.
+
+        They go back at least to each venue's last change before `since`.
+        """
         venues, past = self.quotes.since(symbol, since), self.past
         quotes = sorted((each, venue) for venue, own in venues.items() for each in own)
         changes = [(time, venue, bid, ask) for (time, _, bid, ask), venue in quotes]
@@ -73,32 +79,41 @@ class RunningBoard(Board):
             return changes
         return past.inherited[symbol] + [x for x in changes if x[0] > past.inherited_until]
 
-    def shown_by_venue(self, symbol: str, since: Time) -> Mapping[str, Sequence[Change | Shown]]:
-        """The same, latest first. Read only the time, the bid and the offer."""
+    def shown_by_venue(
+        self, symbol: str, since: Time
+    ) -> Mapping[str, Sequence[QuoteChange | Shown]]:
+        """The changes of `shown` for each venue, latest first.
+
+        The two kinds of tuple differ in their second item, so read only the time, bid and offer.
+        """
         if self.is_plain:
             return self.quotes.since(symbol, since)
-        venues: dict[str, list[Change]] = {}
+        venues: dict[str, list[QuoteChange]] = {}
         for change in reversed(self.shown(symbol, since)):
             venues.setdefault(change[1], []).append(change)
         return venues
 
-    def _with_statuses(self, symbol: str, quotes: list[Change]) -> list[Change]:
-        """A change of state withdraws or restores the venue's standing quote."""
+    def _with_statuses(self, symbol: str, quotes: list[QuoteChange]) -> list[QuoteChange]:
+        """Merges in the changes of status, each of which withdraws or restores a venue's quote."""
         names = (symbol, self.underlying)
         switches = [(each, name) for name in {*names} for each in self.past.switches.get(name, ())]
         switches.sort(key=lambda pair: (pair[0].time, pair[1] != self.underlying))
-        shut = {(name, venue): True for name in names for venue in self.suspended.get(name, ())}
-        shut |= {(name, each.venue): not each.was_open for each, name in reversed(switches)}
-        steps: list[tuple[Switch | Change, str]] = [*switches, *((q, symbol) for q in quotes)]
+        # Start from the present states, and undo the changes to find the states before them.
+        closed = {(name, venue): True for name in names for venue in self.suspended.get(name, ())}
+        closed |= {(name, each.venue): not each.was_open for each, name in reversed(switches)}
+        steps: list[tuple[StatusChange | QuoteChange, str]] = [
+            *switches,
+            *((q, symbol) for q in quotes),
+        ]
         standing: dict[str, tuple[Price, Price]] = {}
-        changes: list[Change] = []
+        changes: list[QuoteChange] = []
         for step, name in sorted(steps, key=lambda pair: pair[0][0]):
             time, venue = step[:2]
-            if isinstance(step, Switch):
-                shut[name, venue] = not step.is_open
+            if isinstance(step, StatusChange):
+                closed[name, venue] = not step.is_open
             else:
                 standing[venue] = step[2:]
             if venue in standing:
-                is_shut = any(shut.get((each, venue)) for each in names)
-                changes.append((time, venue, *((0, 0) if is_shut else standing[venue])))
+                is_closed = any(closed.get((each, venue)) for each in names)
+                changes.append((time, venue, *((0, 0) if is_closed else standing[venue])))
         return changes

@@ -11,11 +11,14 @@ class SavedQuotes(msgspec.Struct):
     symbols: list[str]
     venues: list[str]
     columns: dict[str, tuple[int, bytes]]
-    """The width in bytes, and little-endian integers."""
+    """Each column as the width of an item in bytes, and the items as little-endian integers."""
 
 
 def pack(log: QuoteLog, underlying: str) -> SavedQuotes | None:
-    """The same quotes give the same bytes, however the log has numbered them."""
+    """The underlying's quotes, or None if it has none.
+
+    Symbols and venues are numbered afresh, so the same quotes give the same bytes in any log.
+    """
     if not log.symbols.of.get(underlying):
         return None
     rows, places = log.rows_of(underlying)
@@ -34,7 +37,8 @@ def pack(log: QuoteLog, underlying: str) -> SavedQuotes | None:
 
 def unpack(saved: SavedQuotes, log: QuoteLog, underlying: str) -> None:
     columns = {n: np.frombuffer(data, f"<i{width}") for n, (width, data) in saved.columns.items()}
-    columns.setdefault("protected", np.ones(len(columns["time"]), np.int8))  # an older snapshot
+    # Older snapshots lack this column, and all their quotes count as protected.
+    columns.setdefault("protected", np.ones(len(columns["time"]), np.int8))
     log.make_room(len(columns["time"]))
     symbols = log.symbols.add([underlying] * len(saved.symbols), saved.symbols)
     venues = log.venues.add(saved.venues)

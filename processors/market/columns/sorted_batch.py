@@ -15,68 +15,84 @@ from schemas.columns import Batch, concat
 from schemas.events.tape import Quote
 from schemas.record import Event
 
-_CLOCK_BITS = 47  # a day of nanoseconds
-_MOST_UNDERLYINGS = 2 ** (63 - _CLOCK_BITS) - 1
+_TIME_BITS = 47
+"""The low bits of a key. They hold 39 hours of nanoseconds, which is more than any trading day."""
+_MOST_UNDERLYINGS = 2 ** (63 - _TIME_BITS) - 1
+"""As many as the high bits of a key can number. A batch with more is split."""
 
 
 class SortedBatch:
-    """An event's *key* is its underlying's number in this batch, then its time."""
+    """The events of one trading day, with each type sorted by key and then by `seq`.
+
+    An event's key packs its underlying's index in `underlyings` with its time since the start of
+    the day. The tables stay as they came, and a column is put in order only when it is read.
+    """
 
     def __init__(self, batch: Batch, session: Session, codes: Ints, names: list[str]) -> None:
+        """`codes` present each event's index in `names`, for one table of `batch` after another."""
         self.batch, self.session, self.underlyings = batch, session, names
         self.ends_day = False
-        """Whether its underlyings have no later event that day."""
+        """Whether the input present no later event for these underlyings on this day."""
         self.keys: dict[type[Event], Ints] = {}
-        """Of each type's events in order."""
+        """The sorted keys of each type's events."""
         self._orders: dict[type[Event], Ints | None] = {}
-        self._bounds = np.arange(len(names) + 1) << _CLOCK_BITS
+        self._bounds = np.arange(len(names) + 1) << _TIME_BITS
         firsts, lasts, start = self._bounds[1:].copy(), self._bounds[:-1].copy(), 0
+        """The time of each underlying's first event. `lasts` present the time of its last."""
         for kind, table in batch.items():
             own = codes[start : start + len(table)]
-            keys = own.astype(np.int64) << _CLOCK_BITS | (table["time"].to_numpy() - session.start)
-            self._orders[kind], keys = _ordered(own, keys, table["seq"].to_numpy())
+            keys = own.astype(np.int64) << _TIME_BITS | (table["time"].to_numpy() - session.start)
+            self._orders[kind], keys = _sort(own, keys, table["seq"].to_numpy())
             self.keys[kind], start = keys, start + len(table)
             bounds = np.searchsorted(keys, self._bounds)
-            has = np.flatnonzero(bounds[1:] > bounds[:-1])
-            firsts[has] = np.minimum(firsts[has], keys[bounds[has]])
-            lasts[has] = np.maximum(lasts[has], keys[bounds[has + 1] - 1])
+            present = np.flatnonzero(bounds[1:] > bounds[:-1])
+            firsts[present] = np.minimum(firsts[present], keys[bounds[present]])
+            lasts[present] = np.maximum(lasts[present], keys[bounds[present + 1] - 1])
         self.firsts: list[int] = self.times(firsts).tolist()
         self.lasts: list[int] = self.times(lasts).tolist()
 
     def times(self, keys: Ints) -> Ints:
-        clocks: Ints = keys & (2**_CLOCK_BITS - 1)
-        return clocks + self.session.start
+        since_start: Ints = keys & (2**_TIME_BITS - 1)
+        return since_start + self.session.start
 
     def owners(self, keys: Ints) -> Ints:
-        return keys >> _CLOCK_BITS
+        """The index in `underlyings` of each key's underlying."""
+        return keys >> _TIME_BITS
 
     def bounds(self, keys: Ints) -> list[int]:
-        """Where each underlying starts among keys in order, and where the last ends."""
+        """The index at which each underlying starts among sorted keys, and then their length."""
         return np.searchsorted(keys, self._bounds).tolist()  # type: ignore[no-any-return]
 
     def table(self, kind: type[Event], places: Ints | None = None) -> pa.Table:
-        """In order: all its events, or those at these places in that order."""
-        order = self._orders[kind]
-        rows = order if places is None else places if order is None else order[places]
-        return self.batch[kind] if rows is None else self.batch[kind].take(rows)
+        """The type's events in sorted order: all of them, or those at these sorted positions."""
+        table, order = self.batch[kind], self._orders[kind]
+        if places is None:
+            return table if order is None else table.take(order)
+        return table.take(places if order is None else order[places])
 
     def ordered(self, kind: type[Event], values: np.ndarray) -> np.ndarray:
-        """A value for each row of the table as it came, put in order."""
+        """Puts in sorted order an array that has one value for each row of the unsorted table."""
         order = self._orders[kind]
         return values if order is None else values[order]
 
     def numbers(self, kind: type[Event], name: str) -> Ints:
+        """A numeric column, in sorted order."""
         return self.ordered(kind, self.batch[kind][name].to_numpy())
 
     def venues(self, kind: type[Event], venues: Venues, name: str = "venue") -> Ints:
+        """Each event's venue number, in sorted order. New venues are added to `venues`."""
         column = self.batch[kind][name]
         codes, names = encoded(column.fill_null("") if column.null_count else column)
         return venues.add(names.to_pylist()).take(self.ordered(kind, codes))
 
     def symbols(self, kind: type[Event], symbols: Symbols) -> Ints:
-        """Only a quote makes a symbol known."""
+        """Each event's symbol number, in sorted order.
+
+        Only a quote adds a symbol to `symbols`, so a symbol that was never quoted is UNKNOWN.
+        """
         table, owners = self.batch[kind], self.owners(self.keys[kind])
         number = symbols.add if kind is Quote else symbols.find
+        # A table of stocks alone needs one look-up for each underlying, and no hashing of text.
         if table["symbol"].equals(table["underlying"]):
             own = np.flatnonzero(np.diff(self.bounds(self.keys[kind]))).tolist()
             stocks = [self.underlyings[each] for each in own]
@@ -89,7 +105,10 @@ class SortedBatch:
         return number(stocks, names.take(pairs.to_numpy() & (2**32 - 1)).to_pylist())[codes]
 
     def log_quotes(self, log: QuoteLog) -> list[int]:
-        """Returns the row at which each underlying's start, and at which the last one's end."""
+        """Appends the quotes to the log.
+
+        Returns the row at which each underlying's quotes start, and then the row after them all.
+        """
         if Quote not in self.batch:
             return [log.rows.size] * len(self._bounds)
         log.make_room(len(self.batch[Quote]))
@@ -104,17 +123,17 @@ class SortedBatch:
 
 
 def sorted_batches(batch: Batch, rulebook: Rulebook, last: bool = False) -> Iterator[SortedBatch]:
-    """The batch, a day at a time."""
+    """Splits a batch by trading day, and sorts each part. `last` says that no batch follows."""
     batch = concat([batch])
     while batch:
-        spans = [pc.min_max(table["time"]).as_py() for table in batch.values()]
-        session = session_at(min(span["min"] for span in spans), rulebook)
+        extents = [pc.min_max(table["time"]).as_py() for table in batch.values()]
+        session = session_at(min(extent["min"] for extent in extents), rulebook)
         day, batch = batch, {}
-        if max(span["max"] for span in spans) >= session.end:
+        if max(extent["max"] for extent in extents) >= session.end:
             day, batch = _split(day, pc.field("time") < session.end)
-        for sweep in _within_a_day(day, session):
-            sweep.ends_day = last
-            yield sweep
+        for sorted_batch in _within_a_day(day, session):
+            sorted_batch.ends_day = last
+            yield sorted_batch
 
 
 def _within_a_day(batch: Batch, session: Session) -> Iterator[SortedBatch]:
@@ -134,17 +153,18 @@ def _split(batch: Batch, test: pc.Expression) -> tuple[Batch, Batch]:
     return where(test), where(~test)
 
 
-def _ordered(codes: Ints, keys: Ints, seqs: Ints) -> tuple[Ints | None, Ints]:
-    """The order by key and `seq`, or None if they are in it already; and the keys in order."""
-    if _ascends(keys, seqs):
+def _sort(codes: Ints, keys: Ints, seqs: Ints) -> tuple[Ints | None, Ints]:
+    """The permutation that sorts by key and `seq` (None if none is needed), and the sorted keys."""
+    if _is_sorted(keys, seqs):
         return None, keys
-    order = np.argsort(codes.astype(np.uint16), kind="stable")  # enough if they came by time
-    if not _ascends(ordered := keys[order], seqs[order]):
+    # Events usually come in order of time, and then a fast stable sort by underlying is enough.
+    order = np.argsort(codes.astype(np.uint16), kind="stable")
+    if not _is_sorted(ordered := keys[order], seqs[order]):
         order = np.lexsort((seqs, keys))
         ordered = keys[order]
     return order, ordered
 
 
-def _ascends(keys: Ints, seqs: Ints) -> bool:
-    steps = np.diff(keys)
-    return bool((steps >= (seqs[1:] < seqs[:-1])).all())
+def _is_sorted(keys: Ints, seqs: Ints) -> bool:
+    steps, seq_rises = np.diff(keys), seqs[1:] >= seqs[:-1]
+    return bool(((steps > 0) | ((steps == 0) & seq_rises)).all())

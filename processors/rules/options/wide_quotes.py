@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import msgspec
 
 from processors.market import Market, Processor
-from processors.market.columns.running_board import Change
+from processors.market.columns.running_board import QuoteChange
 from processors.rulebook.values import lookup
 from schemas.events.reference import Status
 from schemas.events.tape import CONSOLIDATED, Trade
@@ -17,9 +17,9 @@ from schemas.times import Time
 class Trail(msgspec.Struct):
     """Enough to rebuild a series' NBBO over the lookback, which only a wide quote calls for."""
 
-    settled: dict[str, Change] = msgspec.field(default_factory=dict)
+    settled: dict[str, QuoteChange] = msgspec.field(default_factory=dict)
     """By venue, the last change before those in `recent`."""
-    recent: deque[Change] = msgspec.field(default_factory=deque)
+    recent: deque[QuoteChange] = msgspec.field(default_factory=deque)
     carried: deque[tuple[Time, Price]] = msgspec.field(default_factory=deque)
     """The time and width of the quotes that recent trades carried."""
 
@@ -38,7 +38,7 @@ class Trail(msgspec.Struct):
         yield from _width(venues)
 
 
-def _width(venues: dict[str, Change]) -> Iterator[Price]:
+def _width(venues: dict[str, QuoteChange]) -> Iterator[Price]:
     """The NBBO's width, if it has an offer. No bid is a bid of zero."""
     shown = list(venues.values())
     if not CONSOLIDATED.isdisjoint(venues):  # as `Board.markets` chooses
