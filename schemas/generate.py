@@ -22,7 +22,7 @@ def documented_schema(record_type: type[Record]) -> str:
         if field.kind in _UNITS:
             docs[field.name] += " " + _UNITS[field.kind]
         elif field.choices:
-            docs[field.name] += f" Values: {', '.join(field.choices)}."
+            docs[field.name] += f" Values: {', '.join(filter(None, field.choices))}."
     return json.dumps(avro_schema(record_type, docs), indent=2) + "\n"
 
 

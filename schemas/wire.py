@@ -23,7 +23,6 @@ from fastavro.schema import fingerprint, to_parsing_canonical_form
 from schemas.avro import (
     BATCH_FIELD,
     Schema,
-    added_fields,
     all_versions,
     avro_schema,
     batch_schema,
@@ -31,7 +30,7 @@ from schemas.avro import (
 )
 from schemas.catalog import RECORD_TYPES
 from schemas.columns import arrow_schema
-from schemas.dictionaries import holds_only
+from schemas.implied import fits_version_one, implied_column
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.record import Record
 from schemas.references import branches
@@ -100,8 +99,7 @@ def _writer(record_type: type[Record], first: bool = False) -> _Writer:
 
 def _writer_for(record_type: type[Record], table: pa.Table) -> _Writer:
     """Version 1 wherever it can say it all, for the consumers that know no other."""
-    added = added_fields(record_type).items()
-    return _writer(record_type, all(holds_only(table[name], value) for name, value in added))
+    return _writer(record_type, fits_version_one(record_type, table))
 
 
 @cache
@@ -167,7 +165,7 @@ class Decoder:
             if not value:
                 faults[index] = f"the message's value is {'null' if value is None else 'empty'}"
             elif len(value) > MAX_MESSAGE_BYTES and not value.startswith(
-                _writer(DeadLetter).header
+                (_writer(DeadLetter).header, _writer(DeadLetter, first=True).header)
             ):
                 faults[index] = f"the message is over the limit of {MAX_MESSAGE_BYTES:,} bytes"
             # A relay may have copied the Kafka header to a value that names its own schema.
@@ -350,11 +348,9 @@ def _read_whole(body: bytes, writer: str, reader: str | None) -> Any:
 
 
 def _conform(record_type: type[Record], table: pa.Table) -> pa.Table:
-    """Today's columns. Those that an older schema lacks take their defaults."""
+    """Today's columns. Those that an older schema lacks take the values that it implies."""
     schema = arrow_schema(record_type)
     if table.column_names != schema.names:
-        for field in avro_schema(record_type)["fields"]:
-            if field["name"] not in table.column_names:
-                default = pa.scalar(field["default"], schema.field(field["name"]).type)
-                table = table.append_column(field["name"], pa.repeat(default, len(table)))
+        for name in set(schema.names) - set(table.column_names):
+            table = table.append_column(name, implied_column(record_type, name, table))
     return pa.table([table[name] for name in schema.names], schema)

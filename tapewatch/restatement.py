@@ -67,7 +67,7 @@ class Restatement:
             overwritten = new is not None and new.revision == old.revision
             if overwritten or old.id in (touched if forced else covered):
                 line = "it has other figures now." if new else "it no longer arises."
-                alert = new or replace(old, status="superseded")
+                alert = new or replace(old, status="superseded", withdrawn_by="restatement")
                 working = (
                     *(x for x in alert.working if not x.startswith(RESTATED)),
                     RESTATED + line,

@@ -13,6 +13,14 @@ System = Literal["odd_lot", "book"]
 REJUDGED = "Rejudged: "
 """Starts the last line of the working of an alert that `rejudge` has issued or revised."""
 RESTATED = "Restated: the day was replayed again, and "
+"""Starts the last line of the working of an alert that a restatement has revised."""
+WithdrawnBy = Literal["", "rejudge", "restatement"]
+WITHDRAWAL_LINES: dict[WithdrawnBy, str] = {
+    "rejudge": REJUDGED
+    + "it does not arise from the whole tape; the live feed was late or incomplete.",
+    "restatement": RESTATED + "it no longer arises.",
+}
+"""Ends the working of a withdrawn alert. Never reword these: see `schemas.implied`."""
 
 
 class Result(Record, frozen=True, kw_only=True):
@@ -45,6 +53,7 @@ class Alert(Result, frozen=True, kw_only=True):
 
     TOPIC = "alerts"
     TABLE = "alerts"
+    VERSION = 2
 
     kind: Code
     """What was found."""
@@ -55,7 +64,11 @@ class Alert(Result, frozen=True, kw_only=True):
     working: tuple[str, ...] = ()
     """The paragraph's arithmetic with the real figures, a step at a time."""
     status: Literal["open", "superseded"] = "open"
-    """`superseded` once a cancel or correction has undone it."""
+    """`superseded` once a cancel, a correction or a later run has undone it."""
+    rule_version: str = ""
+    """The version that a firm's own rule declares. Empty for a built-in rule."""
+    withdrawn_by: WithdrawnBy = ""
+    """The later run that superseded it. Empty if it is open, or if its own rule superseded it."""
 
 
 class Ruling(Result, frozen=True, kw_only=True):

@@ -9,7 +9,7 @@ from schemas.outputs.dead_letters import DeadLetter
 from schemas.record import Record
 
 GOOD_PER_BAD = 10
-_SOUND = ("late", "future")  # such events are stored, and can be judged again
+_SOUND = ("late", "future", "rule_failed")  # such events are stored, and can be judged again
 
 
 class Flood(Fatal):
@@ -37,6 +37,6 @@ class FloodGate:
 
     def count_set_aside(self, batch: Batch, records: Sequence[Record]) -> None:
         """What the rules themselves refuse: duplicate ids, and orders beyond the limit."""
-        letters = [record for record in records if type(record) is DeadLetter]
+        letters = [each for each in records if type(each) is DeadLetter and not each.rule]
         events = sum(len(table) for kind, table in batch.items() if kind.TOPIC != "quotes")
         self.count("the trades and orders", events - len(letters), letters)

@@ -22,6 +22,7 @@ REMEDIES: dict[Cause, str] = {
     " TAPEWATCH_LATENESS.",
     "future": "It is stored. Check the producer's clock and time zone, and the worker's.",
     "over_limit": "Raise limits.open_orders in the rulebook.",
+    "rule_failed": "The other rules judged it. Mend the rule, then use `tapewatch rejudge --all`.",
 }
 _AGAIN_AFTER_SECONDS = 3_600
 _named_at: dict[tuple[str, str], float] = {}

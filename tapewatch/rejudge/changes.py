@@ -93,7 +93,9 @@ class Changes:
             self._write(Difference("gained", _with_reason(new, reason), {}))
         elif old is not None and new is None and old.status == "open":
             reason = "it does not arise from the whole tape; the live feed was late or incomplete."
-            withdrawn = replace(old, status="superseded", revision=old.revision + 1)
+            withdrawn = replace(
+                old, status="superseded", withdrawn_by="rejudge", revision=old.revision + 1
+            )
             self._write(Difference("lost", _with_reason(withdrawn, reason), {}))
         elif old and new and "open" in (old.status, new.status) and _content(old) != _content(new):
             fields = changed_fields(old, new)

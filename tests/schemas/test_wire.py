@@ -17,6 +17,7 @@ from schemas.columns import to_records, to_table
 from schemas.events.tape import Quote
 from schemas.generate import documented_schema
 from schemas.outputs.dead_letters import DeadLetter, dead_letter
+from schemas.outputs.results import WITHDRAWAL_LINES, Alert
 from schemas.record import fields_of, type_name
 from schemas.wire import Decoder, Layout, encode_batches, encode_each, header_of
 from tapewatch.testing import quote
@@ -69,7 +70,7 @@ def test_records_survive_the_wire_singly_and_in_batches(record_type):
 def test_the_reference_codec_writes_the_same_bytes(record_type):
     """In version 1, unless a later field has other than its default."""
     record, added = random_record(record_type, random.Random(2)), added_fields(record_type)
-    unusual = {name: "N" if default is None else not default for name, default in added.items()}
+    unusual = {name: not x if isinstance(x, bool) else "N" for name, x in added.items()}
     first = f"{type_name(record_type)}.v1.avsc"
     for values, name in ((added, first), (unusual, file_name(record_type))):
         table = to_table(record_type, [replace(record, **values)])
@@ -142,3 +143,14 @@ def test_damaged_bytes_are_a_fault_or_a_record_and_never_a_crash(record_type):
     read = {index for each in decoded for index in each.messages.tolist()}
     assert faults
     assert sorted([*read, *faults]) == list(range(40))
+
+
+@pytest.mark.parametrize("cause", WITHDRAWAL_LINES)
+def test_a_withdrawn_alert_travels_as_version_one_and_keeps_its_cause(cause):
+    alert = replace(random_record(Alert, random.Random(1)), rule_version="", status="superseded")
+    withdrawn = replace(alert, withdrawn_by=cause, working=("1 + 1", WITHDRAWAL_LINES[cause]))
+    (message,) = encode_each(Alert, to_table(Alert, [withdrawn]))
+    first = reference_schema((FOLDER / "alert.v1.avsc").read_text())
+    assert message[2:10] == first.fingerprint("CRC-64-AVRO")
+    (decoded,), _ = Decoder().decode([message])
+    assert to_records(Alert, decoded.table) == [withdrawn]
