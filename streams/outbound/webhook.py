@@ -8,10 +8,10 @@ import json
 import logging
 import time
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Literal
 from urllib.parse import unquote, urlsplit
 
-from infra.retries import retry_after
+from infra.retries import BackOff, TransientError, retry_after
 from infra.settings import SettingsError
 from schemas.native import to_json
 from schemas.outputs.results import Alert
@@ -25,12 +25,8 @@ FIRST_RETRY_SECONDS = 0.5
 LONGEST_RETRY_SECONDS = 60
 LONGEST_RETRY_AFTER_SECONDS = 3_600
 SLACK_GAP_SECONDS = 1.0
+"""Slack takes one message a second on a webhook."""
 _TIMEOUT_SECONDS = 10
-
-
-class _Fault(NamedTuple):
-    cause: str
-    asked_seconds: float = 0
 
 
 def slack_body(alert: Alert) -> bytes:
@@ -41,7 +37,7 @@ def slack_body(alert: Alert) -> bytes:
         *_time_to_ask(alert),
         f"{format_time(alert.time)} | {alert.rule} | {alert.id}",
     )
-    # Escaped and unformatted, so that a symbol or an account cannot mention or link.
+    # The text is escaped and unformatted, so that a symbol or an account cannot mention or link.
     text = "\n".join(lines).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return json.dumps({"text": text, "mrkdwn": False, "unfurl_links": False}).encode()
 
@@ -57,15 +53,21 @@ def _time_to_ask(alert: Alert) -> list[str]:
 
 
 def delivery_key(alert: Alert) -> str:
-    """The alert's id. A later revision is news, not a duplicate, and has its number added."""
+    """The key by which a receiver drops repeats. Each revision of an alert has its own."""
     return f"{alert.id}-{alert.revision}" if alert.revision else alert.id
 
 
 class Webhook:
-    def __init__(self, url: str, secret: str, style: Style) -> None:
+    def __init__(
+        self, url: str, secret: str, style: Style, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._clock = clock
         self._url = urlsplit(url)
         self._body = slack_body if style == "slack" else to_json
         self._gap = SLACK_GAP_SECONDS if style == "slack" else 0
+        self._back_off = BackOff(
+            FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS, LONGEST_RETRY_AFTER_SECONDS, self._gap
+        )
         self._free_at = 0.0
         self._key = secret.encode()
         if secret.startswith("whsec_"):
@@ -75,24 +77,22 @@ class Webhook:
                 raise SettingsError("webhook_secret: what follows whsec_ is not base64") from None
 
     def deliver(self, alert: Alert, sleep: Callable[[float], None] = time.sleep) -> None:
-        """Returns only once the receiver has taken it, however long that is."""
-        if (early := self._free_at - time.monotonic()) > 0:
-            sleep(early)
-        wait = FIRST_RETRY_SECONDS
-        while fault := self._post(delivery_key(alert), self._body(alert)):
-            seconds = max(wait, self._gap, min(fault.asked_seconds, LONGEST_RETRY_AFTER_SECONDS))
-            log.warning(
-                "%s did not take %s (%s); next try in %gs",
-                self._url.hostname,
-                alert.id,
-                fault.cause,
-                seconds,
-            )
-            sleep(seconds)
-            wait = min(2 * wait, LONGEST_RETRY_SECONDS)
-        self._free_at = time.monotonic() + self._gap
+        """Blocks until the receiver has taken the alert, however long that is."""
 
-    def _post(self, key: str, body: bytes) -> _Fault | None:
+        def announce(failure: TransientError, seconds: float) -> None:
+            host = self._url.hostname
+            log.warning(
+                "%s did not take %s (%s); next try in %gs", host, alert.id, failure, seconds
+            )
+
+        if (early := self._free_at - self._clock()) > 0:
+            sleep(early)
+        self._back_off.call(
+            lambda: self._post(delivery_key(alert), self._body(alert)), announce, sleep
+        )
+        self._free_at = self._clock() + self._gap
+
+    def _post(self, key: str, body: bytes) -> None:
         url, now = self._url, str(int(time.time()))
         headers = {
             "Content-Type": "application/json",
@@ -115,9 +115,9 @@ class Webhook:
             connection.request("POST", path, body, headers)
             answer = connection.getresponse()
         except (OSError, http.client.HTTPException) as error:
-            return _Fault(type(error).__name__)  # its text may hold the address
+            # The error's text may hold the address, which is a secret.
+            raise TransientError(type(error).__name__) from None
         finally:
             connection.close()
-        if 200 <= answer.status < 300:
-            return None
-        return _Fault(f"HTTP {answer.status}", retry_after(answer.headers))
+        if not 200 <= answer.status < 300:
+            raise TransientError(f"HTTP {answer.status}", retry_after(answer.headers))

@@ -3,7 +3,6 @@ import hashlib
 import hmac
 import json
 import threading
-import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -31,13 +30,12 @@ ALERT = next(each for each in records(DAY) if isinstance(each, Alert))
 @pytest.fixture
 def receiver():
     class Receiver(BaseHTTPRequestHandler):
-        status, refused, taken, times = 503, [], [], []
+        status, refused, taken = 503, [], []
         script = iter(())  # answers that come first, each a status and headers
 
         def do_POST(self):
             body = self.rfile.read(int(self.headers["Content-Length"]))
             status, headers = next(self.script, (self.status, {}))
-            self.times.append(time.monotonic())
             (self.taken if status == 200 else self.refused).append((self.headers, body))
             self.send_response_only(status)
             for name, value in headers.items():
@@ -123,13 +121,22 @@ def test_retry_after_is_honoured_up_to_an_hour(receiver, status, headers, second
     assert (waits, len(receiver.taken)) == ([seconds, 1], 1)
 
 
+def test_the_waits_double_up_to_a_minute_and_each_is_logged(receiver, caplog):
+    receiver.status, receiver.script, waits = 200, iter([(500, {})] * 9), []
+    Webhook(receiver.url, "", "json").deliver(ALERT, waits.append)
+    assert waits == [0.5, 1, 2, 4, 8, 16, 32, 60, 60]
+    assert caplog.messages == [
+        f"127.0.0.1 did not take {ALERT.id} (HTTP 500); next try in {wait:g}s" for wait in waits
+    ]
+
+
 def test_slack_gets_one_message_a_second_and_others_do_not_wait(receiver):
-    receiver.status, receiver.script = 200, iter([(500, {})])
-    slack, other = (Webhook(receiver.url, "", style) for style in ("slack", "json"))
-    slack.deliver(ALERT)
-    slack.deliver(ALERT)
-    refused, first, second = receiver.times
-    assert min(first - refused, second - first) >= 1
+    receiver.status, receiver.script, waits = 200, iter([(500, {})]), []
+    slack, other = (Webhook(receiver.url, "", x, lambda: sum(waits)) for x in ("slack", "json"))
+    slack.deliver(ALERT, waits.append)
+    waits.append(0.25)
+    slack.deliver(ALERT, waits.append)
+    assert (waits, len(receiver.taken)) == ([1, 0.25, 0.75], 2)
     for _ in range(2):
         other.deliver(ALERT, lambda seconds: pytest.fail("it waited"))
 

@@ -113,7 +113,7 @@ def test_a_failure_during_a_graceful_stop_takes_no_snapshot(deployment):
 
         def handle(self, fetch):
             agent.stop()
-            time.sleep(0.5)
+            eventually(lambda: agent._hand_off.closing)
             raise RuntimeError("half done")
 
         def close(self):
