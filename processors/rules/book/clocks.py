@@ -7,7 +7,7 @@ from schemas.times import Time, at, date_of
 
 
 def appeal_deadline(notified: Time, decided_by: Forum, rules: BookReviewRules) -> Time | None:
-    """None after the full committee, whose decision is the final Exchange action."""
+    """When an appeal is due, or None after the full committee, whose decision is final."""
     if decided_by == "committee":
         return None
     if decided_by == "subcommittee":

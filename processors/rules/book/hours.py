@@ -12,7 +12,7 @@ from schemas.events.tape import Quote, Trade
 from schemas.times import Time, at, format_clock
 
 
-class Refusal(NamedTuple):
+class BookRefusal(NamedTuple):
     paragraph: str
     reason: str
 
@@ -41,23 +41,23 @@ class Hours(Processor[_State]):
     def restored(self) -> None:
         self.close = at(self.market.session.day, self.market.rules.book.close)
 
-    def why_shut(self, time: Time) -> Refusal | None:
-        """None while the book operates in this security."""
+    def why_shut(self, time: Time) -> BookRefusal | None:
+        """Why the book takes no orders in this security at that time, or None if it does."""
         market = self.market
         if market.instrument.has_specialist:
-            return Refusal("1", "the security is assigned to a specialist")
+            return BookRefusal("1", "the security is assigned to a specialist")
         if time >= self.close:
-            return Refusal("3(c)", f"the book closed at {format_clock(self.close)}")
+            return BookRefusal("3(c)", f"the book closed at {format_clock(self.close)}")
         if market.primary is None:
-            return Refusal("3(b)", "the primary market is not known")
+            return BookRefusal("3(b)", "the primary market is not known")
         if not self.state.primary_has_opened:
-            return Refusal("3(b)", f"the primary market, {market.primary}, has not opened")
+            return BookRefusal("3(b)", f"the primary market, {market.primary}, has not opened")
         if self.state.market_wide_halt:
-            return Refusal("3(d)", "trading is halted market-wide")
+            return BookRefusal("3(d)", "trading is halted market-wide")
         if market.board.suspended:
             for venue in (market.primary, *market.instrument.listed_on):
                 if market.board.state(market.underlying, venue) == "halted":
-                    return Refusal("3(d)", f"{venue} has halted trading")
+                    return BookRefusal("3(d)", f"{venue} has halted trading")
         return None
 
     def _on_new_day(self) -> None:

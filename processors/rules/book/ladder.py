@@ -8,8 +8,8 @@ from sortedcontainers import SortedList
 from schemas.events.book import BookSide
 from schemas.prices import Price
 
-# Shares are also totalled over bands of price, from $8,590 wide down to $0.26, so that a fill or
-# kill learns what it could get without visiting every level.
+# Shares are also totalled over bands of price, so that a fill-or-kill order learns what it could
+# get without visiting every level. A band is 2**bits price units wide: from $8,590 down to $0.26.
 _BAND_BITS = (33, 28, 23, 18)
 
 
@@ -18,6 +18,7 @@ class Resting(msgspec.Struct, gc=False):
     side: BookSide
     price: Price
     left: int
+    """The shares that are still open."""
     member: str
     proprietary: bool
     reported_stale: bool = False
@@ -37,7 +38,11 @@ class Level:
 
 
 class Ladder:
-    """Prices are held as ranks, negated for bids, so that on either side the least is the best."""
+    """The price levels of one side.
+
+    A level is keyed by its rank, which is its price, negated for bids. So on either side the lowest
+    rank is the best.
+    """
 
     def __init__(self, side: BookSide) -> None:
         self.sign = -1 if side == "buy" else 1
@@ -47,7 +52,8 @@ class Ladder:
         self._bands: list[tuple[int, dict[int, int]]] = [(bits, {}) for bits in _BAND_BITS]
 
     def is_ahead(self, price: Price, other: Price) -> bool:
-        """Whether `price` is the better of the two on this side. 0 is no price, and the worst."""
+        """Whether `price` is better than `other` on this side. 0 means no price, and is the
+        worst."""
         return bool(price) and (not other or self.sign * price < self.sign * other)
 
     def reaches(self, price: Price, limit: Price) -> bool:
@@ -67,7 +73,7 @@ class Ladder:
         return level
 
     def take(self, order: Resting, shares: int) -> Level:
-        """Take shares from an order, which leaves once it has none."""
+        """Takes shares from an order, removes it if none are left, and returns its level."""
         rank = self.sign * order.price
         level = self._levels[rank]
         order.left -= shares
@@ -91,6 +97,7 @@ class Ladder:
             return 0
         start, end = self._ranks[0], min(self.sign * limit, self._ranks[-1])
         total = 0
+        # Add whole bands from the widest to the narrowest, and then the levels that remain.
         for bits, bands in self._bands:
             total += sum(bands.get(band, 0) for band in range(start >> bits, end >> bits))
             start = max(start, end >> bits << bits)

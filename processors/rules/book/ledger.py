@@ -1,5 +1,6 @@
 """The book's past transactions, kept for as long as Rules 5 and 7 may change them."""
 
+import math
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -17,6 +18,7 @@ Transaction = tuple[Execution, ...]
 """The two executions of a match, or the one of a cross."""
 
 _PAGE_TRANSACTIONS = 64
+"""Transactions are compressed in pages of this many, since few are ever looked up."""
 
 
 class Terms(msgspec.Struct, frozen=True):
@@ -25,8 +27,8 @@ class Terms(msgspec.Struct, frozen=True):
     void: bool = False
 
 
-class Held(msgspec.Struct):
-    """A transaction that an unwinding or a review has named, as it now stands."""
+class TrackedTransaction(msgspec.Struct):
+    """A transaction that an unwinding or a review has named, with its present terms."""
 
     executions: Transaction
     original: Terms
@@ -48,7 +50,7 @@ class Held(msgspec.Struct):
         return Terms(first.price, first.size, first.status == "voided")
 
 
-def transaction_figures(held: Held) -> dict[str, Any]:
+def transaction_figures(held: TrackedTransaction) -> dict[str, Any]:
     first = held.executions[0]
     return {
         "venue": first.figures["venue"],
@@ -67,7 +69,7 @@ def _is_between(transaction: Transaction, order_id: str, contra_id: str | None =
 
 
 class _Page(msgspec.Struct, frozen=True):
-    """Few transactions are ever looked up, so full pages are kept compressed."""
+    """The transactions from `start` to `end`, as compressed MessagePack."""
 
     start: Time
     end: Time
@@ -77,13 +79,15 @@ class _Page(msgspec.Struct, frozen=True):
 class _State(msgspec.Struct):
     pages: list[_Page] = msgspec.field(default_factory=list)
     latest: list[Transaction] = msgspec.field(default_factory=list)
-    held: dict[str, Held] = msgspec.field(default_factory=dict)
+    """The transactions that do not yet fill a page."""
+    held: dict[str, TrackedTransaction] = msgspec.field(default_factory=dict)
+    """The tracked transactions, by key."""
 
 
 _decode_page = msgspec.msgpack.Decoder(list[Transaction]).decode
 
 
-class Ledger(Processor[_State]):
+class TransactionLedger(Processor[_State]):
     NAME = "book_ledger"
 
     def __init__(self, market: Market) -> None:
@@ -94,12 +98,12 @@ class Ledger(Processor[_State]):
     def record(self, *executions: Execution) -> None:
         self.state.latest.append(executions)
         if len(self.state.latest) >= _PAGE_TRANSACTIONS:
-            self._seal()
+            self._compress_latest()
 
-    def find(self, event: BookUnwind | BookReviewRequest) -> Held | str:
-        """The transaction that an event names, or else why there is none.
+    def find(self, event: BookUnwind | BookReviewRequest) -> TrackedTransaction | str:
+        """The transaction that an event names, or else the reason why there is none.
 
-        Ids come round again each day, so it is sought on the latest day that has any.
+        Order ids recur from day to day, so only the latest day with a match is considered.
         """
         order_id, contra_id = event.order_id, event.contra_order_id
         known = {each[0].id: each for each in self._search(0, END_OF_TIME, order_id)}
@@ -121,19 +125,19 @@ class Ledger(Processor[_State]):
     def between(self, start: Time, end: Time, order_id: str | None) -> list[Transaction]:
         return list(self._search(start, end, order_id))
 
-    def hold(self, transaction: Transaction, time: Time) -> Held:
-        """Keep a transaction at hand, beyond the life of its page."""
+    def hold(self, transaction: Transaction, time: Time) -> TrackedTransaction:
+        """Starts or goes on tracking a transaction, which keeps it after its page is dropped."""
         first = transaction[0]
-        fresh = Held(transaction, Terms(first.price, first.size), time)
+        fresh = TrackedTransaction(transaction, Terms(first.price, first.size), time)
         held = self.state.held.setdefault(fresh.key, fresh)
         held.last_used = time
         return held
 
-    def held(self, key: str, time: Time) -> Held:
+    def held(self, key: str, time: Time) -> TrackedTransaction:
         return self.hold(self.state.held[key].executions, time)
 
-    def amend(self, held: Held, terms: Terms, rule: str) -> None:
-        """Issue the transaction's executions again on new terms. An unwinding is final."""
+    def amend(self, held: TrackedTransaction, terms: Terms, rule: str) -> None:
+        """Issues the transaction's executions again on new terms, unless it has been unwound."""
         if held.unwound or terms == held.terms:
             return
         original = held.original
@@ -155,7 +159,7 @@ class Ledger(Processor[_State]):
         )
 
     def _search(self, start: Time, end: Time, order_id: str | None) -> Iterator[Transaction]:
-        """In order of time, and as first issued."""
+        """Yields the period's transactions in order of time, on their original terms."""
         wanted = b"" if order_id is None else msgspec.msgpack.encode(order_id)
         pages = (page for page in self.state.pages if page.start <= end and start <= page.end)
         unpacked = (zlib.decompress(page.packed) for page in pages)
@@ -164,22 +168,22 @@ class Ledger(Processor[_State]):
                 if start <= each[0].time <= end and (not order_id or _is_between(each, order_id)):
                     yield each
 
-    def _seal(self) -> None:
+    def _compress_latest(self) -> None:
         pages, latest = self.state.pages, self.state.latest
         packed = zlib.compress(msgspec.msgpack.encode(latest), 1)
         pages.append(_Page(latest[0][0].time, latest[-1][0].time, packed))
         latest.clear()
-        most = -(-self.rules.remembered_matches // _PAGE_TRANSACTIONS)
-        del pages[: max(len(pages) - most, 0)]
+        max_pages = math.ceil(self.rules.remembered_matches / _PAGE_TRANSACTIONS)
+        del pages[: max(len(pages) - max_pages, 0)]
 
     def _on_new_day(self) -> None:
         state, session = self.state, self.market.session
         if state.latest:
-            self._seal()
+            self._compress_latest()
         state.pages = [
             page for page in state.pages if next_trading_day(date_of(page.end)) >= session.day
         ]
-        # What is still on a page stays, or a search would bring back its first terms.
+        # A transaction stays tracked while it is on a page, or a search would find its old terms.
         oldest_page = state.pages[0].start if state.pages else END_OF_TIME
         state.held = {
             key: held
@@ -188,5 +192,5 @@ class Ledger(Processor[_State]):
         }
 
     def is_recent(self, last_used: Time) -> bool:
-        """Whether a review or an unwinding last touched then is still kept."""
+        """Whether a review or an unwinding whose last step was at that time is still remembered."""
         return last_used + self.rules.remembered_for >= self.market.session.start

@@ -4,20 +4,20 @@ import msgspec
 
 from processors.market import Market, Processor
 from processors.rules.book.clocks import malfunction_deadline
-from processors.rules.book.ledger import Ledger
-from processors.rules.book.reviews import Reviews, why_no_terms
+from processors.rules.book.ledger import TransactionLedger
+from processors.rules.book.reviews import BookReviews, why_no_terms
 from schemas.events.book import BookMalfunction
 from schemas.times import format_time
 
 
 class _Stateless(msgspec.Struct):
-    """An action is kept as a review, since it is appealed like one."""
+    """There is no state here: an action is kept as a review, since it is appealed like one."""
 
 
 class Malfunctions(Processor[_Stateless]):
     NAME = "book_malfunctions"
 
-    def __init__(self, market: Market, ledger: Ledger, reviews: Reviews) -> None:
+    def __init__(self, market: Market, ledger: TransactionLedger, reviews: BookReviews) -> None:
         super().__init__(market, _Stateless())
         self.rules = market.rules.book.reviews
         self.ledger, self.reviews = ledger, reviews
@@ -27,7 +27,8 @@ class Malfunctions(Processor[_Stateless]):
         rules, reviews = self.rules, self.reviews
         during = self.ledger.between(action.start_time, action.end_time, action.order_id)
         during = [each for each in during if each[0].symbol == action.symbol]
-        # The ledger may have dropped what is past its deadline; the period still dates it.
+        # The ledger may have dropped transactions that are past their deadline. The end of the
+        # period then stands in for their time.
         first_deadline = malfunction_deadline(
             during[0][0].time if during else action.end_time, rules
         )

@@ -15,6 +15,8 @@ _GRACE_ENDS = "book.market_maker_grace"
 
 
 class _Lapse(msgspec.Struct):
+    """A period in which a market maker lacks a bid or an offer. Its grace ends at `due`."""
+
     since: Time
     due: Time
     reported: bool = False
@@ -22,6 +24,7 @@ class _Lapse(msgspec.Struct):
 
 class _State(msgspec.Struct):
     registered: dict[str, _Lapse | None] = msgspec.field(default_factory=dict)
+    """Each registered member, with its current lapse if it has one."""
 
 
 class MarketMakers(Processor[_State]):
@@ -31,8 +34,8 @@ class MarketMakers(Processor[_State]):
         super().__init__(market, _State())
         self.rules = market.rules.book.market_makers
         self.hours, self.book = hours, book
-        hours.on_change.append(self._review_all)
-        book.on_presence.append(self._review)
+        hours.on_change.append(self._check_all_members)
+        book.on_presence.append(self._check_member)
         market.subscriptions.on(MarketMakerRegistration, self._on_registration)
         market.subscriptions.timers[_GRACE_ENDS] = self._on_grace_end
         market.subscriptions.new_day.append(self._on_new_day)
@@ -46,17 +49,17 @@ class MarketMakers(Processor[_State]):
             self.report.unmatched(registration, member, "the book does not trade options")
         elif registration.state == "registered":
             self.state.registered.setdefault(member)
-            self._review(member, registration.time)
+            self._check_member(member, registration.time)
         elif member in self.state.registered:
             del self.state.registered[member]
         else:
             self.report.unmatched(registration, member, "the member is not registered")
 
-    def _review_all(self, time: Time) -> None:
+    def _check_all_members(self, time: Time) -> None:
         for member in self.state.registered:
-            self._review(member, time)
+            self._check_member(member, time)
 
-    def _review(self, member: str, time: Time) -> None:
+    def _check_member(self, member: str, time: Time) -> None:
         registered = self.state.registered
         if member not in registered:
             return

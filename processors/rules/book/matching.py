@@ -8,9 +8,9 @@ from processors.market import Market, Processor
 from processors.market.board import Nbbo
 from processors.rules.book.citation import rule
 from processors.rules.book.crosses import QUOTE_NAMES, best_away, why_not_cross
-from processors.rules.book.hours import Hours, Refusal
+from processors.rules.book.hours import BookRefusal, Hours
 from processors.rules.book.ladder import Resting
-from processors.rules.book.ledger import Ledger
+from processors.rules.book.ledger import TransactionLedger
 from processors.rules.book.order_ids import OrderIds
 from processors.rules.book.resting import RestingOrders
 from schemas.events.book import BookOrder, BookSide
@@ -21,24 +21,27 @@ from schemas.times import Time
 _OPPOSITE: dict[BookSide, BookSide] = {"buy": "sell", "sell": "buy"}
 _CROSSES = ("cross", "cross_with_size")
 _NO_OTHER_MARKETS = Nbbo(0, 0)
-_IMMEDIATE: dict[str | None, Refusal] = {
-    "ioc": Refusal("2(b)(1)", "it could not be executed immediately"),
-    "fok": Refusal("2(b)(2)", "it could not be executed in full"),
-    "its": Refusal("4(c)(3)", "no more was available at its price within the NBBO"),
+_NEVER_RESTS: dict[str | None, BookRefusal] = {
+    "ioc": BookRefusal("2(b)(1)", "it could not be executed immediately"),
+    "fok": BookRefusal("2(b)(2)", "it could not be executed in full"),
+    "its": BookRefusal("4(c)(3)", "no more was available at its price within the NBBO"),
 }
+"""The instructions under which an order's remainder is cancelled, and the reason for each."""
 
 
 class _State(msgspec.Struct):
     ids: OrderIds = msgspec.field(default_factory=OrderIds)
     last_duplicate: Time = 0
     duplicates: int = 0
-    """At that instant. They share an id and a time, so their results differ by this count."""
+    """The duplicates at the time `last_duplicate`. The count gives each one's result its own id."""
 
 
 class Matching(Processor[_State]):
     NAME = "book_matching"
 
-    def __init__(self, market: Market, hours: Hours, book: RestingOrders, ledger: Ledger) -> None:
+    def __init__(
+        self, market: Market, hours: Hours, book: RestingOrders, ledger: TransactionLedger
+    ) -> None:
         super().__init__(market, _State())
         self.rules = market.rules.book
         self.hours, self.book, self.ledger = hours, book, ledger
@@ -53,28 +56,28 @@ class Matching(Processor[_State]):
         elif self._is_duplicate(order):
             self._reject_duplicate(order)
         elif refusal:
-            self._status(order, "rejected", order.size, refusal)
+            self._report_status(order, "rejected", order.size, refusal)
         else:
             assert order.limit is not None
             if order.side and order.instruction not in _CROSSES:
-                self._work(order, order.side, order.limit)
+                self._match_or_rest(order, order.side, order.limit)
             else:
                 self._cross(order, order.limit)
 
-    def _why_ineligible(self, order: BookOrder) -> Refusal | None:
+    def _why_ineligible(self, order: BookOrder) -> BookRefusal | None:
         round_lot = self.market.instrument.round_lot
         if order.symbol != self.market.underlying:
-            return Refusal("1", "the book does not trade options")
+            return BookRefusal("1", "the book does not trade options")
         if not order.size or order.size % round_lot:
-            return Refusal("2(a)", f"it is not in round lots of {round_lot:,}")
+            return BookRefusal("2(a)", f"it is not in round lots of {round_lot:,}")
         if not order.limit:
-            return Refusal("2(a)", "it has no limit")
+            return BookRefusal("2(a)", "it has no limit")
         if not order.side and order.instruction not in _CROSSES:
-            return Refusal("2(a)", "it has no side and is not a cross")
+            return BookRefusal("2(a)", "it has no side and is not a cross")
         return self.hours.why_shut(order.time)
 
     def _overflows(self, order: BookOrder) -> bool:
-        """Whether it would rest in a full book. One that trades first makes room for its rest."""
+        """Whether the order would rest in a full book. An order that trades first makes room."""
         if len(self.book) < self.market.rules.limits.open_orders or order.instruction:
             return False
         assert order.side is not None
@@ -88,27 +91,27 @@ class Matching(Processor[_State]):
         return _NO_OTHER_MARKETS
 
     def _cross(self, order: BookOrder, price: Price) -> None:
-        """Rule 4(d)."""
+        """Rule 4(d): executes a cross, or cancels it."""
         away, least = self._other_markets(order), self.rules.cross_with_size_shares
         if refusal := why_not_cross(order, price, self.book.ladders, away, least):
-            self._status(order, "cancelled", order.size, refusal)
+            self._report_status(order, "cancelled", order.size, refusal)
             return
         terms = self._terms(order, price, order.size, "4(d)", order.id, away)
         member = order.member or ""
         self.ledger.record(self._execute(order.id, "", "cross", member, terms))
 
-    def _work(self, order: BookOrder, side: BookSide, limit: Price) -> None:
-        """Rule 4(c)."""
+    def _match_or_rest(self, order: BookOrder, side: BookSide, limit: Price) -> None:
+        """Rule 4(c): matches an incoming order, and then books or cancels its remainder."""
         away, contra_side = self._other_markets(order), _OPPOSITE[side]
         best = self.book.ladders[contra_side].best
         if order.instruction == "its" and not (best and best.price == limit):
             reason = f"it is not priced at the book's best {QUOTE_NAMES[contra_side]}"
-            self._status(order, "cancelled", order.size, Refusal("4(c)(3)", reason))
+            self._report_status(order, "cancelled", order.size, BookRefusal("4(c)(3)", reason))
             return
-        if left := self._sweep(order, side, limit, away):
-            refusal = _IMMEDIATE.get(order.instruction) or self._why_not_rest(side, limit, away)
+        if left := self._match_against_book(order, side, limit, away):
+            refusal = _NEVER_RESTS.get(order.instruction) or self._why_not_rest(side, limit, away)
             if refusal:
-                self._status(order, "cancelled", left, refusal)
+                self._report_status(order, "cancelled", left, refusal)
             else:
                 resting = Resting(
                     order.id, side, limit, left, order.member or "", order.proprietary
@@ -116,8 +119,10 @@ class Matching(Processor[_State]):
                 self.book.add(resting, self.hours.close)
         self.book.publish(order.time)
 
-    def _sweep(self, order: BookOrder, side: BookSide, limit: Price, away: Nbbo) -> int:
-        """Match in order of ranking, within the other markets' prices. Returns what is left."""
+    def _match_against_book(
+        self, order: BookOrder, side: BookSide, limit: Price, away: Nbbo
+    ) -> int:
+        """Matches by price and time, within the other markets' prices. Returns the shares left."""
         contra, left = self.book.ladders[_OPPOSITE[side]], order.size
         elsewhere = best_away(away, _OPPOSITE[side])
         reach = elsewhere if contra.is_ahead(elsewhere, limit) else limit
@@ -133,7 +138,7 @@ class Matching(Processor[_State]):
             left -= self._match(order, side, contra.best.first, left, away)
         return left
 
-    def _why_not_rest(self, side: BookSide, limit: Price, away: Nbbo) -> Refusal | None:
+    def _why_not_rest(self, side: BookSide, limit: Price, away: Nbbo) -> BookRefusal | None:
         contra_side = _OPPOSITE[side]
         contra = self.book.ladders[contra_side]
         if contra.reaches(price := best_away(away, contra_side), limit):
@@ -143,7 +148,7 @@ class Matching(Processor[_State]):
         else:
             return None
         verb, name = "lock" if price == limit else "cross", QUOTE_NAMES[contra_side]
-        return Refusal("2(d)", f"it would {verb} {whose} {name} of {dollars(price)}")
+        return BookRefusal("2(d)", f"it would {verb} {whose} {name} of {dollars(price)}")
 
     def _match(
         self, order: BookOrder, side: BookSide, resting: Resting, left: int, away: Nbbo
@@ -227,15 +232,15 @@ class Matching(Processor[_State]):
         state = self.state
         state.duplicates = state.duplicates + 1 if state.last_duplicate == order.time else 1
         state.last_duplicate = order.time
-        refusal = Refusal("2(a)", "an earlier order of this day has its id")
-        self._status(order, "rejected", order.size, refusal, f"\0{state.duplicates}")
+        refusal = BookRefusal("2(a)", "an earlier order of this day has its id")
+        self._report_status(order, "rejected", order.size, refusal, f"\0{state.duplicates}")
 
-    def _status(
+    def _report_status(
         self,
         order: BookOrder,
         status: Literal["rejected", "cancelled"],
         size: int,
-        refusal: Refusal,
+        refusal: BookRefusal,
         key_suffix: str = "",
     ) -> None:
         figures = {"venue": self.rules.venue}

@@ -17,7 +17,7 @@ class OrderIds(msgspec.Struct):
     shards: dict[int, RecentIds] = msgspec.field(default_factory=dict)
 
     def add(self, order_id: str) -> bool:
-        """Remember an id. False if it was there already."""
+        """Remembers an id, and returns whether it is new."""
         index = crc32(order_id.encode()) % _SHARDS
         if index not in self.shards:
             self.shards[index] = RecentIds(_SHARD_BYTES)

@@ -21,8 +21,9 @@ _CLOSE = "book.close"
 
 class _State(msgspec.Struct):
     orders: dict[str, Resting] = msgspec.field(default_factory=dict)
-    """In order of receipt, from which the ladders are rebuilt."""
+    """The resting orders by id, in order of receipt. The ladders are rebuilt from them."""
     displayed: tuple[Price, int, Price, int] = (0, 0, 0, 0)
+    """The bid, its size, the offer and its size, as last published."""
     changes: int = 0
     close_is_set: bool = False
 
@@ -35,8 +36,8 @@ class RestingOrders(Processor[_State]):
     def __init__(self, market: Market) -> None:
         super().__init__(market, _State())
         self.on_presence: list[Callable[[str, Time], None]] = []
-        """Called with a member who has come to, or left, one side of the book."""
-        self._presence: dict[tuple[str, BookSide], int] = {}
+        """Called with a member who has placed a first order on one side, or lost the last one."""
+        self._order_counts: dict[tuple[str, BookSide], int] = {}
         self._changed_levels: dict[tuple[BookSide, Price], Level] = {}
         self._changed_members: dict[str, None] = {}
         market.subscriptions.order_cancels.append(self._on_cancel)
@@ -60,7 +61,7 @@ class RestingOrders(Processor[_State]):
         return order_id in self.state.orders
 
     def missing_sides(self, member: str) -> list[BookSide]:
-        return [side for side in SIDES if (member, side) not in self._presence]
+        return [side for side in SIDES if (member, side) not in self._order_counts]
 
     def add(self, order: Resting, close: Time) -> None:
         self.state.orders[order.id] = order
@@ -106,10 +107,10 @@ class RestingOrders(Processor[_State]):
         if not order.member or not (order.proprietary or agency_counts):
             return
         key = (order.member, order.side)
-        before = self._presence.pop(key, 0)
+        before = self._order_counts.pop(key, 0)
         if after := before + change:
-            self._presence[key] = after
-        if not (before and after):
+            self._order_counts[key] = after
+        if before == 0 or after == 0:
             self._changed_members[order.member] = None
 
     def _on_cancel(self, cancel: OrderCancel) -> bool:

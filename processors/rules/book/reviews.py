@@ -1,4 +1,4 @@
-"""Reviews of clearly erroneous transactions, and appeals: Rule 7(b) to (d)."""
+"""BookReviews of clearly erroneous transactions, and appeals: Rule 7(b) to (d)."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,12 @@ import msgspec
 from processors.market import Market, Processor
 from processors.rules.book.citation import rule
 from processors.rules.book.clocks import appeal_deadline
-from processors.rules.book.ledger import Held, Ledger, Terms, transaction_figures
+from processors.rules.book.ledger import (
+    Terms,
+    TrackedTransaction,
+    TransactionLedger,
+    transaction_figures,
+)
 from schemas.events.book import (
     BookMalfunction,
     BookReviewDecision,
@@ -22,29 +27,31 @@ from schemas.prices import dollars
 from schemas.times import Time, format_time
 
 _DEADLINE = "book.review_deadline"
-_ABOVE: dict[Forum, Forum] = {"officer": "subcommittee", "subcommittee": "committee"}
+_APPEALS_TO: dict[Forum, Forum] = {"officer": "subcommittee", "subcommittee": "committee"}
 _NAMES = {"officer": "An officer", "subcommittee": "The subcommittee", "committee": "The committee"}
 
 
 class Review(msgspec.Struct):
     ruling: Ruling
     transactions: list[str]
-    """Keys in the ledger."""
+    """The ledger's keys of the transactions under review."""
     last_step: Time
     before: Forum | None = "officer"
-    """Who is to decide. None between a decision and its appeal, and at the end."""
+    """The forum that must decide next. It is None while a decision awaits appeal, and at the
+    end."""
     appeal_to: Forum | None = None
     appeal_by: Time | None = None
     notified: list[Party] = msgspec.field(default_factory=list)
     documents_due: dict[Party, Time] = msgspec.field(default_factory=dict)
     undo: dict[str, Terms] = msgspec.field(default_factory=dict)
-    """The terms from before this review changed them."""
+    """Each transaction's terms before this review changed them."""
     missed: int = 0
+    """The number of missed deadlines, which gives each one's alert its own id."""
 
 
 class _State(msgspec.Struct):
     reviews: dict[str, Review] = msgspec.field(default_factory=dict)
-    """By id. An id used again names the later review."""
+    """The reviews by id. An id that is used again names the later review."""
 
 
 def why_no_terms(decision: BookReviewDecision | BookMalfunction) -> str | None:
@@ -55,10 +62,10 @@ def why_no_terms(decision: BookReviewDecision | BookMalfunction) -> str | None:
     return None
 
 
-class Reviews(Processor[_State]):
+class BookReviews(Processor[_State]):
     NAME = "book_reviews"
 
-    def __init__(self, market: Market, ledger: Ledger) -> None:
+    def __init__(self, market: Market, ledger: TransactionLedger) -> None:
         super().__init__(market, _State())
         self.rules = market.rules.book.reviews
         self.ledger = ledger
@@ -91,7 +98,7 @@ class Reviews(Processor[_State]):
         self,
         event: BookReviewRequest | BookMalfunction,
         paragraph: str,
-        transactions: Sequence[Held],
+        transactions: Sequence[TrackedTransaction],
         **fields: Any,
     ) -> Review:
         """Issue the ruling that every later step of the review revises."""
@@ -115,7 +122,7 @@ class Reviews(Processor[_State]):
         if step.step == "appeal":
             problem = self._appeal(review, step)
         elif step.step == "documents":
-            # They may come before the notice, which then starts no clock.
+            # Documents may come before the notice, and the notice then starts no clock.
             if party not in review.notified:
                 review.notified.append(party)
             review.documents_due.pop(party, None)
@@ -129,7 +136,7 @@ class Reviews(Processor[_State]):
             problem = f"the {party} has no documents due before then"
         else:
             review.documents_due[party] = step.until
-            self._watch(review, step.until)
+            self._set_deadline_timer(review, step.until)
         if problem:
             self.report.unmatched(step, step.review_id, problem)
 
@@ -137,10 +144,13 @@ class Reviews(Processor[_State]):
         if party not in review.notified:
             review.notified.append(party)
             review.documents_due[party] = time + self.rules.documents_window
-            self._watch(review, review.documents_due[party])
+            self._set_deadline_timer(review, review.documents_due[party])
 
     def _appeal(self, review: Review, appeal: BookReviewStep) -> str | None:
-        """An appeal is no stay, so the transaction keeps the terms last decided."""
+        """Sends the review to the next forum, or returns why there is nothing to appeal.
+
+        An appeal does not stay the decision, so the transaction keeps the terms last decided.
+        """
         if review.appeal_to is None or review.appeal_by is None:
             return "the review has no decision that is open to appeal"
         if appeal.time > review.appeal_by:
@@ -186,13 +196,13 @@ class Reviews(Processor[_State]):
                     new_price = terms.price
             self.ledger.amend(held, terms, rule(paragraph))
         review.documents_due.clear()
-        review.before, review.appeal_to = None, _ABOVE.get(forum)
+        review.before, review.appeal_to = None, _APPEALS_TO.get(forum)
         review.appeal_by = appeal_deadline(decision.time, forum, self.rules)
         figures = review.ruling.figures | {"decided_by": forum}
         figures.pop("appeal_deadline", None)
         if review.appeal_by is not None:
             figures["appeal_deadline"] = format_time(review.appeal_by)
-            self._watch(review, review.appeal_by)
+            self._set_deadline_timer(review, review.appeal_by)
         changes: dict[str, Any] = {"reason": f"{_NAMES[forum]} {_describe(decision)}."}
         if decision.decision != "affirm":
             outcome = {"stand": "stand", "void": "bust", "modify": "adjust"}[decision.decision]
@@ -209,33 +219,36 @@ class Reviews(Processor[_State]):
         if review is None or review.ruling.symbol != event.symbol:
             self.report.unmatched(event, event.review_id, "no review has this id")
             return None
-        self._pass_deadlines(review, event.time - 1)
+        self._expire_deadlines(review, event.time - 1)
         review.last_step = event.time
         for key in review.transactions:
             self.ledger.held(key, event.time)
         return review
 
-    def _watch(self, review: Review, deadline: Time) -> None:
-        """A deadline on another day gets its timer then, so that the day's end does not pass it."""
+    def _set_deadline_timer(self, review: Review, deadline: Time) -> None:
+        """Sets a timer for a deadline of today. A later deadline gets its timer on its own day.
+
+        The end of the input fires every timer, and must not expire a deadline that is days away.
+        """
         if deadline < self.market.session.end:
             self.market.set_timer(deadline, _DEADLINE, review.ruling.ref)
 
     def _on_new_day(self) -> None:
         start = self.market.session.start
         for review_id, review in list(self.state.reviews.items()):
-            self._pass_deadlines(review, start - 1)
+            self._expire_deadlines(review, start - 1)
             if not self.ledger.is_recent(review.last_step):
                 del self.state.reviews[review_id]
                 continue
             for deadline in (*review.documents_due.values(), review.appeal_by):
                 if deadline is not None and deadline >= start:
-                    self._watch(review, deadline)
+                    self._set_deadline_timer(review, deadline)
 
     def _on_deadline(self, due: Time, review_id: str) -> None:
         if review := self.state.reviews.get(review_id):
-            self._pass_deadlines(review, due)
+            self._expire_deadlines(review, due)
 
-    def _pass_deadlines(self, review: Review, time: Time) -> None:
+    def _expire_deadlines(self, review: Review, time: Time) -> None:
         for party, due in list(review.documents_due.items()):
             if due <= time:
                 del review.documents_due[party]
@@ -255,7 +268,7 @@ class Reviews(Processor[_State]):
         found: str,
         severity: Severity | None = None,
     ) -> None:
-        """Report a missed deadline. `found` is the start of a sentence that ends with it."""
+        """Reports a missed deadline. The summary is `found`, followed by "the deadline of ..."."""
         ruling = review.ruling
         review.missed += 1
         self.report.issue(

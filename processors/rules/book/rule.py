@@ -4,20 +4,20 @@ from typing import Any
 
 from processors.market import Market, Processor
 from processors.rules.book.hours import Hours
-from processors.rules.book.ledger import Ledger
+from processors.rules.book.ledger import TransactionLedger
 from processors.rules.book.malfunctions import Malfunctions
 from processors.rules.book.market_makers import MarketMakers
 from processors.rules.book.matching import Matching
 from processors.rules.book.resting import RestingOrders
-from processors.rules.book.reviews import Reviews
+from processors.rules.book.reviews import BookReviews
 from processors.rules.book.unwinds import Unwinds
 
 
 def processors(market: Market) -> list[Processor[Any]]:
     if not market.rules.book.enabled:
         return []
-    hours, book, ledger = Hours(market), RestingOrders(market), Ledger(market)
-    reviews = Reviews(market, ledger)
+    hours, book, ledger = Hours(market), RestingOrders(market), TransactionLedger(market)
+    reviews = BookReviews(market, ledger)
     return [
         hours,
         book,

@@ -4,7 +4,7 @@ import msgspec
 
 from processors.market import Market, Processor
 from processors.rules.book.citation import rule
-from processors.rules.book.ledger import Held, Ledger, transaction_figures
+from processors.rules.book.ledger import TrackedTransaction, TransactionLedger, transaction_figures
 from schemas.events.book import BookUnwind
 from schemas.outputs.results import Ruling
 from schemas.times import Time
@@ -20,13 +20,13 @@ class _Pending(msgspec.Struct):
 
 class _State(msgspec.Struct):
     pending: dict[str, _Pending] = msgspec.field(default_factory=dict)
-    """By the transaction's key."""
+    """The unwindings that still need someone's consent, by the transaction's key."""
 
 
 class Unwinds(Processor[_State]):
     NAME = "book_unwinds"
 
-    def __init__(self, market: Market, ledger: Ledger) -> None:
+    def __init__(self, market: Market, ledger: TransactionLedger) -> None:
         super().__init__(market, _State())
         self.ledger = ledger
         market.subscriptions.on(BookUnwind, self._on_unwind)
@@ -68,7 +68,7 @@ class Unwinds(Processor[_State]):
             self.ledger.amend(held, msgspec.structs.replace(held.terms, void=True), rule("5"))
             held.unwound = True
 
-    def _open(self, step: BookUnwind, held: Held, verdict: dict[str, str]) -> Ruling:
+    def _open(self, step: BookUnwind, held: TrackedTransaction, verdict: dict[str, str]) -> Ruling:
         held.unwind_attempts += 1
         return self.report.issue(
             Ruling,

@@ -17,9 +17,10 @@ _CLOSING_QUOTE = "odd_lot_closing_quote"
 
 class BasisState(msgspec.Struct):
     close_is_timed: bool = False
+    """Whether the timer that records the closing quote has been set."""
     closing_quote: Quote | None = None
     last_close: Time = 0
-    """Of the latest trading day. Day orders received before it have lapsed."""
+    """The close of the latest trading day. Day orders received before it have lapsed."""
 
 
 class BasisOrders(Processor[BasisState]):
@@ -30,12 +31,12 @@ class BasisOrders(Processor[BasisState]):
         self.system = system
         self.ledger = system.ledger
         self.rules = market.rules.odd_lots.basis
-        self.ledger.on_accepted.append(self._time_close)
+        self.ledger.on_accepted.append(self._set_close_timer)
         market.subscriptions.on(BasisPrice, self._on_basis_price)
         market.subscriptions.new_day.append(self._on_new_day)
         market.subscriptions.timers[_CLOSING_QUOTE] = self._on_close
 
-    def _time_close(self, order: Order) -> None:
+    def _set_close_timer(self, order: Order) -> None:
         close = self.market.session.close
         if order.stage == "basis" and order.received <= close and not self.state.close_is_timed:
             self.state.close_is_timed = True
@@ -52,15 +53,16 @@ class BasisOrders(Processor[BasisState]):
         self.state.closing_quote = None
         for order in list(self.ledger.waiting("basis")):
             if order.good_till_cancel or order.received >= self.state.last_close:
-                self._time_close(order)
-            else:  # already reported as the specialist's, so it gets no second status
+                self._set_close_timer(order)
+            else:
+                # The order was reported as `manual` on receipt, so it gets no second status.
                 self.ledger.remove(order)
 
     def _on_basis_price(self, basis: BasisPrice) -> None:
         if basis.symbol != self.market.underlying:
             return self.report.unmatched(basis, basis.id, "options have no odd lots")
-        if faults := self._faults(basis):
-            return self._refuse(basis, faults)
+        if reasons := self._why_invalid(basis):
+            return self._alert(basis, reasons)
         cutoff = self.market.session.close - self.rules.before_close
         figures: dict[str, str | int] = {
             "basis_price": format_price(basis.price),
@@ -73,33 +75,33 @@ class BasisOrders(Processor[BasisState]):
                 fills.append(Fill(order, price, "basis", "(h)", figures))
         return self.ledger.execute(basis.time, fills, basis.id)
 
-    def _faults(self, basis: BasisPrice) -> list[str]:
+    def _why_invalid(self, basis: BasisPrice) -> list[str]:
         market, rules = self.market, self.rules
-        faults = []
+        reasons = []
         if not basis.price:
-            faults.append("its price is 0")
+            reasons.append("its price is 0")
         if market.instrument.round_lot != rules.round_lot:
-            faults.append(f"the unit of trading is not {rules.round_lot:,} shares")
+            reasons.append(f"the unit of trading is not {rules.round_lot:,} shares")
         if self.system.state.tape.last_price:
-            faults.append("there was a round-lot sale in the session")
+            reasons.append("there was a round-lot sale in the session")
         quote = self.state.closing_quote
         if basis.time == market.session.close:
             quote = exchange_quote(market)
         if basis.time < market.session.close:
-            faults.append("the market has not closed")
+            reasons.append("the market has not closed")
         elif not any(o.received <= market.session.close for o in self.ledger.waiting("basis")):
-            faults.append("no order On Basis was held at the close")
+            reasons.append("no order On Basis was held at the close")
         elif not (quote and quote.bid and quote.ask):
-            faults.append("there was no firm closing bid and offer")
+            reasons.append("there was no firm closing bid and offer")
         elif (spread := quote.ask - quote.bid) < rules.min_spread:
-            faults.append(
+            reasons.append(
                 f"the closing spread of {dollars(spread)} is under {dollars(rules.min_spread)}"
             )
         if not basis.approved_by:
-            faults.append("no Floor Official approved it")
-        return faults
+            reasons.append("no Floor Official approved it")
+        return reasons
 
-    def _refuse(self, basis: BasisPrice, faults: list[str]) -> None:
+    def _alert(self, basis: BasisPrice, reasons: list[str]) -> None:
         self.report.issue(
             Alert,
             f"invalid_basis_price\0{basis.id}",
@@ -109,7 +111,7 @@ class BasisOrders(Processor[BasisState]):
             ref=basis.id,
             kind="invalid_basis_price",
             severity=self.rules.severity,
-            summary=f"The Basis Price of {dollars(basis.price)} fills nothing: {faults[0]}.",
-            working=tuple(f"{fault[0].upper()}{fault[1:]}." for fault in faults),
+            summary=f"The Basis Price of {dollars(basis.price)} fills nothing: {reasons[0]}.",
+            working=tuple(f"{reason[0].upper()}{reason[1:]}." for reason in reasons),
             figures={"venue": self.ledger.venue, "price": format_price(basis.price)},
         )

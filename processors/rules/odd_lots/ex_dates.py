@@ -1,9 +1,12 @@
-"""Paragraph .40: open orders on an ex-date, by Rule 118 (unverified)."""
+"""Paragraph .40: how open orders change on an ex-date.
+
+The paragraph refers to Rule 118, and this reading of that rule is unverified.
+"""
 
 import msgspec
 
 from processors.market import Market, Processor
-from processors.rules.odd_lots.ledger import Ledger
+from processors.rules.odd_lots.ledger import OddLotLedger
 from processors.rules.odd_lots.orders import Order
 from schemas.events.odd_lots import ExDate
 from schemas.outputs.odd_lots import OrderReduction
@@ -13,12 +16,13 @@ from schemas.times import Time
 
 class ExDateState(msgspec.Struct):
     tomorrow: list[ExDate] = msgspec.field(default_factory=list)
+    """The ex-dates that were announced after the close, and take effect on the next day."""
 
 
 class ExDates(Processor[ExDateState]):
     NAME = "odd_lot_ex_dates"
 
-    def __init__(self, market: Market, ledger: Ledger) -> None:
+    def __init__(self, market: Market, ledger: OddLotLedger) -> None:
         super().__init__(market, ExDateState())
         self.ledger = ledger
         market.subscriptions.on(ExDate, self._on_ex_date)
@@ -64,15 +68,17 @@ class ExDates(Processor[ExDateState]):
 
 
 def _is_reduced(order: Order) -> bool:
-    """Open limited orders to buy, and open stop orders to sell."""
+    """Whether an ex-date reduces the order, as it does limit orders to buy and stops to sell."""
     if order.side == "buy":
         return order.limit is not None and not order.awaits_election
     return order.awaits_election
 
 
 def _reduced(price: Price, ex: ExDate, step: Price) -> Price:
+    """The price less the dividend, and then divided by any split. Both round the price down."""
     dividend = ex.dividend or 0
-    price -= dividend + -dividend % step
+    rounded_up = dividend + (-dividend) % step
+    price -= rounded_up
     if ex.new_shares > ex.old_shares:
         price = price * ex.old_shares // (ex.new_shares * step) * step
     return max(price, 0)

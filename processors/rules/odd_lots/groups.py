@@ -15,7 +15,7 @@ class Entry(NamedTuple):
 
 
 class Group:
-    """In order of receipt."""
+    """Some orders, by number and in order of receipt, and the total of their shares."""
 
     def __init__(self) -> None:
         self.entries: OrderedDict[int, Entry] = OrderedDict()
@@ -34,6 +34,7 @@ class Groups(dict[Hashable, Group]):
         return group
 
     def discard(self, key: Hashable, number: int) -> bool:
+        """Takes the order out of its group, and returns whether it was there."""
         group = self.get(key)
         if group is None or number not in group.entries:
             return False

@@ -11,22 +11,24 @@ MANUAL_HANDLING = {
 }
 
 
-class Refusal(NamedTuple):
+class OddLotRefusal(NamedTuple):
     paragraph: str
     reason: str
 
 
-def refusal(order: OddLotOrder, round_lot: int) -> Refusal | None:
+def refusal(order: OddLotOrder, round_lot: int) -> OddLotRefusal | None:
     if not order.size:
-        return Refusal("(a)", "it is for no shares")
+        return OddLotRefusal("(a)", "it is for no shares")
     if order.size >= round_lot and not order.part_round_lot:
-        return Refusal("(a)", f"it is not less than the unit of trading, {round_lot:,} shares")
+        return OddLotRefusal(
+            "(a)", f"it is not less than the unit of trading, {round_lot:,} shares"
+        )
     if not order.size % round_lot:
-        return Refusal(".50", "it is all round lots, with no odd part")
+        return OddLotRefusal(".50", "it is all round lots, with no odd part")
     if not (order.account_type or "").strip():
-        return Refusal("(a)", "it has no account type code")
+        return OddLotRefusal("(a)", "it has no account type code")
     if order.instruction == "discretionary":
-        return Refusal("(h)", "a discretionary order must not be accepted")
+        return OddLotRefusal("(h)", "a discretionary order must not be accepted")
     if order.instruction == "on_close" and order.side == "sell_short":
-        return Refusal("(h)", "a short sale on close must not be accepted")
+        return OddLotRefusal("(h)", "a short sale on close must not be accepted")
     return None

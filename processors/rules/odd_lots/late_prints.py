@@ -8,7 +8,7 @@ from typing import NamedTuple
 import msgspec
 
 from processors.market import Market, Processor
-from processors.rules.odd_lots.ledger import Ledger
+from processors.rules.odd_lots.ledger import OddLotLedger
 from processors.rules.odd_lots.orders import Fill, Order, Stage, rule
 from processors.rules.odd_lots.tape import NOT_TRANSACTIONS
 from schemas.events.odd_lots import UnprintedSale
@@ -20,20 +20,20 @@ from schemas.times import Time, format_clock, format_time
 _AWAITING_A_SALE: tuple[Stage, ...] = ("opening", "next_sale", "next_quote", "netting", "stop")
 
 
-class Filled(NamedTuple):
+class PastFill(NamedTuple):
     time: Time
     price: Price
     order: Order
 
 
 class RecentFills(msgspec.Struct):
-    fills: deque[Filled] = msgspec.field(default_factory=deque)
+    fills: deque[PastFill] = msgspec.field(default_factory=deque)
 
 
 class LatePrints(Processor[RecentFills]):
     NAME = "odd_lot_late_prints"
 
-    def __init__(self, market: Market, ledger: Ledger) -> None:
+    def __init__(self, market: Market, ledger: OddLotLedger) -> None:
         super().__init__(market, RecentFills())
         self.ledger = ledger
         self.rules = market.rules.odd_lots.late_prints
@@ -50,7 +50,7 @@ class LatePrints(Processor[RecentFills]):
         while recent and recent[0].time < time - self.rules.window:
             recent.popleft()
         recent.extend(
-            Filled(time, fill.price, fill.order)
+            PastFill(time, fill.price, fill.order)
             for fill in fills
             if fill.order.stage in _AWAITING_A_SALE or fill.cause == "timer"
         )
@@ -74,7 +74,7 @@ class LatePrints(Processor[RecentFills]):
             )
 
     def _filled_otherwise(self, price: Price, earliest: Time, latest: Time) -> Iterator[Order]:
-        """Latest first. A fill at the sale's own price stands either way."""
+        """The orders that filled at another price but could have taken this one, latest first."""
         for fill in takewhile(lambda fill: fill.time >= earliest, reversed(self.state.fills)):
             if fill.price != price and fill.order.received < latest and fill.order.accepts(price):
                 yield fill.order
@@ -94,15 +94,16 @@ class LatePrints(Processor[RecentFills]):
             return
         remembered = max(sale.time - self.rules.window, market.session.open)
         earliest, latest = max(sold_at or 0, remembered), sold_at or sale.time
-        most = market.rules.odd_lots.named_orders
-        filled = list(islice(self._filled_otherwise(sale.price, earliest, latest), most + 1))
-        still_open = list(islice(self._still_open(sale.price, latest), most + 1))
+        max_named = market.rules.odd_lots.named_orders
+        filled = list(islice(self._filled_otherwise(sale.price, earliest, latest), max_named + 1))
+        still_open = list(islice(self._still_open(sale.price, latest), max_named + 1))
         count = len(filled) + len(still_open)
         if not count:
             return
-        filled = filled[:most][::-1]
-        still_open = still_open[: most - len(filled)]
-        orders = f"more than {most:,}" if count > most else f"{count:,}"
+        filled = filled[:max_named][::-1]
+        still_open = still_open[: max_named - len(filled)]
+        orders = f"more than {max_named:,}" if count > max_named else f"{count:,}"
+        noun = "order" if orders == "1" else "orders"
         self.report.issue(
             Alert,
             f"{kind}\0{sale.id}",
@@ -113,9 +114,9 @@ class LatePrints(Processor[RecentFills]):
             kind=kind,
             severity=self.rules.severity,
             summary=f"{what}, {sale.size:,} shares at {dollars(sale.price)}, may have affected "
-            f"{orders} odd-lot order{'s' * (orders != '1')}.",
+            f"{orders} odd-lot {noun}.",
             working=(
-                f"Filled at another price since {format_clock(earliest)}: {len(filled):,} named.",
+                f"PastFill at another price since {format_clock(earliest)}: {len(filled):,} named.",
                 f"Open, and within reach of {dollars(sale.price)}: {len(still_open):,} named.",
                 "Each firm should be offered the choice of a report based on this sale.",
             ),
@@ -125,7 +126,7 @@ class LatePrints(Processor[RecentFills]):
                 "size": sale.size,
                 "orders": [order.id for order in (*filled, *still_open)],
                 "filled_orders": [order.id for order in filled],
-                "more_orders": count > most,
+                "more_orders": count > max_named,
                 "window_start": format_time(earliest),
                 "window_end": format_time(sale.time),
             },

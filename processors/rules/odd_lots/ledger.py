@@ -1,4 +1,4 @@
-"""The open orders: where each waits, and the result with which it leaves."""
+"""The open odd-lot orders: the queue in which each waits, and the result with which it leaves."""
 
 import heapq
 from collections.abc import Callable, Iterator, Sequence
@@ -15,20 +15,20 @@ from schemas.outputs.results import Execution, OrderStatus
 from schemas.prices import Price, format_price
 from schemas.times import Time, format_time
 
-Line = Stage | Literal["quote"]
-"""A with-or-without-sale order stands in line for a quote as well as for the netting."""
+QueueName = Stage | Literal["quote"]
+"""An order waits in the queue of its stage. One "with or without sale" also waits in `quote`."""
 
 by_rank = attrgetter("rank")
 
 
 class LedgerState(msgspec.Struct):
     orders: dict[int, Order] = msgspec.field(default_factory=dict)
-    """By number, in order of receipt."""
+    """The open orders by number, in order of receipt."""
     counter: int = 0
-    """The source of numbers and ranks."""
+    """The last number given out. Order numbers and ranks share this sequence."""
 
 
-class Ledger(Processor[LedgerState]):
+class OddLotLedger(Processor[LedgerState]):
     NAME = "odd_lot_orders"
 
     def __init__(self, market: Market) -> None:
@@ -44,14 +44,14 @@ class Ledger(Processor[LedgerState]):
         self.reindex()
 
     def reindex(self) -> None:
-        """Rebuild the queues, as is needed once an order's prices or stage change in place."""
-        self._lines: dict[Line, dict[OddLotSide, Queue]] = {}
+        """Rebuilds the queues. Call it after changing an order's prices or stage in place."""
+        self._queues: dict[QueueName, dict[OddLotSide, Queue]] = {}
         self._by_id: dict[str, list[Order]] = {}
         self.awaits_quote = False
         for order in self.state.orders.values():
             self._by_id.setdefault(order.id, []).append(order)
         for order in sorted(self.state.orders.values(), key=by_rank):
-            self._join(order)
+            self._enqueue(order)
         for listener in self.on_reindexed:
             listener()
 
@@ -68,13 +68,13 @@ class Ledger(Processor[LedgerState]):
         return order.number in self.state.orders
 
     def waiting(
-        self, line: Line, price: Price | None = None, sides: Sequence[OddLotSide] = SIDES
+        self, line: QueueName, price: Price | None = None, sides: Sequence[OddLotSide] = SIDES
     ) -> Iterator[Order]:
-        """In time priority, the orders whose limit allows `price` or whose stop it elects.
+        """The queue's orders whose limit allows `price` or whose stop it elects, in time priority.
 
-        The iterator is lazy: finish with it before changing any order.
+        The iterator is lazy, so finish with it before changing any order.
         """
-        queues = self._lines.get(line)
+        queues = self._queues.get(line)
         if queues is None:
             return iter(())
         found = [queues[side].reached_by(price) for side in sides if side in queues]
@@ -84,18 +84,18 @@ class Ledger(Processor[LedgerState]):
         self.state.orders[order.number] = order
         self._by_id.setdefault(order.id, []).append(order)
         order.rank = order.number
-        self._join(order)
+        self._enqueue(order)
         for listener in self.on_accepted:
             listener(order)
 
     def move(self, order: Order, stage: Stage) -> None:
-        """Send the order to the back of another line."""
-        self._leave(order)
+        """Sends the order to the back of that stage's queue."""
+        self._dequeue(order)
         order.stage, order.rank = stage, self.next_number()
-        self._join(order)
+        self._enqueue(order)
 
     def remove(self, order: Order) -> None:
-        self._leave(order)
+        self._dequeue(order)
         del self.state.orders[order.number]
         self._by_id[order.id].remove(order)
         if not self._by_id[order.id]:
@@ -104,7 +104,7 @@ class Ledger(Processor[LedgerState]):
             listener(order)
 
     def execute(self, time: Time, fills: Sequence[Fill], match_id: str = "") -> None:
-        """Fill each order whole, against the specialist."""
+        """Fills each order in full, with the specialist on the other side."""
         if not fills:
             return
         for order, price, cause, paragraph, figures in fills:
@@ -161,34 +161,34 @@ class Ledger(Processor[LedgerState]):
     def venue(self) -> str:
         return self.market.primary or ""
 
-    def _join(self, order: Order) -> None:
+    def _enqueue(self, order: Order) -> None:
         direction, bound = sign(order.side), order.limit
         if order.stage == "stop":
             direction, bound = -direction, order.stop
-        for line in _lines_of(order):
-            queues = self._lines.setdefault(line, {})
+        for name in _queues_of(order):
+            queues = self._queues.setdefault(name, {})
             if order.side not in queues:
                 queues[order.side] = Queue(direction)
             queues[order.side].append(order, bound)
-        self._note_quote_lines()
+        self._update_awaits_quote()
 
-    def _leave(self, order: Order) -> None:
-        for line in _lines_of(order):
-            queues = self._lines[line]
+    def _dequeue(self, order: Order) -> None:
+        for name in _queues_of(order):
+            queues = self._queues[name]
             queues[order.side].remove(order)
             if not queues[order.side]:
                 del queues[order.side]
                 if not queues:
-                    del self._lines[line]
-                    self._note_quote_lines()
+                    del self._queues[name]
+                    self._update_awaits_quote()
 
-    def _note_quote_lines(self) -> None:
-        self.awaits_quote = "quote" in self._lines or "next_quote" in self._lines
+    def _update_awaits_quote(self) -> None:
+        self.awaits_quote = "quote" in self._queues or "next_quote" in self._queues
         if self.awaits_quote:
             self.market.want_quote()
 
 
-def _lines_of(order: Order) -> tuple[Line, ...]:
+def _queues_of(order: Order) -> tuple[QueueName, ...]:
     if order.stage == "netting" and order.instruction == "with_or_without_sale" and order.limit:
         return ("netting", "quote")
     return (order.stage,)

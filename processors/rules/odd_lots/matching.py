@@ -1,7 +1,7 @@
 """Paragraphs (b) to (g) and .70: how sales, quotes and the timer fill orders."""
 
 from processors.market import Market
-from processors.rules.odd_lots.ledger import Ledger
+from processors.rules.odd_lots.ledger import OddLotLedger
 from processors.rules.odd_lots.netting import net
 from processors.rules.odd_lots.orders import LONG_SIDES, SIDES, Fill, Order, Stage
 from processors.rules.odd_lots.quotes import (
@@ -10,14 +10,15 @@ from processors.rules.odd_lots.quotes import (
     facing,
     meets_guidelines,
 )
-from processors.rules.odd_lots.tape import Tape
+from processors.rules.odd_lots.tape import RoundLotTape
 from schemas.events.tape import Trade
 from schemas.prices import format_price
 from schemas.times import Time
 
 TIMER = "odd_lot_timer"
 
-# These take a sale's price outside the netting, whatever its size.
+# Orders in these stages fill at the next sale, whatever its size, and take no part in the netting.
+# Each entry is a stage, and then the cause and the paragraph of its fills.
 _WITHOUT_VOLUME_LIMIT: tuple[tuple[Stage, str, str], ...] = (
     ("opening", "opening", "(b)(v)"),
     ("next_sale", "next_sale", ".70"),
@@ -26,13 +27,13 @@ _WITHOUT_VOLUME_LIMIT: tuple[tuple[Stage, str, str], ...] = (
 
 
 class Matcher:
-    def __init__(self, market: Market, ledger: Ledger) -> None:
+    def __init__(self, market: Market, ledger: OddLotLedger) -> None:
         self.market = market
         self.ledger = ledger
         self.rules = market.rules.odd_lots
 
-    def route(self, order: Order, time: Time, tape: Tape) -> Stage:
-        """What an order that starts to work at `time` waits for. This starts any timer."""
+    def route(self, order: Order, time: Time, tape: RoundLotTape) -> Stage:
+        """The stage of an order that starts to work at `time`. Also sets a market order's timer."""
         if order.awaits_election:
             return "stop"
         if order.instruction == "on_close":
@@ -49,14 +50,16 @@ class Matcher:
         self.market.set_timer(order.due, TIMER, str(order.number))
         return "netting"
 
-    def on_sale(self, sale: Trade, tape: Tape) -> None:
-        """Fill orders at a round-lot transaction, then elect stops, which fill from the next."""
+    def on_sale(self, sale: Trade, tape: RoundLotTape) -> None:
+        """Fills orders at a round-lot transaction, and then elects stops, which fill at a later
+        one."""
         waiting, price = self.ledger.waiting, sale.price
         fills = [
             Fill(order, price, cause, paragraph, {"print_size": sale.size})
             for stage, cause, paragraph in _WITHOUT_VOLUME_LIMIT
             for order in waiting(stage)
         ]
+        # A short sale may fill only on a plus or zero-plus tick.
         sellers = SIDES[1:] if tape.plus_tick else LONG_SIDES[1:]
         fills += net(waiting("netting", price, ["buy"]), waiting("netting", price, sellers), sale)
         self.ledger.execute(sale.time, fills, sale.id)
@@ -64,15 +67,18 @@ class Matcher:
             order.elected = True
             self.ledger.move(order, self.route(order, sale.time, tape))
 
-    def on_close(self, time: Time, tape: Tape) -> None:
-        """(h): orders on close take the closing sale."""
+    def on_close(self, time: Time, tape: RoundLotTape) -> None:
+        """Paragraph (h): orders on close fill at the price of the closing sale."""
         if price := tape.last_price:
             orders = self.ledger.waiting("on_close", price)
             fills = [Fill(order, price, "close", "(h)", {}) for order in orders]
             self.ledger.execute(time, fills, tape.last_id)
 
     def on_timer(self, order: Order, time: Time) -> None:
-        """(b)(iv) and (vi), or .70 if the Exchange has no quote to start from."""
+        """Paragraphs (b)(iv) and (vi): a market order that has waited takes the adjusted quote.
+
+        If the Exchange has no quote within the guidelines, the order waits on under paragraph .70.
+        """
         order.due = 0
         quote = adjusted_quote(self.market, order.side)
         if quote and meets_guidelines(quote.exchange, self.rules.guidelines):
@@ -85,12 +91,12 @@ class Matcher:
         elif order.stage != "closed_out":
             self.ledger.move(order, "next_quote" if quote else "next_sale")
 
-    def on_quote(self, time: Time, tape: Tape) -> None:
-        """(g)(ii) and .70: orders that take the Exchange's new bid or offer."""
+    def on_quote(self, time: Time, tape: RoundLotTape) -> None:
+        """Paragraphs (g)(ii) and .70: fills the orders that wait for the Exchange's next quote."""
         quote = exchange_quote(self.market)
         if quote is None:
             return
-        # The guidelines protect market orders; an order with or without sale has its limit.
+        # The guidelines protect only market orders. An order "with or without sale" has its limit.
         within_guidelines = meets_guidelines(quote, self.rules.guidelines)
         fills = []
         for side in SIDES:

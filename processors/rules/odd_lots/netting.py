@@ -13,7 +13,7 @@ class _Side:
         self.shares = 0
 
     def take_until(self, shares: int) -> bool:
-        """Take whole orders for as long as fewer than `shares` are taken. Says if any was."""
+        """Takes whole orders until it has at least `shares`, and returns whether it took any."""
         before = self.shares
         while self.shares < shares and (order := next(self.eligible, None)):
             self.taken.append(order)
@@ -22,16 +22,16 @@ class _Side:
 
 
 def net(buys: Iterator[Order], sells: Iterator[Order], sale: Trade) -> list[Fill]:
-    """The lighter side fills whole, and the heavier up to that many shares plus the sale's.
+    """Fills the lighter side in full, and the heavier up to that many shares plus the sale's size.
 
-    Each side in turn catches up with the other and passes it by the sale's size. So the lighter
-    side is found without adding up the heavier, and no order is read that does not fill.
+    The sides take turns to catch up with each other and pass by the sale's size. This finds the
+    lighter side without adding up the heavier, and reads no order that does not fill.
     """
     buying, selling = _Side(buys), _Side(sells)
-    while buying.take_until(selling.shares + sale.size) | selling.take_until(
-        buying.shares + sale.size
-    ):
-        pass
+    took_buys = took_sells = True
+    while took_buys or took_sells:
+        took_buys = buying.take_until(selling.shares + sale.size)
+        took_sells = selling.take_until(buying.shares + sale.size)
     paired = min(buying.shares, selling.shares)
     fills = []
     for side in (buying, selling):

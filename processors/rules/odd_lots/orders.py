@@ -23,6 +23,7 @@ Stage = Literal[
     "round_lot",  # .50: the execution of its round-lot portion
     "tomorrow",  # the next day
 ]
+"""What an open order waits for."""
 
 
 def rule(paragraph: str) -> str:
@@ -30,20 +31,20 @@ def rule(paragraph: str) -> str:
 
 
 def sign(side: OddLotSide) -> int:
-    """A price times this is better for the order when lower, whichever its side."""
+    """1 for a buyer and -1 for a seller, so that a lower `sign * price` is better for either."""
     return 1 if side == "buy" else -1
 
 
 class Order(msgspec.Struct, omit_defaults=True, gc=False):
     number: int
-    """Its place by receipt. An id may come again on a later day; a number never does."""
+    """The order's position by receipt. An id may recur on a later day, but a number never does."""
     id: str
     received: Time
     side: OddLotSide
     size: int
     stage: Stage
     rank: int = 0
-    """Its time priority, which starts again when it changes stage."""
+    """The order's time priority, which starts again when it changes stage."""
     account: str = ""
     limit: Price | None = None
     stop: Price | None = None
@@ -51,8 +52,9 @@ class Order(msgspec.Struct, omit_defaults=True, gc=False):
     good_till_cancel: bool = False
     instruction: OddLotInstruction | None = None
     quote_at_receipt: Price = 0
+    """The adjusted ITS quote when the order came, or 0. Price improvement is measured from it."""
     due: Time = 0
-    """When its timer fires; 0 if none is running."""
+    """When the order's timer fires, or 0 if none is running."""
     last_seconds: bool = False
     """Whether it became a market order so near the close that (b)(vi) governs it."""
 

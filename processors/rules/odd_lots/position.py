@@ -6,7 +6,7 @@ import msgspec
 
 from processors.market import Market, Processor
 from processors.rulebook.values import ONE
-from processors.rules.odd_lots.ledger import Ledger
+from processors.rules.odd_lots.ledger import OddLotLedger
 from processors.rules.odd_lots.orders import Fill, rule
 from schemas.outputs.odd_lots import SpecialistPosition
 from schemas.outputs.results import Alert
@@ -18,13 +18,13 @@ class PositionState(msgspec.Struct):
     shares: int = 0
     changes: int = 0
     alerted: int = 0
-    """1 or -1 while a long or a short position has an alert that it has not come back from."""
+    """1 after an alert on a long position and -1 on a short one, until the position comes back."""
 
 
 class Position(Processor[PositionState]):
     NAME = "odd_lot_position"
 
-    def __init__(self, market: Market, ledger: Ledger) -> None:
+    def __init__(self, market: Market, ledger: OddLotLedger) -> None:
         super().__init__(market, PositionState())
         self.ledger = ledger
         self.rules = market.rules.odd_lots.position
@@ -43,7 +43,8 @@ class Position(Processor[PositionState]):
         self.report.measure(
             SpecialistPosition(time, stock, stock, state.changes, bought, sold, state.shares)
         )
-        if state.alerted * state.shares * 100 * ONE <= rules.reset_percent * rules.limit:
+        shares_on_alerted_side = state.alerted * state.shares
+        if shares_on_alerted_side * 100 * ONE <= rules.reset_percent * rules.limit:
             state.alerted = 0
         if abs(state.shares) > rules.limit and not state.alerted:
             state.alerted = 1 if state.shares > 0 else -1

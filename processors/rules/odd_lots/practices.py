@@ -10,7 +10,7 @@ from sortedcontainers import SortedList
 from processors.market import Market, Processor
 from processors.rulebook.values import ONE
 from processors.rules.odd_lots.groups import Entry, Group, Groups
-from processors.rules.odd_lots.ledger import Ledger
+from processors.rules.odd_lots.ledger import OddLotLedger
 from processors.rules.odd_lots.orders import Fill, Order, sign
 from schemas.outputs.results import Alert
 from schemas.prices import Price, dollars, format_price
@@ -19,14 +19,14 @@ from schemas.times import Time, format_clock, format_time
 _RULE = "SR-NYSE-2003-37 footnote 5"
 
 
-class Recent(msgspec.Struct):
+class Arrival(msgspec.Struct):
     account: str
     direction: int
     entry: Entry
 
 
 class Tally(msgspec.Struct, array_like=True, gc=False):
-    """An account's fills of the day. It is small, since every account that trades has one."""
+    """An account's fills of the day. The struct is compact, since every account has one."""
 
     purchases: int = 0
     bought: int = 0
@@ -35,20 +35,20 @@ class Tally(msgspec.Struct, array_like=True, gc=False):
 
 
 class PracticeState(msgspec.Struct):
-    arrivals: deque[Recent] = msgspec.field(default_factory=deque)
-    """The orders of the unbundling window."""
+    arrivals: deque[Arrival] = msgspec.field(default_factory=deque)
+    """The orders received within the unbundling window."""
     withdrawn: dict[int, bool] = msgspec.field(default_factory=dict)
-    """The numbers of those since cancelled: to cancel and replace is not to unbundle."""
+    """The numbers of those that were cancelled. Cancelling and replacing is not unbundling."""
     traded: dict[str, Tally] = msgspec.field(default_factory=dict)
-    """By account."""
+    """Each account's fills of the day."""
     alerted: dict[str, list[str]] = msgspec.field(default_factory=dict)
-    """By account, today's kinds."""
+    """The kinds of alert that each account has had today."""
 
 
 class Practices(Processor[PracticeState]):
     NAME = "odd_lot_practices"
 
-    def __init__(self, market: Market, ledger: Ledger) -> None:
+    def __init__(self, market: Market, ledger: OddLotLedger) -> None:
         super().__init__(market, PracticeState())
         self.ledger = ledger
         self.rules = market.rules.odd_lots.practices
@@ -112,7 +112,7 @@ class Practices(Processor[PracticeState]):
             old = arrivals.popleft()
             self._bursts.discard((old.account, old.direction), old.entry.number)
             self.state.withdrawn.pop(old.entry.number, None)
-        arrivals.append(Recent(order.account, sign(order.side), _entry(order)))
+        arrivals.append(Arrival(order.account, sign(order.side), _entry(order)))
         burst = self._bursts.add((order.account, sign(order.side)), _entry(order))
         if len(burst.entries) >= self.rules.unbundling_orders:
             self._check_total("odd_lot_unbundling", order, burst, "entered", "in quick succession")
@@ -134,7 +134,7 @@ class Practices(Processor[PracticeState]):
             f"{verb} {orders} {how}, for {group.shares:,} shares in all",
             f"{orders}, received from {format_clock(group.first.received)} to "
             f"{format_clock(order.received)}: {group.shares:,} shares >= {needed:,}.",
-            orders=self._name(group.entries.values()),
+            orders=self._ids_of(group.entries.values()),
             shares=group.shares,
             window_start=format_time(group.first.received),
             window_end=format_time(order.received),
@@ -145,7 +145,7 @@ class Practices(Processor[PracticeState]):
         opposite = self._limits.get((order.account, -direction))
         if not (opposite and order.limit) or order.stop:
             return
-        # The nearest limit on the other side that leaves a spread between the two.
+        # Find the account's nearest limit on the other side that leaves a spread between the two.
         beyond = opposite.bisect_left((-direction * order.limit, 0))
         if not beyond:
             return
@@ -162,7 +162,7 @@ class Practices(Processor[PracticeState]):
                 f"{dollars(offer)} at once",
                 f"{dollars(offer)} - {dollars(bid)} = {dollars(offer - bid)}, within "
                 f"{format_price(percent)}% of {dollars(offer)}.",
-                orders=self._name([other, order]),
+                orders=self._ids_of([other, order]),
                 buy_limit=format_price(bid),
                 sell_limit=format_price(offer),
                 window_start=format_time(other.received),
@@ -197,11 +197,11 @@ class Practices(Processor[PracticeState]):
     def _is_new(self, kind: str, account: str) -> bool:
         return kind not in self.state.alerted.get(account, ())
 
-    def _name(self, orders: Iterable[Entry | Order]) -> list[str]:
+    def _ids_of(self, orders: Iterable[Entry | Order]) -> list[str]:
         return [order.id for order in islice(orders, self.market.rules.odd_lots.named_orders)]
 
     def _alert(
-        self, kind: str, order: Order, time: Time, deed: str, working: str, **figures: object
+        self, kind: str, order: Order, time: Time, conduct: str, working: str, **figures: object
     ) -> None:
         self.state.alerted.setdefault(order.account, []).append(kind)
         known = {"venue": self.ledger.venue, "account": order.account, "size": order.size}
@@ -216,14 +216,15 @@ class Practices(Processor[PracticeState]):
             ref=order.id,
             kind=kind,
             severity=self.rules.severity,
-            summary=f"Account {order.account} {deed}.",
+            summary=f"Account {order.account} {conduct}.",
             working=(working,),
             figures=known | figures,
         )
 
 
 def _is_watched(order: Order) -> bool:
-    """The odd part of a larger order is no sign of anything."""
+    """Whether the order has an account and is a true odd lot, not the odd part of a larger
+    order."""
     return bool(order.account) and order.stage != "round_lot"
 
 

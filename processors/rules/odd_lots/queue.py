@@ -10,23 +10,26 @@ _NO_PRICE = -_ANY_PRICE
 
 
 class Queue:
-    """Finds the earliest order that a price reaches in O(log n), whatever stands ahead of it.
+    """Finds the earliest order that a price reaches in O(log n), however many stand ahead of it.
 
-    Orders fill the leaves of a binary tree from the left, and each node holds the most generous
-    bound below it. With `direction` 1 an order is reached by prices at or below its bound, and
-    with -1 by those at or above.
+    An order's bound is its limit or stop price. With `direction` 1 it is reached by prices at or
+    below its bound, and with -1 by those at or above.
+
+    This is a segment tree in a list: node n has the children 2n and 2n + 1. Orders fill the leaves
+    from the left, and each node holds the greatest `direction * bound` below it, so a search skips
+    every subtree that the price does not reach.
     """
 
     def __init__(self, direction: int) -> None:
         self._direction = direction
-        self._lay_out([])
+        self._rebuild([])
 
     def __len__(self) -> int:
         return len(self._leaves)
 
     def append(self, order: Order, bound: Price | None) -> None:
         if len(self._orders) == self._width:
-            self._lay_out(
+            self._rebuild(
                 [(each, self._tree[self._leaves[each.number]]) for each in self._orders if each]
             )
         tree, node = self._tree, self._width + len(self._orders)
@@ -43,11 +46,14 @@ class Queue:
         reach = _NO_PRICE
         while node and tree[node] != reach:
             tree[node] = reach
-            reach = max(reach, tree[node ^ 1])
+            reach = max(reach, tree[node ^ 1])  # `node ^ 1` is the node's sibling.
             node >>= 1
 
     def reached_by(self, price: Price | None) -> Iterator[Order]:
-        """Lazily, earliest first; every order if `price` is None. Append nothing meanwhile."""
+        """Yields the orders that `price` reaches, or all if it is None, earliest first.
+
+        The caller must append nothing while it iterates.
+        """
         tree, width = self._tree, self._width
         needed = _NO_PRICE + 1 if price is None else self._direction * price
         pending = [1]
@@ -64,8 +70,8 @@ class Queue:
             if order := self._orders[node - width]:
                 yield order
 
-    def _lay_out(self, entries: list[tuple[Order, int]]) -> None:
-        """Close the gaps and leave as many leaves free as are in use, so appends amortise."""
+    def _rebuild(self, entries: list[tuple[Order, int]]) -> None:
+        """Closes the gaps and leaves at least half the leaves free, so that rebuilding is rare."""
         width = self._width = 1 << (2 * len(entries)).bit_length()
         self._orders: list[Order | None] = [order for order, _ in entries]
         self._leaves = {order.number: width + n for n, (order, _) in enumerate(entries)}

@@ -27,7 +27,10 @@ def exchange_quote(market: Market) -> Quote | None:
 
 
 def adjusted_quote(market: Market, side: OddLotSide) -> AdjustedQuote | None:
-    """The adjusted ITS offer for a buyer or bid for a seller; None if the Exchange has none."""
+    """The adjusted ITS offer for a buyer or bid for a seller, or None if the Exchange has none.
+
+    The letters in the comments are the conditions of paragraph .60.
+    """
     exchange = exchange_quote(market)
     own = facing(exchange, side)[0] if exchange else 0
     if exchange is None or not own:
@@ -51,6 +54,7 @@ def adjusted_quote(market: Market, side: OddLotSide) -> AdjustedQuote | None:
 
 
 def _locks(price: Price, side: OddLotSide, other: Quote) -> bool:
+    """Whether `price` would lock or cross the opposite side of the other venue's quote."""
     opposite, _ = facing(other, "sell" if side == "buy" else "buy")
     return opposite > 0 and sign(side) * (price - opposite) <= 0
 

@@ -6,7 +6,7 @@ from processors.market import Market, Processor
 from processors.rules.odd_lots.basis import BasisOrders
 from processors.rules.odd_lots.ex_dates import ExDates
 from processors.rules.odd_lots.late_prints import LatePrints
-from processors.rules.odd_lots.ledger import Ledger
+from processors.rules.odd_lots.ledger import OddLotLedger
 from processors.rules.odd_lots.position import Position
 from processors.rules.odd_lots.practices import Practices
 from processors.rules.odd_lots.system import OddLotSystem
@@ -16,7 +16,7 @@ def processors(market: Market) -> list[Processor[Any]]:
     rules = market.rules.odd_lots
     if not rules.enabled:
         return []
-    ledger = Ledger(market)
+    ledger = OddLotLedger(market)
     system = OddLotSystem(market, ledger)
     parts: list[Processor[Any]] = [
         ledger,

@@ -4,11 +4,11 @@ import msgspec
 
 from processors.market import Market, Processor
 from processors.rules.odd_lots.intake import MANUAL_HANDLING, refusal
-from processors.rules.odd_lots.ledger import Ledger
+from processors.rules.odd_lots.ledger import OddLotLedger
 from processors.rules.odd_lots.matching import TIMER, Matcher
 from processors.rules.odd_lots.orders import Fill, Order
 from processors.rules.odd_lots.quotes import adjusted_quote
-from processors.rules.odd_lots.tape import NOT_TRANSACTIONS, Tape
+from processors.rules.odd_lots.tape import NOT_TRANSACTIONS, RoundLotTape
 from schemas.events.odd_lots import OddLotOrder, RoundLotFill
 from schemas.events.orders import OrderCancel
 from schemas.events.tape import Quote, Trade
@@ -17,28 +17,30 @@ from schemas.times import Time
 _DAY_END = "odd_lot_day_end"
 
 
-class Held(msgspec.Struct, omit_defaults=True):
-    """A sale, an order's arrival or its cancel, between the close and the closing trade.
+class DeferredEvent(msgspec.Struct, omit_defaults=True):
+    """A sale, a new order or a cancel that came after the close but before any closing trade.
 
-    What it does depends on whether such a trade comes: if none does, the day ended at the close.
+    Its effect depends on whether a closing trade still comes. If none does, the day ended at the
+    close.
     """
 
     sale: Trade | None = None
     number: int = 0
+    """The number of the order that arrived or was cancelled."""
     cancel: OrderCancel | None = None
 
 
-class Day(msgspec.Struct):
-    tape: Tape = msgspec.field(default_factory=Tape)
-    held: list[Held] = msgspec.field(default_factory=list)
+class SystemState(msgspec.Struct):
+    tape: RoundLotTape = msgspec.field(default_factory=RoundLotTape)
+    held: list[DeferredEvent] = msgspec.field(default_factory=list)
     end_is_timed: bool = False
 
 
-class OddLotSystem(Processor[Day]):
+class OddLotSystem(Processor[SystemState]):
     NAME = "odd_lots"
 
-    def __init__(self, market: Market, ledger: Ledger) -> None:
-        super().__init__(market, Day())
+    def __init__(self, market: Market, ledger: OddLotLedger) -> None:
+        super().__init__(market, SystemState())
         self.ledger = ledger
         self.matcher = Matcher(market, ledger)
         subscribed = market.subscriptions
@@ -52,18 +54,18 @@ class OddLotSystem(Processor[Day]):
         subscribed.timers[_DAY_END] = self._on_day_end
 
     @property
-    def _last_call(self) -> Time:
+    def _closing_deadline(self) -> Time:
         """The last instant at which a closing trade is awaited."""
         session = self.market.session
         return min(session.close + self.market.rules.odd_lots.closing_wait, session.end - 1)
 
     def _is_over(self, time: Time) -> bool:
-        return self.state.tape.closed or time > self._last_call
+        return self.state.tape.closed or time > self._closing_deadline
 
-    def _time_day_end(self) -> None:
+    def _set_day_end_timer(self) -> None:
         if not self.state.end_is_timed:
             self.state.end_is_timed = True
-            self.market.set_timer(self._last_call, _DAY_END)
+            self.market.set_timer(self._closing_deadline, _DAY_END)
 
     def _on_order(self, event: OddLotOrder) -> None:
         market, ledger, time = self.market, self.ledger, event.time
@@ -89,13 +91,15 @@ class OddLotSystem(Processor[Day]):
         manual = MANUAL_HANDLING.get(event.instruction or "")
         if manual and event.instruction != "on_basis":
             return ledger.report_status(order, time, "manual", "(h)", manual)
-        if len(ledger.state.orders) >= (most := market.rules.limits.open_orders):
-            reason = f"{most:,} odd-lot orders are already open in this stock (limits.open_orders)"
+        if len(ledger.state.orders) >= (max_open := market.rules.limits.open_orders):
+            reason = (
+                f"{max_open:,} odd-lot orders are already open in this stock (limits.open_orders)"
+            )
             return self.report.set_aside(event, "over_limit", reason)
         if quote := adjusted_quote(market, order.side):
             order.quote_at_receipt = quote.price
-        if time <= self._last_call:
-            self._time_day_end()
+        if time <= self._closing_deadline:
+            self._set_day_end_timer()
         if manual:
             ledger.report_status(order, time, "manual", "(h)", manual)
             order.stage = "basis"
@@ -105,7 +109,7 @@ class OddLotSystem(Processor[Day]):
             if time < market.session.close:
                 order.stage = self.matcher.route(order, time, self.state.tape)
             else:
-                self.state.held.append(Held(number=order.number))
+                self.state.held.append(DeferredEvent(number=order.number))
         return ledger.accept(order)
 
     def _on_cancel(self, cancel: OrderCancel) -> bool:
@@ -117,8 +121,8 @@ class OddLotSystem(Processor[Day]):
             and not self._is_over(cancel.time)
             and order.stage not in ("basis", "round_lot")
         ):
-            self.state.held.append(Held(number=order.number, cancel=cancel))
-            self._time_day_end()
+            self.state.held.append(DeferredEvent(number=order.number, cancel=cancel))
+            self._set_day_end_timer()
         else:
             self._withdraw(order.number, cancel)
         return True
@@ -130,7 +134,7 @@ class OddLotSystem(Processor[Day]):
             self.report.unmatched(cancel, cancel.order_id, "no open order has this id")
 
     def _on_round_lot_fill(self, fill: RoundLotFill) -> None:
-        """.50: the odd part takes the price of the round-lot portion."""
+        """Paragraph .50: the odd part takes the price of the round-lot portion."""
         order = self.ledger.find(fill.order_id)
         if order is None or order.stage != "round_lot" or fill.symbol != self.market.underlying:
             self.report.unmatched(fill, fill.order_id, "no open part-round-lot order has this id")
@@ -163,15 +167,15 @@ class OddLotSystem(Processor[Day]):
         if trade.conditions:
             if not NOT_TRANSACTIONS.isdisjoint(trade.conditions):
                 return
-            if "closing" in trade.conditions and trade.time <= self._last_call:
+            if "closing" in trade.conditions and trade.time <= self._closing_deadline:
                 self._on_closing_trade(trade)
                 return
         if trade.time <= market.session.close:
             self._on_sale(trade)
-        elif trade.time <= self._last_call:
+        elif trade.time <= self._closing_deadline:
             if self.ledger.state.orders or self.state.held:
-                self.state.held.append(Held(sale=trade))
-                self._time_day_end()
+                self.state.held.append(DeferredEvent(sale=trade))
+                self._set_day_end_timer()
             else:
                 self._on_sale(trade)
 
@@ -197,7 +201,8 @@ class OddLotSystem(Processor[Day]):
                 stage = self.matcher.route(order, order.received, tape) if today else "tomorrow"
                 ledger.move(order, stage)
         for order in ledger.state.orders.values():
-            if order.last_seconds:  # (b)(vi)
+            # Under (b)(vi), a market order of the last seconds never takes the closing trade.
+            if order.last_seconds:
                 ledger.move(order, "closed_out")
         tape.closed = True
         self._on_sale(trade)
@@ -212,7 +217,8 @@ class OddLotSystem(Processor[Day]):
         for each in held:
             if each.cancel:
                 self._withdraw(each.number, each.cancel)
-        # These outlast the closing trade, since word that it filled their round lots follows it.
+        # Part-round-lot orders outlast the closing trade, because the report that it filled their
+        # round lots arrives after it.
         for order in list(self.ledger.waiting("round_lot")):
             if order.received < close:
                 self._end_day_of(order, due)
@@ -220,27 +226,29 @@ class OddLotSystem(Processor[Day]):
     def _close(self, time: Time) -> None:
         self.matcher.on_close(time, self.state.tape)
         for order in list(self.ledger.state.orders.values()):
-            if order.due:  # its timer has the last word
+            # An order whose timer is still running is left for the timer to fill.
+            if order.due:
                 self.ledger.move(order, "closed_out")
             elif order.stage not in ("tomorrow", "basis", "round_lot"):
                 self._end_day_of(order, time)
 
     def _end_day_of(self, order: Order, time: Time) -> None:
         session = self.market.session
-        had_its_day = self.state.tape.last_price or (
+        had_a_session = self.state.tape.last_price or (
             session.is_trading_day and order.received >= session.start
         )
-        if had_its_day and not order.good_till_cancel:
+        if had_a_session and not order.good_till_cancel:
             self.ledger.cancel(order, time, "(a)", "a day order, unfilled at the close")
         elif order.stage in ("closed_out", "next_sale", "next_quote"):
             order.last_seconds = False
             self.ledger.move(order, "tomorrow")
 
     def _on_new_day(self) -> None:
-        self.state = Day()
+        self.state = SystemState()
         if self.ledger.state.orders:
-            self._time_day_end()
+            self._set_day_end_timer()
         if carried := list(self.ledger.waiting("tomorrow")):
-            for order in carried:  # each keeps its time priority
+            # The stage is changed in place, so that each order keeps its time priority.
+            for order in carried:
                 order.stage = self.matcher.route(order, self.market.session.start, self.state.tape)
             self.ledger.reindex()

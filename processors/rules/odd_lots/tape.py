@@ -5,11 +5,12 @@ import msgspec
 from schemas.prices import Price
 
 NOT_TRANSACTIONS = frozenset({"notice", "late", "benchmark", "not_regular_way", "extended_hours"})
+"""A print with any of these conditions is not a round-lot transaction, and fills no order."""
 
 
-class Tape(msgspec.Struct):
+class RoundLotTape(msgspec.Struct):
     last_price: Price = 0
-    """0 until the opening transaction."""
+    """The price of the last sale, or 0 before the opening transaction."""
     last_id: str = ""
     plus_tick: bool = False
     """Whether the last sale was higher than the last different one."""
