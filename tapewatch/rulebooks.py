@@ -77,12 +77,10 @@ def keep_rulebooks(store: "Store", texts: dict[str, str]) -> None:
     """For the console's deadlines and exports, since an alert carries only the label."""
     import pyarrow as pa
 
-    if texts and store.has_version(9):
+    if texts and not store.lacks("raw_rulebooks"):
         store.insert("raw_rulebooks", pa.table({"label": [*texts], "text": [*texts.values()]}))
 
 
 def kept_rulebooks(store: "Store") -> dict[str, str]:
-    if not store.has_version(9):
-        return {}
     rows = store.query("SELECT label, text FROM rulebooks").to_pylist()
     return {row["label"]: row["text"] for row in rows}

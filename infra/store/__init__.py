@@ -7,6 +7,7 @@ from pathlib import Path
 from infra.settings import Settings
 from infra.store.base import Store, StoreError, StoreUnavailable
 from infra.store.migrate import VERSIONS, migrate, pending
+from infra.store.older import OlderStore
 from infra.store.ttl import set_time_to_live
 
 __all__ = [
@@ -41,7 +42,7 @@ def open_store(location: str | Path, settings: Settings | None = None) -> Store:
 def open_existing(location: str | Path, settings: Settings | None = None) -> Store:
     """Like `open_store`, but it makes no database and needs no right to write.
 
-    Tables that cannot be brought up to date are read as they are: see `Store.outdated`.
+    Tables that cannot be brought up to date still read as if they were: see `OlderStore`.
     """
     with ExitStack() as on_failure:
         store = on_failure.enter_context(_connect(location, settings, create=False))
@@ -54,9 +55,10 @@ def open_existing(location: str | Path, settings: Settings | None = None) -> Sto
         try:
             migrate(store)
         except StoreError:  # no grant, a full disk, a replica that is read-only
-            store.outdated = bool(pending(store))
             if not store.has(VERSIONS):
                 raise
+            if pending(store):
+                store = OlderStore(store)
         on_failure.pop_all()
     return store
 

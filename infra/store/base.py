@@ -50,8 +50,7 @@ class Store(ABC):
     """Safe to share between threads. Values go in as parameters: `{symbol:String}`."""
 
     outdated = False
-    """Whether it was opened without its latest migrations. `read` then finds a table that is
-    missing empty, and SQL that names such a table must first ask `has`."""
+    """Whether migrations are pending that this user may not make. See `infra.store.older`."""
 
     @abstractmethod
     def raw(
@@ -76,23 +75,28 @@ class Store(ABC):
         sql = "SELECT 1 FROM system.tables WHERE database = currentDatabase() AND name = {t:String}"
         return bool(self.raw(sql, {"t": table}))
 
+    def lacks(self, table: str, *columns: str) -> bool:
+        """Whether the store is too old to hold this table, or one of these columns of it.
+
+        Only a writer need ask, since a query finds a stand-in for whatever is missing.
+        """
+        return False
+
     def has_version(self, table_version: int) -> bool:
-        """Whether that migration has been made, as all have unless the store is outdated."""
+        """Whether the migration with this number has been made."""
         sql = f"SELECT 1 FROM schema_migrations WHERE version = {table_version:d}"
         return not self.outdated or bool(self.raw(sql))
 
     def column(self, record_type: type[Record], name: str) -> str:
-        """SQL for a field: its column, or its default where an outdated table lacks that."""
-        added = added_fields(record_type)
-        sql = (
-            "SELECT 1 FROM system.columns WHERE database = currentDatabase()"
-            " AND table = {t:String} AND name = {n:String}"
-        )
-        lacks = self.outdated and name in added
-        if lacks and not self.raw(sql, {"t": record_type.TABLE, "n": name}):
-            default = added[name]  # an older engine cannot send a NULL that has no type
-            return "CAST(NULL, 'Nullable(String)')" if default is None else repr(default)
-        return f"`{name}`"
+        """SQL for a field: its column, or its default where the store is too old to have one.
+
+        Only a query with PREWHERE needs this, since no stand-in can serve such a query.
+        """
+        if not self.lacks(f"raw_{record_type.TABLE}", name):
+            return f"`{name}`"
+        default = added_fields(record_type).get(name)
+        # An older engine cannot send a NULL that has no type.
+        return "CAST(NULL, 'Nullable(String)')" if default is None else repr(default)
 
     @cached_property
     def fixed_settings(self) -> Mapping[str, str]:
@@ -129,11 +133,8 @@ class Store(ABC):
             "time": "toUnixTimestamp64Nano({})",
         }
         schema = arrow_schema(record_type)
-        if self.outdated and not self.has(record_type.TABLE):
-            return schema.empty_table()
         columns = ", ".join(
-            as_stored.get(field.kind, "{}").format(self.column(record_type, field.name))
-            + f" AS _{field.name}"
+            as_stored.get(field.kind, "{}").format(f"`{field.name}`") + f" AS _{field.name}"
             for field in fields_of(record_type)
         )
         table = self.query(f"SELECT {columns} FROM {record_type.TABLE} WHERE {where}", parameters)

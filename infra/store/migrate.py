@@ -1,11 +1,11 @@
 """Brings a store's tables up to date."""
 
-import re
 from importlib import resources
 
 import pyarrow as pa
 
 from infra.store.base import Store, StoreError
+from infra.store.definitions import definitions_of, statements
 from infra.store.durability import born_durable, make_durable, unsynced
 from infra.store.ttl import note_unnoted_ttls, set_time_to_live
 
@@ -45,9 +45,8 @@ def migrate(store: Store) -> None:
     if lacking:
         store.raw(born_durable(_CREATE_VERSIONS))
     for version in lacking:
-        for statement in migrations()[version].split(";\n"):
-            if statement.strip():
-                store.raw(born_durable(statement))
+        for statement in statements(migrations()[version]):
+            store.raw(born_durable(statement))
         store.insert(VERSIONS, pa.table({"version": pa.array([version], pa.uint32())}))
     tables = unsynced(store, _own_tables())
     if VERSIONS in tables:  # it is altered last, so this store is still as version 1.0 left it
@@ -57,6 +56,5 @@ def migrate(store: Store) -> None:
 
 
 def _own_tables() -> list[str]:
-    """By name, since the database may hold others."""
-    made = re.findall(r"CREATE TABLE (?:IF NOT EXISTS )?(\w+)", "".join(migrations().values()))
-    return [*made, VERSIONS]
+    """The tables that migrations make. The database may also hold other people's."""
+    return [*definitions_of(migrations().values()).tables, VERSIONS]

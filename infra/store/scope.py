@@ -58,4 +58,4 @@ def stored_types(store: Store) -> list[type[Event]]:
     query = "SELECT name FROM system.tables WHERE database = currentDatabase() AND total_rows = 0"
     empty = store.raw(query).decode().split()
     filled = [each for each in EVENT_TYPES.values() if f"raw_{each.TABLE}" not in empty]
-    return [each for each in filled if not store.outdated or store.has(each.TABLE)]
+    return [each for each in filled if not store.lacks(each.TABLE)]

@@ -39,5 +39,8 @@ class WatchedStore(Store):
     def insert(self, table: str, rows: pa.Table) -> None:
         self._store.insert(table, rows)
 
+    def lacks(self, table: str, *columns: str) -> bool:
+        return self._store.lacks(table, *columns)
+
     def close(self) -> None:
         self._store.close()

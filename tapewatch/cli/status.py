@@ -91,8 +91,7 @@ def _store(store: str | None, settings: "Settings") -> dict[str, dict[str, Any]]
         (SELECT max(version) FROM schema_migrations) AS table_version,
         (SELECT toString(maxOrNull(time)) FROM raw_quotes) AS latest_quote,
         (SELECT toString(maxOrNull(time)) FROM raw_trades) AS latest_trade,
-        (SELECT count() FROM alerts) AS alerts"""
-    unchecked = """SELECT
+        (SELECT count() FROM alerts) AS alerts,
         (SELECT count() FROM doubts) AS doubts,
         (SELECT count() FROM gaps) AS gaps,
         (SELECT count() FROM gaps WHERE end_time IS NULL) AS open_gaps"""
@@ -100,7 +99,5 @@ def _store(store: str | None, settings: "Settings") -> dict[str, dict[str, Any]]
         WHERE id NOT IN (SELECT id FROM resent_letters) GROUP BY cause ORDER BY letters DESC"""
     with existing_store(store, settings) as opened:
         facts = opened.query(query).to_pylist()[0]
-        if opened.has("gaps"):  # a reader may not be allowed to migrate
-            facts |= opened.query(unchecked).to_pylist()[0]
         causes = {row["cause"]: row["letters"] for row in opened.query(letters).to_pylist()}
     return {"store": facts | {"dead_letters": sum(causes.values()), "by_cause": causes}}

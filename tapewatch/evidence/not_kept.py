@@ -53,8 +53,6 @@ def is_whole(finding: Result | Doubt, lacking: set[StockDay]) -> bool:
 def not_kept(store: Store, scope: Scope) -> set[StockDay]:
     """Those for which the store has fewer ticks than the files had. Another run may have
     brought the rest."""
-    if not store.has(_TABLE):  # an older store, which this user may not upgrade
-        return set()
     where, values = scope.where(scope.start, scope.stop)
     noted = f"(SELECT *, toDateTime64(day, 9, 'America/New_York') AS time FROM {_TABLE})"
     rows = store.query(

@@ -7,11 +7,10 @@ from itertools import product
 import pytest
 from msgspec.structs import replace
 
-from infra.store.migrate import migrate, migrations
 from schemas.outputs.results import SEVERITIES, Alert
 from schemas.times import DAY, MINUTE
 from streams.outbound.writer import Writer
-from tapewatch.console.decisions import cases, workflow
+from tapewatch.console.decisions import workflow
 from tapewatch.console.queries import alerts
 from tapewatch.console.queries.filters import SORTS, AlertFilter
 from tapewatch.console.queries.survey import MOST_NAMED
@@ -95,25 +94,3 @@ def test_counts_and_searches_go_by_the_latest_revision(crowded):
         assert alerts.list_episodes(crowded, chosen, NOW, 3, 1) == episodes[1:4]
         assert counts == alerts.count_by_status(crowded, chosen)
         assert bool(counts["all"]) == (search != "nothing")
-
-
-def test_a_store_that_stays_at_version_9_keeps_its_queue_and_cases(crowded):
-    first = alerts.matching_ids(crowded, AlertFilter())[:1]
-    case = cases.add_to_case(crowded, "ann", "One", first)
-
-    def shown():
-        pages = (alerts.alert_page, alerts.episode_page)
-        return [x(crowded, AlertFilter(), NOW, 9) for x in pages], cases.find_case(
-            crowded, case, NOW
-        )
-
-    upgraded = shown()
-    crowded.raw(migrations()[9].split(";\n")[-2])
-    crowded.raw("DROP VIEW alert_states")
-    crowded.raw("DELETE FROM schema_migrations WHERE version = 10")
-    crowded.outdated = True
-    try:
-        assert shown() == upgraded
-    finally:
-        crowded.outdated = False
-        migrate(crowded)

@@ -11,6 +11,7 @@ import pytest
 from infra.settings import Settings
 from infra.store import StoreError, open_store
 from infra.store.direct import server
+from infra.store.older import OlderStore
 from schemas.outputs.widths import QuoteWidth
 from tapewatch.cli.options import existing_store
 from tapewatch.console import serve
@@ -46,8 +47,8 @@ def released(front):
         make_tables(store, recorded=(1, 2, 3))
         # By UTC, this evening's quote is tomorrow's.
         fill(store, [*whole_day(), quote("21:00:00", "50.00", "50.30")])
-        before, store.outdated = definitions(store), True
-        yield store
+        before = definitions(store)
+        yield OlderStore(store)
         assert definitions(store) == before
 
 

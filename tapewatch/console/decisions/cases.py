@@ -27,7 +27,7 @@ def list_cases(store: Store, limit: int, offset: int = 0) -> list[Row]:
         FROM ({_MEMBERS}) GROUP BY case_id HAVING alerts > 0 ORDER BY last DESC
         LIMIT {limit:d} OFFSET {offset:d}
     """
-    return select(store, sql) if store.has_version(9) else []
+    return select(store, sql)
 
 
 def trades_with_several_alerts(store: Store, limit: int) -> list[Row]:
@@ -44,7 +44,7 @@ def trades_with_several_alerts(store: Store, limit: int) -> list[Row]:
 def cases_of(store: Store, alert: Row) -> list[Row]:
     sql = f"SELECT case_id AS id, title AS name FROM ({_MEMBERS})"
     sql += " WHERE is_in AND alert_id = {id:String}"
-    found = select(store, sql, id=alert["id"]) if store.has_version(9) else []
+    found = select(store, sql, id=alert["id"])
     if len(together := _with_their_trades(store, [alert["id"]])) > 1:
         name = f"The {len(together)} alerts on {alert['ref']}"
         found.append({"id": _OF_A_TRADE + min(together), "name": name})
@@ -58,7 +58,7 @@ def find_case(store: Store, case_id: str, now: Time) -> Row:
             first = alerts[0]
             name = f"{first['ref']} in {first['symbol']} at {format_clock(first['time'])}"
             return {"id": case_id, "name": name, "by_hand": False, "alerts": alerts}
-    elif store.has_version(9) and (rows := _members(store, case_id)):
+    elif rows := _members(store, case_id):
         alerts = find_alerts(store, [row["alert_id"] for row in rows if row["is_in"]], now)
         return {"id": case_id, "name": rows[0]["title"], "by_hand": True, "alerts": alerts}
     raise Refused(f"The store has no case with the id {case_id}.", 404)
@@ -68,7 +68,7 @@ def add_to_case(store: Store, actor: str, title: str, ids: list[str]) -> str:
     """The case with this title, made if need be. Other alerts on the same trades come too."""
     if not 0 < len(title := " ".join(title.split())) <= MAX_TITLE:
         raise Refused(f"Name the case, in at most {MAX_TITLE} characters.")
-    if not store.has_version(9):
+    if store.lacks("raw_audit_trail", "case_id"):
         raise Refused("Cases need the store's tables to be upgraded.", 403)
     if len(ids) > MAX_ALERTS:
         raise Refused(f"A case holds at most {MAX_ALERTS} alerts.")

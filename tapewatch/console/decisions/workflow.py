@@ -13,7 +13,7 @@ from infra.store import Store
 from schemas.times import Time, format_clock, format_time
 from tapewatch.console.queries.filters import one_of, read_day
 from tapewatch.console.queries.rows import Instant, Refused, Row, day_range, select
-from tapewatch.console.queries.states import VERSION, WITH_IDS, states_table
+from tapewatch.console.queries.states import VERSION, WITH_IDS
 
 REASONS = {
     "no_violation": "No violation",
@@ -134,8 +134,8 @@ def _append(store: Store, actor: str, deeds: list[tuple[Row, dict[str, str]]]) -
         for alert, deed in deeds
     ]
     table = pa.Table.from_pylist(entries)
-    if not store.has_version(9):
-        table = table.drop_columns(["alert_facts", "case_id", "case_title"])
+    # A step is still recorded in an older store, without the details that it has no column for.
+    table = table.select([x for x in table.column_names if not store.lacks("raw_audit_trail", x)])
     times = table["recorded_at"].cast(pa.timestamp("ns", "UTC"))
     store.insert("raw_audit_trail", table.set_column(1, "recorded_at", times))
     return entries
@@ -221,7 +221,7 @@ def still_stored(store: Store, ids: list[str]) -> list[Row]:
         found += select(
             store,
             f"SELECT id, time, revision, facts, {VERSION} AS version, state, proposed_by, severity,"
-            f" amount, party, symbol, kind, summary FROM {states_table(store)}"
+            f" amount, party, symbol, kind, summary FROM alert_states"
             f" WHERE {WITH_IDS} ORDER BY time, id",
             ids=some,
         )
@@ -240,8 +240,7 @@ def trail(store: Store, query: Mapping[str, str], limit: int, offset: int = 0) -
     given = {name: value for name in TRAIL_FILTERS if (value := query.get(name, "").strip())}
     conditions = {
         "alert": "alert_id = {alert:String}",
-        "account": f"alert_id IN (SELECT id FROM {states_table(store)}"
-        " WHERE has(parties, {account:String}))",
+        "account": "alert_id IN (SELECT id FROM alert_states WHERE has(parties, {account:String}))",
         "actor": "actor = {actor:String}",
         "action": "action = {action:String}",
         "symbol": "startsWith(upper(symbol), upper({symbol:String}))",

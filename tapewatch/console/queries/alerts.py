@@ -21,7 +21,7 @@ from tapewatch.console.queries.deadlines import (
 from tapewatch.console.queries.filters import NOBODY, STATUSES, AlertFilter
 from tapewatch.console.queries.rows import Instant, Refused, Row, select, with_figures
 from tapewatch.console.queries.states import RANK as RANK
-from tapewatch.console.queries.states import VERSION, WITH_IDS, states_table
+from tapewatch.console.queries.states import VERSION, WITH_IDS
 from tapewatch.console.queries.survey import MOST_NAMED, Survey, place, survey
 
 _MARK = "cityHash64(id, revision, facts, steps)"
@@ -77,7 +77,7 @@ def find_alerts(store: Store, ids: list[str], now: Time) -> list[Row]:
     rows = select(
         store,
         f"""
-        SELECT id, time, {_STANDING}, {VERSION} AS version FROM {states_table(store)}
+        SELECT id, time, {_STANDING}, {VERSION} AS version FROM alert_states
         WHERE {WITH_IDS} AND time IN (SELECT time FROM raw_alerts WHERE id IN {{ids:Array(String)}})
         ORDER BY time, id
         """,
@@ -127,12 +127,11 @@ def _alerts(where: str) -> str:
     return f"SELECT {_OWN}, {venue} FROM raw_alerts FINAL WHERE {where}"
 
 
-def _dues(store: Store, now: Time, windows: Windows, near: str) -> str:
+def _dues(now: Time, windows: Windows, near: str) -> str:
     """SQL for the next deadline of the few alerts that may have one."""
     since = now - windows.longest
-    if store.has_version(9):
-        recent = f"time >= fromUnixTimestamp64Nano({since:d}) OR latest_moment >= {since:d}"
-        near += f" AND time IN (SELECT time FROM raw_alerts WHERE {recent})"
+    recent = f"time >= fromUnixTimestamp64Nano({since:d}) OR latest_moment >= {since:d}"
+    near += f" AND time IN (SELECT time FROM raw_alerts WHERE {recent})"
     dues = with_deadlines("id", _alerts(near))
     return f"SELECT cityHash64(id) AS alert_key, due AS pending FROM ({dues}) WHERE due > 0"
 
@@ -144,11 +143,11 @@ def _survey(
 
     def source(near: str) -> str:
         if chosen.sort != "deadline":
-            return states_table(store)
+            return "alert_states"
         return f"""(
             SELECT queue.*, if(phase IN {STATUSES["active"]}, pending, NULL) AS due
-            FROM {states_table(store)} AS queue
-            ANY LEFT JOIN ({_dues(store, now, windows, near)}) AS dues USING alert_key
+            FROM alert_states AS queue
+            ANY LEFT JOIN ({_dues(now, windows, near)}) AS dues USING alert_key
         )"""
 
     values = window_parameters(windows) | {"now": now}
@@ -161,9 +160,7 @@ def episode_page(store: Store, chosen: AlertFilter, now: Time, limit: int, offse
     windows = windows_of(store)
     found, source = _survey(store, chosen, True, offset + limit, now, windows)
     with ThreadPoolExecutor(1) as beside:  # a join of the two takes longer to plan than both to run
-        pending = beside.submit(
-            select, store, _dues(store, now, windows, found.near), **found.values
-        )
+        pending = beside.submit(select, store, _dues(now, windows, found.near), **found.values)
         rows = select(
             store,
             f"""
@@ -201,7 +198,7 @@ def list_episodes(
 
 def count_by_status(store: Store, chosen: AlertFilter) -> dict[str, int]:
     """How many alerts each status would show, under the other filters."""
-    return survey(store, states_table(store), chosen, False, 0, {}).counts
+    return survey(store, "alert_states", chosen, False, 0, {}).counts
 
 
 def matching_ids(store: Store, chosen: AlertFilter) -> list[str]:
@@ -213,7 +210,7 @@ def versions_of(store: Store, chosen: AlertFilter) -> tuple[dict[str, str], str]
     where, parameters = chosen.where()
     sql = (
         f"SELECT id, {VERSION} AS version, {_MARK} AS mark"
-        f" FROM {states_table(store)} WHERE {where} ORDER BY time, id"
+        f" FROM alert_states WHERE {where} ORDER BY time, id"
     )
     rows = select(store, sql, **parameters)
     seen = reduce(xor, (row["mark"] for row in rows), 0)
@@ -231,7 +228,7 @@ def active_after(store: Store, alert: Row) -> list[str]:
     """The active alerts of its episode: the later ones, and then the earlier."""
     where, values = episode_of(alert, "active").where()
     sql = f"""
-        SELECT id FROM {states_table(store)} WHERE {where}
+        SELECT id FROM alert_states WHERE {where}
         ORDER BY (toUnixTimestamp64Nano(time), id) < ({{at:Int64}}, {{id:String}}), time, id
     """
     return [row["id"] for row in select(store, sql, at=alert["time"], id=alert["id"], **values)]

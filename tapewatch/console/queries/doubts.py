@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from infra.store import Store
-from schemas.events.tape import Trade
 from schemas.outputs.doubts import REASONS
 from tapewatch.console.queries.filters import AlertFilter, one_of
 from tapewatch.console.queries.rows import BETWEEN, Row, select
@@ -16,7 +15,7 @@ def list_doubts(store: Store, query: Mapping[str, str], limit: int, offset: int 
     where, values = _where(query)
     sql = f"SELECT * FROM doubts WHERE {where} ORDER BY time DESC, id"
     sql += f" LIMIT {limit:d} OFFSET {offset:d}"
-    return select(store, sql, **values) if store.has("doubts") else []
+    return select(store, sql, **values)
 
 
 def count_doubts(store: Store, query: Mapping[str, str]) -> list[Row]:
@@ -26,7 +25,7 @@ def count_doubts(store: Store, query: Mapping[str, str]) -> list[Row]:
         f"SELECT kind, reason, count() AS doubts FROM doubts WHERE {where}"
         " GROUP BY kind, reason ORDER BY doubts DESC, kind, reason"
     )
-    return select(store, sql, **values) if store.has("doubts") else []
+    return select(store, sql, **values)
 
 
 def unchecked(store: Store, bounds: Mapping[str, int]) -> list[str]:
@@ -41,7 +40,7 @@ def unchecked(store: Store, bounds: Mapping[str, int]) -> list[str]:
             uniqExactIf(underlying, symbol = underlying AND symbol IN quoted AND symbol NOT IN (
                 SELECT symbol FROM raw_quote_widths WHERE {BETWEEN}
             )) AS unwatched,
-            uniqExactIf(underlying, NOT {store.column(Trade, "has_conditions")}) AS unconditioned,
+            uniqExactIf(underlying, NOT has_conditions) AS unconditioned,
             count() >= 10 AND NOT max(toUnixTimestamp64Nano(time) % 1000000000) AS coarse
         FROM raw_trades WHERE {BETWEEN}
         """,

@@ -15,7 +15,7 @@ def open_gaps(store: Store) -> list[Row]:
     """By topic, since when time has gone on without it."""
     sql = "SELECT topic, min(time) AS since FROM gaps WHERE end_time IS NULL"
     sql += " GROUP BY topic ORDER BY topic"
-    return [] if store.outdated and not store.has("gaps") else select(store, sql)
+    return select(store, sql)
 
 
 def feed_health(store: Store, clock: Clock) -> Row:
@@ -31,7 +31,7 @@ def feed_health(store: Store, clock: Clock) -> Row:
     letters = "SELECT cause, count() AS letters FROM dead_letters GROUP BY cause ORDER BY 2 DESC"
     return {
         "topics": select(store, topics) if latest else [],
-        "gaps": select(store, gaps) if store.has("gaps") else [],
+        "gaps": select(store, gaps),
         "dead_letters": select(store, letters),
         "doubts": count_doubts(store, {}),
         "unchecked": unchecked(store, day_range(date_of(clock.latest or clock.now))),

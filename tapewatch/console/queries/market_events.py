@@ -9,8 +9,6 @@ BANNER_DAYS = dt.timedelta(7)
 
 
 def market_events(store: Store, first: dt.date, last: dt.date) -> list[Row]:
-    if store.outdated and not store.has("significant_market_events"):
-        return []
     sql = (
         "SELECT * EXCEPT percents FROM significant_market_events"
         " WHERE day BETWEEN {since:Date} AND {until:Date} ORDER BY day DESC"

@@ -3,7 +3,7 @@
 from infra.store import Store
 from schemas.times import Time
 from tapewatch.console.queries.rows import Row, select
-from tapewatch.console.queries.states import ACTIVE, states_table
+from tapewatch.console.queries.states import ACTIVE
 
 SHOWN = 50
 _OWNED = "{name:String} IN (account, ifNull(owner, account))"
@@ -32,7 +32,6 @@ def orders_and_fills(store: Store, name: str) -> Row:
         rows = [
             row
             for table, rest in tables.items()
-            if not store.outdated or store.has(table)
             for row in select(
                 store,
                 f"SELECT time, symbol, side, size, {rest} ORDER BY time DESC LIMIT {SHOWN}",
@@ -49,7 +48,6 @@ def known_names(store: Store) -> list[str]:
 
 
 def team(store: Store, now: Time) -> Row:
-    queue = states_table(store)
     age = f"({now:d} - toUnixTimestamp64Nano(time)) / 86400e9"
     return {
         "workload": select(
@@ -59,15 +57,15 @@ def team(store: Store, now: Time) -> Row:
                 countIf(severity = 'critical') AS critical, countIf(proposed_by != '') AS proposed,
                 countIf({age} < 1) AS today, countIf({age} >= 1 AND {age} < 7) AS week,
                 countIf({age} >= 7) AS older, min(time) AS oldest
-            FROM {queue} WHERE {ACTIVE} GROUP BY assignee ORDER BY active DESC, assignee
+            FROM alert_states WHERE {ACTIVE} GROUP BY assignee ORDER BY active DESC, assignee
             """,
         ),
         "closings": select(
             store,
-            f"""
+            """
             SELECT closed_by, close_reason, count() AS alerts,
                 countIf(severity = 'critical') AS critical, sum(amount) AS total
-            FROM {queue} WHERE state = 'closed' GROUP BY ALL ORDER BY closed_by, alerts DESC
+            FROM alert_states WHERE state = 'closed' GROUP BY ALL ORDER BY closed_by, alerts DESC
             """,
         ),
     }

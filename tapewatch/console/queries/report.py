@@ -60,8 +60,7 @@ def stored_days(store: Store) -> list[dt.date]:
         for table in ("trades", "alerts", "rulings", "executions", "order_statuses", "quote_widths")
     )
     days += " UNION DISTINCT SELECT toDate(max(time)) FROM raw_quotes HAVING count() > 0"
-    if store.has("ticks_not_kept"):
-        days += " UNION DISTINCT SELECT DISTINCT day FROM raw_ticks_not_kept"
+    days += " UNION DISTINCT SELECT DISTINCT day FROM raw_ticks_not_kept"
     return sorted(row["day"] for row in select(store, days))
 
 

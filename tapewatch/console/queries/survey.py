@@ -28,7 +28,7 @@ class Survey(NamedTuple):
     near: str
     """A condition on `raw_alerts` that the page's alerts meet, and few others."""
     where: str
-    """The same on `states_table`, with the filter."""
+    """The same on `alert_states`, with the filter."""
     values: Row
 
 
@@ -53,7 +53,7 @@ def survey(
     """For the first `rows`. `source` has `due` if the order needs it, and `values` are for that."""
     about, own = _about(store, chosen)
     values, shown = values | own, f"phase IN {list(STATUSES[chosen.status])}"
-    narrows = store.has_version(10) and 0 < rows <= MOST_NAMED
+    narrows = 0 < rows <= MOST_NAMED
     states, alerts = STATUSES["all"], f"{source} WHERE {about}"
     counts = [f"countIf(phase = '{state}')" for state in states]
     places = f"groupArraySortedIf({rows:d})({place(chosen.sort, False)}, {shown})"
@@ -84,7 +84,7 @@ def survey(
 
 def _about(store: Store, chosen: AlertFilter) -> tuple[str, Row]:
     """A search that finds few alerts names them, so that every alert's words are read but once."""
-    if (chosen.search or chosen.account) and store.has_version(10):
+    if chosen.search or chosen.account:
         words, values = AlertFilter(search=chosen.search, account=chosen.account).about()
         sql = f"SELECT alert_key FROM raw_alerts FINAL WHERE {words} LIMIT {MOST_NAMED}"
         if len(keys := [row["alert_key"] for row in select(store, sql, **values)]) < MOST_NAMED:
