@@ -10,6 +10,7 @@ import click
 
 from infra.garbage import collect_seldom
 from infra.service_links import forget_service_links
+from tapewatch import __version__
 
 COMMANDS = (
     "demo",
@@ -50,7 +51,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="tapewatch")
+@click.version_option(__version__)
 def tapewatch() -> None:
     """Market surveillance that applies exchange rules exactly and shows its evidence.
 
