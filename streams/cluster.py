@@ -31,16 +31,22 @@ from schemas.times import MILLISECOND
 CHECKPOINTS = "checkpoints"
 INBOX = "inbox"
 PLACES = "places"
+"""The topic that holds a copy of each named listener's offsets."""
 DATA_TOPICS = INPUT_TOPICS + OUTPUT_TOPICS
 BROKER_TIMEOUT_SECONDS = 10
+"""How long one request may wait for a broker. Commits and administration get three times this."""
 
 TopicAndPartition = tuple[str, int]
-"""One partition of one topic, which is named without the deployment's prefix."""
+"""One partition of one topic, which is named without the deployment's prefix.
+
+Arguments and variables call one a `lane`. That keeps it apart from the Kafka clients' own
+TopicPartition, which holds the topic's full name.
+"""
 
 
 @lru_cache(maxsize=65_536)
 def partition_of(underlying: str, partitions: int) -> int:
-    """Where a Java producer, or librdkafka with `murmur2`, puts this key."""
+    """The partition that a Java producer, or librdkafka with `murmur2`, chooses for this key."""
     return int(murmur2(underlying.encode()) & 0x7FFFFFFF) % partitions
 
 
@@ -57,20 +63,22 @@ class Cluster:
         self.settings = settings
         self.rules_group = f"{settings.topic_prefix}{settings.group}-rules"
         self.sink_group = f"{settings.topic_prefix}{settings.group}-sink"
-        # The same for every TAPEWATCH_GROUP: they share the topics, so only one may pass it on.
+        # All values of TAPEWATCH_GROUP share the topics, so they share one relay of the inbox.
         self.inbox_group = f"{settings.topic_prefix}{Settings.group}-{INBOX}"
         self._last_error = ""
         config: dict[str, Any] = {**client_config(settings), "error_cb": self._on_error}
         self.admin = AdminClient(config)
-        self._lookouts: dict[str, Consumer] = {}
+        self._offset_readers: dict[str, Consumer] = {}
         self._lock = threading.Lock()
         self.partitions = self._prepare(create)
 
     def name(self, topic: str) -> str:
+        """The topic's full name in Kafka."""
         own = f"{self.settings.group}-{topic}" if topic in (CHECKPOINTS, PLACES) else topic
         return self.settings.topic_prefix + own
 
     def lanes(self, topics: Iterable[str]) -> list[TopicAndPartition]:
+        """Every partition of each of these topics."""
         return [(topic, partition) for topic in topics for partition in range(self.partitions)]
 
     def first_offsets(self, lanes: Iterable[TopicAndPartition]) -> dict[TopicAndPartition, int]:
@@ -82,7 +90,7 @@ class Cluster:
     def committed(
         self, group: str, lanes: Iterable[TopicAndPartition]
     ) -> dict[TopicAndPartition, int]:
-        """Lanes for which the group has committed nothing are left out."""
+        """The group's offsets. A partition for which the group has committed none is left out."""
         asked = self._by_name(lanes)
         return _by_lane(asked, self._commits(group, asked))
 
@@ -93,33 +101,35 @@ class Cluster:
         return {asked[each.topic, each.partition]: each.metadata for each in found if each.metadata}
 
     def inbox_lanes(self, create: bool = False) -> list[TopicAndPartition]:
-        """It is made with one partition, which keeps its order under any partitioner."""
+        """The inbox's partitions. An inbox that is made here has one, so it keeps its order
+        whatever partitioner the producer uses."""
         metadata = self.admin.list_topics(timeout=BROKER_TIMEOUT_SECONDS)
         if found := metadata.topics.get(self.name(INBOX)):
             return [(INBOX, partition) for partition in sorted(found.partitions)]
         if create:
-            self._create([self._plan(INBOX, 1, len(metadata.brokers))])
+            self._create([self._new_topic(INBOX, 1, len(metadata.brokers))])
         return [(INBOX, 0)] if create else []
 
     def make_places(self) -> None:
-        """The topic of named listeners' places. Only they need it, so only they make it."""
+        """Make the topic `PLACES` if it is missing. Only named listeners need that topic."""
         metadata = self.admin.list_topics(timeout=BROKER_TIMEOUT_SECONDS)
         if self.name(PLACES) in metadata.topics:
             return
         self._check_not_hidden([self.name(PLACES)])
-        self._create([self._plan(PLACES, 1, len(metadata.brokers))])
+        self._create([self._new_topic(PLACES, 1, len(metadata.brokers))])
         deadline = time.monotonic() + BROKER_TIMEOUT_SECONDS
         while not self._have_leaders([(PLACES, 0)]) and time.monotonic() < deadline:
             time.sleep(0.05)
 
     def topic_ids(self, topics: Iterable[str]) -> dict[str, str]:
-        """A topic that is deleted and made again has another."""
+        """Kafka's id for each topic. A topic that is deleted and made again has a new id."""
         names = {self.name(topic): topic for topic in topics}
         answers = self._describe(list(names))
         return {names[name]: str(_outcome(answer).topic_id) for name, answer in answers.items()}
 
     def check_writable(self, topics: Iterable[str]) -> None:
-        """Only for explaining a refusal: not every kind of broker reports a user's grants."""
+        """Raise MissingGrant for the topics that the user may not write to. Use this only to
+        explain a refusal, since not every kind of broker reports a user's grants."""
         answers = self._describe(sorted(set(map(self.name, topics))))
         barred = _refused(answers) or [
             name
@@ -163,44 +173,47 @@ class Cluster:
 
     def _commits(self, group: str, asked: Iterable[tuple[str, int]]) -> list[TopicPartition]:
         wanted = [TopicPartition(*key) for key in asked]
-        lookout = self._lookout(group)
+        reader = self._offset_reader(group)
         # A refusal shows as a timeout, with its cause left among the consumer's messages.
         for seconds in (1, BROKER_TIMEOUT_SECONDS):
             try:
-                return lookout.committed(wanted, seconds)
+                return reader.committed(wanted, seconds)
             except KafkaException as error:
                 failure = error
-            causes = [failure.args[0], *(each.error() for each in lookout.consume(100, 0))]
+            causes = [failure.args[0], *(each.error() for each in reader.consume(100, 0))]
             if any(cause and cause.code() == GROUP for cause in causes):
                 with self._lock:
-                    self._lookouts.pop(group, None)  # it tells the cause only once
+                    self._offset_readers.pop(group, None)  # A consumer tells the cause only once.
                 raise MissingGrant(GROUP, "Describe", group)
         raise failure
 
-    def _lookout(self, group: str) -> Consumer:
-        """A consumer that only asks about offsets. The admin client's calls for that fail for
-        good once a leader has changed, or never return after a broker's restart."""
+    def _offset_reader(self, group: str) -> Consumer:
+        """A consumer that only asks about offsets. The admin client's calls for that purpose fail
+        for good once a leader has changed, or never return after a broker's restart."""
         with self._lock:
-            if group not in self._lookouts:
+            if group not in self._offset_readers:
                 to_the_end = {"isolation.level": "read_uncommitted"}
-                self._lookouts[group] = Consumer(reader_config(self.settings, group) | to_the_end)
-            return self._lookouts[group]
+                self._offset_readers[group] = Consumer(
+                    reader_config(self.settings, group) | to_the_end
+                )
+            return self._offset_readers[group]
 
     def _offsets(
         self, lanes: Iterable[TopicAndPartition], which: int
     ) -> dict[TopicAndPartition, int]:
-        asked, lookout = self._by_name(lanes), self._lookout(self.rules_group)
+        asked, reader = self._by_name(lanes), self._offset_reader(self.rules_group)
         wanted = [TopicPartition(*key, which) for key in asked]
         with suppress(KafkaException):
-            return _by_lane(asked, lookout.offsets_for_times(wanted, BROKER_TIMEOUT_SECONDS))
-        lookout.list_topics(timeout=BROKER_TIMEOUT_SECONDS)  # its map of leaders is out of date
-        return _by_lane(asked, lookout.offsets_for_times(wanted, BROKER_TIMEOUT_SECONDS))
+            return _by_lane(asked, reader.offsets_for_times(wanted, BROKER_TIMEOUT_SECONDS))
+        reader.list_topics(timeout=BROKER_TIMEOUT_SECONDS)  # This refreshes its map of leaders.
+        return _by_lane(asked, reader.offsets_for_times(wanted, BROKER_TIMEOUT_SECONDS))
 
     def _on_error(self, error: KafkaError) -> None:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
             self._last_error = error.str()
 
     def _prepare(self, create: bool) -> int:
+        """Wait until every topic exists and has leaders. Returns the number of partitions."""
         names = {self.name(topic): topic for topic in (*DATA_TOPICS, CHECKPOINTS)}
         deadline = time.monotonic() + 3 * BROKER_TIMEOUT_SECONDS
         while True:
@@ -220,7 +233,9 @@ class Cluster:
                 raise NoTopics(f"Kafka has no topic {missing[0]}: no worker has run on it yet")
             if missing:
                 brokers = len(metadata.brokers)
-                self._create([self._plan(names[name], partitions, brokers) for name in missing])
+                self._create(
+                    [self._new_topic(names[name], partitions, brokers) for name in missing]
+                )
             elif self._have_leaders(list(product(names.values(), range(partitions)))):
                 return partitions
             if time.monotonic() > deadline:
@@ -257,7 +272,7 @@ class Cluster:
             return False
         return True
 
-    def _plan(self, topic: str, partitions: int, brokers: int) -> NewTopic:
+    def _new_topic(self, topic: str, partitions: int, brokers: int) -> NewTopic:
         replicas = self.settings.replication or min(3, brokers)
         config = {
             "cleanup.policy": "delete",
@@ -265,7 +280,7 @@ class Cluster:
             "min.insync.replicas": max(1, replicas - 1),
             "unclean.leader.election.enable": "false",
         }
-        if topic == CHECKPOINTS:  # trimmed by the worker after each snapshot
+        if topic == CHECKPOINTS:  # The worker trims this topic after each snapshot.
             config |= {"retention.ms": -1, "retention.bytes": -1, "segment.bytes": 64 * 2**20}
         if topic == PLACES:
             config |= {"cleanup.policy": "compact", "retention.ms": -1, "segment.ms": 86_400_000}

@@ -9,44 +9,46 @@ from streams.cluster import TopicAndPartition
 class Message(Protocol):
     offset: int
     timestamp: int
-    """Milliseconds."""
+    """When the message was sent, in milliseconds since the epoch."""
     value: bytes | None
     headers: Sequence[tuple[str, bytes | None]]
 
 
 class Read(NamedTuple):
-    """What one fetch brought from one lane."""
+    """What one fetch brought from one partition of one topic."""
 
     messages: Sequence[Message]
     start: int
     position: int
-    """The next offset. It can pass the last message, over transaction markers."""
+    """The next offset to read. Transaction markers can put it well past the last message."""
     backlog: int | None
-    """How many offsets lie beyond; None while the broker has not said."""
+    """How many offsets lie beyond `position`, or None while the broker has not said."""
     as_of: float
-    """The broker gave that figure at this wall-clock time or later."""
+    """The broker reported the backlog at this wall-clock time or later, in seconds."""
 
 
 class Fetch(NamedTuple):
     assigned: frozenset[TopicAndPartition]
     generation: int
-    """Changes with every rebalance."""
+    """This number changes with every rebalance."""
     reads: dict[TopicAndPartition, Read]
 
 
 class Plan(NamedTuple):
-    """What to do next. The handler names every offset, so a fetch lost in a rebalance costs
-    nothing: it is simply asked for again."""
+    """What the consumer is to do next. The handler names every offset, so a fetch that is lost in a
+    rebalance costs nothing, and is simply asked for again."""
 
     read_from: dict[TopicAndPartition, int]
-    """Lanes left out are paused."""
+    """The offset at which to read each partition. A partition that is left out is paused."""
     commit: dict[TopicAndPartition, int]
-    """Offsets whose effects are durable."""
+    """The offsets up to which all effects are durable."""
     notes: Mapping[TopicAndPartition, str] = {}
-    """Committed with the offsets, for other processes to read."""
+    """Text to commit with the offsets, for other processes to read."""
 
 
 class Handler(Protocol):
+    """The work that an agent does. The rules and the sink are the two handlers."""
+
     role: str
     group: str
     topics: Sequence[str]
@@ -54,9 +56,11 @@ class Handler(Protocol):
     """The longest that a fetch may wait for messages."""
 
     def handle(self, fetch: Fetch) -> Plan:
-        """Called for each fetch in turn, empty or not. May block. Raising stops the worker."""
+        """This is called for each fetch in turn, even an empty one, and may block. An exception
+        stops the worker."""
 
     def close(self) -> Plan:
         """Finish the work in hand, before a graceful stop."""
 
-    def ready(self) -> bool: ...
+    def ready(self) -> bool:
+        """Whether the handler is doing its work. The health check calls this, on its own thread."""

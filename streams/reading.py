@@ -18,7 +18,8 @@ from streams.cluster import BROKER_TIMEOUT_SECONDS, Cluster
 
 
 def read_through(cluster: Cluster, group: str, topic: str, partition: int) -> Iterator[Message]:
-    """Committed messages only. The client wants a group, but neither joins it nor commits."""
+    """Yield the committed messages. The client needs a `group`, but neither joins it nor
+    commits."""
     name = cluster.name(topic)
     config = reader_config(cluster.settings, group) | {"enable.partition.eof": True}
     with closing(Consumer(config)) as consumer, needing(TOPIC, "Read", name):
@@ -31,5 +32,5 @@ def read_through(cluster: Cluster, group: str, topic: str, partition: int) -> It
                 yield message
             elif error.code() == KafkaError._PARTITION_EOF:
                 return
-            elif error.code() != GROUP:  # reading goes on without the group
+            elif error.code() != GROUP:  # Reading needs no grant on the group.
                 raise KafkaException(error)

@@ -6,7 +6,7 @@ from confluent_kafka import Producer
 
 
 def send(producer: Producer, topic: str, value: bytes | None, **message: Any) -> None:
-    """Queue a message, waiting while the queue is full. Being queued is not being delivered."""
+    """Queue a message, and block while the queue is full. Delivery comes later, and may fail."""
     while True:
         try:
             producer.produce(topic, value, **message)

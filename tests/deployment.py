@@ -75,8 +75,7 @@ def table_digests(store, env=None, but=()):
         selects.append(
             f"SELECT '{record_type.TABLE}' AS name, count() AS rows,"
             f" sum(cityHash64(toString(tuple({columns})))) AS hash FROM {record_type.TABLE}"
-            + f" WHERE underlying NOT IN {but}"
-            * bool(but)
+            + (f" WHERE underlying NOT IN {but}" if but else "")
         )
     query = " UNION ALL ".join(selects)
     rows = json_lines(

@@ -7,7 +7,8 @@ from typing import Any
 from infra.settings import Settings
 
 DEFAULT_ADDRESS = "127.0.0.1:9092"
-MAX_REQUEST_BYTES = 2_000_000  # a dead letter holds a whole message of 1 MB
+MAX_REQUEST_BYTES = 2_000_000
+"""This is twice Kafka's usual limit, since a dead letter may hold a whole message of a megabyte."""
 
 
 def address(settings: Settings) -> str:

@@ -1,4 +1,4 @@
-"""Kafka's refusals, put as the grant that is missing. Its own errors name none."""
+"""Turns Kafka's refusals, which name no grant, into errors that name the grant that is missing."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,10 +14,11 @@ _RESOURCES = {TOPIC: "topic", GROUP: "group", TRANSACTIONAL_ID: "transactional i
 
 
 class MissingGrant(Fatal, KafkaException):
-    """Asking again will not help. As in any KafkaException, `args[0]` is the KafkaError."""
+    """The Kafka user is not allowed to do this, so trying again will not help. As in any
+    KafkaException, `args[0]` is the KafkaError."""
 
     def __init__(self, resource: int, operation: str, *names: str) -> None:
-        kind = _RESOURCES[resource] + "s" * (len(names) > 1)
+        kind = _RESOURCES[resource] + ("s" if len(names) > 1 else "")
         text = f"the Kafka user lacks the grant {operation} on the {kind} {', '.join(names)}"
         super().__init__(KafkaError(resource, text))
 
@@ -27,7 +28,7 @@ class MissingGrant(Fatal, KafkaException):
 
 @contextmanager
 def needing(resource: int, operation: str, *names: str) -> Iterator[None]:
-    """Turns a refusal for that kind of resource into MissingGrant."""
+    """Raise MissingGrant in place of a refusal for that kind of resource."""
     try:
         yield
     except KafkaException as error:

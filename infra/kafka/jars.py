@@ -17,10 +17,11 @@ _LEAST_JAVA = 17
 
 
 class NoLocalKafka(Fatal):
-    """This machine cannot run a broker, so go on without one if that is possible."""
+    """This machine cannot run a broker. A command that can do without one catches this."""
 
 
 def jar_folder(name: str = "Kafka", pom: bytes = _POM) -> Path:
+    """Where the jars are cached. The name has a digest of the POM, so a new POM fetches anew."""
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     cache = Path(os.environ.get("TAPEWATCH_CACHE") or user_cache / "tapewatch")
     return cache / f"{name.lower()}-{hashlib.sha256(pom).hexdigest()[:8]}"

@@ -20,7 +20,7 @@ HOST = "127.0.0.1"
 _START_SECONDS = 120
 _STOP_SECONDS = 20
 _READY = b"Kafka Server started"
-# Our end of the pipe closes however this process dies, and then the broker goes too.
+# This script kills the broker when its standard input closes, as it does however we die.
 _WATCHDOG = 'exec 3<&0; (read _ <&3; kill -9 $$) & exec "$@"'
 
 
@@ -81,7 +81,7 @@ class LocalKafka:
         return self._directory / "broker.log"
 
     def start(self) -> None:
-        """Returns once the broker serves requests."""
+        """Block until the broker serves requests. Raises Fatal, with its log, if it never does."""
         if is_listening(self._port):
             raise Fatal(f"cannot start Kafka: something else listens on {self.address}")
         jvm = [java(), "-Xmx1g", "-XX:+UseSerialGC", "-cp", f"{fetch_jars()}/*"]
@@ -133,7 +133,7 @@ class LocalKafka:
 
     def _spawn(self, command: list[str]) -> subprocess.Popen[bytes]:
         with self.log.open("ab") as log:
-            # In a session of its own, so that Ctrl-C stops the worker before the broker.
+            # The broker has a session of its own, so that Ctrl-C stops the worker first.
             self._process = subprocess.Popen(
                 ["/bin/sh", "-c", _WATCHDOG, "kafka", *command],
                 stdin=subprocess.PIPE,
@@ -171,6 +171,7 @@ class LocalKafka:
 
 
 def _escaped(path: str) -> str:
+    """The path as a value in a Java properties file."""
     if "," in path:
         raise Fatal(f"Kafka cannot keep its data under a path with a comma: {path}")
     units = path.encode("utf-16-be").hex(" ", 2).split()

@@ -11,8 +11,9 @@ from infra.errors import Fatal
 from streams.event_time.partition import Cut
 
 FORMAT = 2
-"""Raised when this version's entries or snapshots would be misread by the last."""
+"""Increase this whenever the previous version would misread the entries or the snapshots."""
 CHUNK_BYTES = 512 * 1024
+"""A snapshot is cut into pieces of this size, well under Kafka's usual limit of a megabyte."""
 START_AFRESH = (
     "Restore the topics from a backup, or set a new TAPEWATCH_GROUP to start again from the"
     " oldest input that Kafka still holds."
@@ -51,13 +52,15 @@ def snapshot_entries(snapshot: bytes, cuts: int, partitions: int) -> Iterator[by
 
 
 def _seal(body: Cut | _Chunk, partitions: int) -> bytes:
+    """Encode an entry, with a checksum in its first four bytes."""
     entry = _Entry(FORMAT, partitions, msgspec.Raw(msgspec.msgpack.encode(body)))
     data = msgspec.msgpack.encode(entry)
     return zlib.crc32(data).to_bytes(4) + data
 
 
 def unseal(value: bytes | None, partitions: int, where: str) -> Cut | _Chunk | None:
-    """None if the entry is damaged."""
+    """Decode an entry, or return None if it is damaged. Raises Fatal if the entry is of a newer
+    format, or was written for another number of partitions."""
     if not value or len(value) <= 4 or zlib.crc32(value[4:]).to_bytes(4) != value[:4]:
         return None
     entry = msgspec.msgpack.decode(value[4:], type=_Entry)
@@ -79,7 +82,11 @@ def unseal(value: bytes | None, partitions: int, where: str) -> Cut | _Chunk | N
 def read_checkpoint(
     entries: Iterable[tuple[int, bytes | None]], partitions: int, where: str
 ) -> Checkpoint | None:
-    """The last snapshot and the cuts since, from offsets and values. None for an empty log."""
+    """The last snapshot and the cuts since, or None for an empty log.
+
+    `entries` are offsets with their values. Damage before the last snapshot is harmless, and any
+    other raises Fatal.
+    """
     chunks: list[_Chunk] = []
     cuts: list[Cut] = []
     fault = ""

@@ -22,10 +22,14 @@ log = logging.getLogger("tapewatch.rules")
 
 
 class Journal:
-    """After a KafkaException nothing is known of the last commit: open a new journal and load."""
+    """One partition's writer of results and checkpoints. Every method but `close` blocks.
+
+    After a KafkaException, whether the last commit went through is unknown. The caller must then
+    open a new journal and load the state again.
+    """
 
     def __init__(self, cluster: Cluster, index: int) -> None:
-        """Fences the partition's last owner, and aborts any transaction that it left open."""
+        """This fences the partition's last owner, and aborts any transaction that it left open."""
         self._cluster = cluster
         self._index = index
         self._topic = cluster.name(CHECKPOINTS)
@@ -35,15 +39,18 @@ class Journal:
         self._loaded: object = None
 
     def load(self) -> Checkpoint | None:
-        """None only if this partition has never been worked on."""
+        """The last checkpoint, or None if no worker has ever worked on this partition."""
         checkpoint = last_checkpoint(self._cluster, self._index)
-        self._loaded = _mark(checkpoint)
+        self._loaded = _fingerprint(checkpoint)
         if checkpoint is None:
             self._check_never_used(f"{self._topic}/{self._index}")
         return checkpoint
 
     def check_positions(self, start: dict[str, int], reached: dict[str, int]) -> None:
-        """That the input since the snapshot is still there, and that no checkpoint is lost."""
+        """Raise Fatal if any input since the snapshot is gone, or if a later checkpoint is lost.
+
+        `start` has the offsets of the snapshot, and `reached` those of the last cut.
+        """
         lanes = [(topic, self._index) for topic in INPUT_TOPICS]
         firsts, ends = self._cluster.first_offsets(lanes), self._cluster.end_offsets(lanes)
         committed = self._cluster.committed(self._cluster.rules_group, lanes)
@@ -55,7 +62,7 @@ class Journal:
             elif ends[lane] < reached[topic]:
                 fault = f"it ends at offset {ends[lane]} but was read to {reached[topic]}"
             elif committed.get(lane, 0) > reached[topic]:
-                if _mark(last_checkpoint(self._cluster, self._index)) != self._loaded:
+                if _fingerprint(last_checkpoint(self._cluster, self._index)) != self._loaded:
                     taken = "another worker has taken it over since it was loaded"
                     raise KafkaException(KafkaError(KafkaError._FENCED, taken))
                 fault = f"it was read to offset {committed[lane]}, but that checkpoint is missing"
@@ -68,7 +75,8 @@ class Journal:
         return {topic: firsts[topic, self._index] for topic in INPUT_TOPICS}
 
     def commit(self, records: Sequence[Record], entries: Sequence[bytes], snapshot: bool) -> None:
-        """With `snapshot`, the entries are one, and all before them are then trimmed."""
+        """Send records and checkpoint entries in one transaction. With `snapshot`, the entries make
+        up a whole snapshot, and everything before them in the log is then deleted."""
         producer = self._producer
         offsets: list[int] = []
         topics = chain([CHECKPOINTS], (record.TOPIC for record in records))
@@ -96,7 +104,8 @@ class Journal:
             deletion.add_done_callback(self._on_trimmed)
 
     def _on_trimmed(self, deletion: Future[Any]) -> None:
-        """If it failed, the next snapshot trims both. A refusal lasts, so it is told, once."""
+        """The next snapshot makes up for a failed trim. A missing grant lasts, so it is logged
+        once."""
         try:
             with needing(TOPIC, "Delete", self._topic):
                 deletion.result()
@@ -113,19 +122,20 @@ class Journal:
         lane = (CHECKPOINTS, self._index)
         if self._cluster.first_offsets([lane])[lane]:
             raise Fatal(f"cannot recover from {where}: its snapshot is missing. {START_AFRESH}")
-        # A partition added under stored state is empty too; partition 0 knows the old number.
+        # A partition that was added later is empty too. Partition 0's log has the old number.
         if self._index:
             for _, value in islice(_entries(self._cluster, 0), 1):
                 unseal(value, self._cluster.partitions, f"{self._topic}/0")
 
 
 def last_checkpoint(cluster: Cluster, index: int) -> Checkpoint | None:
-    """Reading fences nobody, so it is safe beside the partition's owner."""
+    """Read a partition's checkpoint. This fences nobody, so it is safe beside a running worker."""
     where = f"{cluster.name(CHECKPOINTS)}/{index}"
     return read_checkpoint(_entries(cluster, index), cluster.partitions, where)
 
 
-def _mark(checkpoint: Checkpoint | None) -> object:
+def _fingerprint(checkpoint: Checkpoint | None) -> object:
+    """A small value by which to tell whether two checkpoints are the same."""
     return checkpoint and (hash(checkpoint.snapshot), len(checkpoint.cuts))
 
 

@@ -20,11 +20,13 @@ class Recovery:
         return not self._cuts
 
     def wanted(self) -> dict[str, int]:
-        """Only what the next cut lacks, so that no topic runs far ahead."""
+        """The offsets to read from. Only the topics that the next cut lacks are read, so that no
+        topic runs far ahead."""
         needed = self._cuts[0].positions
         return {topic: at for topic, at in self._read_to.items() if at < needed[topic]}
 
     def take(self, reads: dict[str, Read]) -> None:
+        """Buffer the messages, and repeat every cut whose messages have all come."""
         for topic, read in reads.items():
             if read.start == self._read_to[topic]:
                 self._messages[topic].extend(read.messages)

@@ -1,4 +1,4 @@
-"""One feed in one partition: events wait here until no earlier one can come."""
+"""One feed in one partition. Its events wait here until no earlier event can come."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,25 +16,30 @@ from streams.inbound.headers import marks_of
 
 
 class Waiting(NamedTuple):
+    """Events of one type that the watermark has yet to pass, with their least and greatest time."""
+
     event_type: type[Event]
     table: pa.Table
     first: Time
     last: Time
     published: Time
-    """By the wall clock; 0 if not known."""
+    """When the events were sent, by the wall clock, or 0 if that is not known."""
 
 
 class Feed:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.watermark: Time = 0
-        """Every earlier event has been released; one that comes now is late."""
+        """Every earlier event has been released to the rules, so one that still comes is late."""
         self.promised: dict[str, Time] = dict.fromkeys(INPUT_TOPICS, 0)
+        """For each topic, the watermark that its producer has stated in a header, or 0."""
         self.numbers: dict[str, int] = dict.fromkeys(INPUT_TOPICS, -1)
+        """For each topic, the number of the last message taken."""
         self.waiting: list[Waiting] = []
 
     def admit(self, topic: str, messages: Sequence[Message]) -> list[Message]:
-        """Take note of the marks, and drop what a publisher that was run again has repeated."""
+        """Note the promises of a named feed's messages, and return the messages that are new. A
+        publisher that is run again repeats its numbers, and those messages are dropped."""
         fresh = []
         for message in messages:
             _, number, watermark = marks_of(message)
@@ -53,17 +58,18 @@ class Feed:
             self.waiting.append(Waiting(event_type, table, span["min"], span["max"], published))
 
     def has_work_before(self, watermark: Time) -> bool:
+        """Whether moving to that watermark would release an event or fire a timer."""
         due = any(each.first < watermark for each in self.waiting)
         return due or self.engine.has_timer_before(watermark)
 
     def just_past_work(self, watermark: Time) -> Time:
-        """The least watermark that does the work before this one."""
+        """The least watermark that releases the same events and timers as the one given."""
         due = (each.table["time"].to_numpy() for each in self.waiting if each.first < watermark)
         last_event = max((int(times[times < watermark].max()) for times in due), default=0)
         return max(last_event, self.engine.last_timer_before(watermark)) + 1
 
     def take_before(self, watermark: Time) -> tuple[Batch, Time]:
-        """The events that may now go, and when the last of them to be published was."""
+        """Move the watermark. Returns the events that it passed, and when the last was sent."""
         taken, published = [], 0
         waiting, self.waiting = self.waiting, []
         for each in waiting:

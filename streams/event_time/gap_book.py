@@ -1,4 +1,5 @@
-"""A partition's gaps. The clock opens one, in a cut, and the topic's own events end it."""
+"""A partition's gaps. A stall that is recorded in a cut opens one, and the topic's events end
+it."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -13,10 +14,14 @@ from streams.event_time.live_clock import CONFIRMATIONS
 from streams.event_time.topic_statistics import LONGEST_PAUSE
 
 _ENDED_KEPT = 1_000
+"""The most ended gaps that are kept, which bounds a snapshot on a feed that keeps failing."""
+_ENDED_KEPT_FOR = 7 * DAY
+"""No quote outlives its day, but a print can be withdrawn on the next trading day. A week reaches
+that day over any weekend and holiday."""
 
 
 def span_of(gap: Gap) -> GapSpan:
-    """What may be missing. A topic that only fell silent has lost nothing of the next day."""
+    """The stretch in which events may be missing. A gap with no late events ends with its day."""
     end = gap.end_time or END_OF_TIME
     if not gap.late_events:
         end = min(end, at(date_of(gap.time) + dt.timedelta(1), dt.time()))
@@ -24,7 +29,7 @@ def span_of(gap: Gap) -> GapSpan:
 
 
 def lost_nothing(gap: Gap) -> bool:
-    """The topic went on from where it had stopped, before time had passed it."""
+    """Whether the topic went on from where it had stopped, before time had passed it."""
     return (
         gap.end_time is not None
         and not gap.late_events
@@ -37,6 +42,7 @@ class _Open(msgspec.Struct):
     on_time: int = 0
     """How many events in a row have not been late."""
     since: Time = END_OF_TIME
+    """The earliest time among those events, where the gap will end if enough follow."""
 
 
 class GapBook(msgspec.Struct):
@@ -50,8 +56,12 @@ class GapBook(msgspec.Struct):
         self.open[gap.topic] = _Open(gap)
 
     def hear(self, topic: str, times: Sequence[Time], watermark: Time, events: int) -> list[Gap]:
-        """The times that a topic with an open gap has sent, in order of arrival; the first
-        `events` are events, and any others a heartbeat's. Returns the gap if it has news."""
+        """Take in what a topic with an open gap has sent, and end the gap once it is on time.
+
+        `times` are in order of arrival. The first `events` of them are those of events, and any
+        others are a heartbeat's. Returns the gap's next revision if the gap has ended or has had
+        its first late event.
+        """
         state = self.open[topic]
         was = state.gap
         for time in times:
@@ -71,7 +81,6 @@ class GapBook(msgspec.Struct):
         return [state.gap]
 
     def _keep(self, gap: Gap) -> None:
-        # No quote outlives its day, but a print can be withdrawn on the next trading day.
-        self.ended = [each for each in self.ended if each.end > gap.time - 7 * DAY]
+        self.ended = [each for each in self.ended if each.end > gap.time - _ENDED_KEPT_FOR]
         if not lost_nothing(gap):
             self.ended = [*self.ended, span_of(gap)][-_ENDED_KEPT:]

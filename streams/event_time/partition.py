@@ -1,4 +1,8 @@
-"""The state of one partition. It is a pure function of its messages and its cuts."""
+"""The state of one partition, which is a pure function of its messages and its cuts.
+
+A step calls `ingest` for each topic, then `give_up_on`, `release` and `cut`. Recovery makes the
+same calls from the recorded cut, in `repeat`, and so arrives at the same state.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -30,8 +34,9 @@ from streams.inbound.headers import LIVE, by_feed, marks_of
 from streams.inbound.intake import Intake
 
 FINISHED_FEEDS_KEPT = 1_000
+"""How many ended feeds are remembered, so that publishing one of them again changes nothing."""
 CLOCK_SKEW = 5 * MINUTE
-"""How far ahead of the worker's clock a live event may be."""
+"""How far ahead of the worker's clock a live event may be before it is set aside."""
 
 
 class Cut(msgspec.Struct, frozen=True, tag="cut"):
@@ -42,32 +47,36 @@ class Cut(msgspec.Struct, frozen=True, tag="cut"):
     now: Time
     live_watermark: Time
     stalls: tuple[Stall, ...] = ()
-    """The topics that time stops waiting for."""
+    """The topics that time stopped waiting for in this step."""
 
 
 class LiveState(msgspec.Struct):
-    """What is known of the live feed, beyond its events."""
+    """What a snapshot keeps of the live feed, apart from its events."""
 
     pulses: dict[str, TopicStatistics] = msgspec.field(
         default_factory=lambda: {topic: TopicStatistics() for topic in INPUT_TOPICS}
     )
+    """The statistics of each topic. Snapshots hold this field's name, so it cannot change."""
     gaps: GapBook = msgspec.field(default_factory=GapBook)
     revisions: Revisions = msgspec.field(default_factory=Revisions)
     rules_since: Time = 0
-    """Earlier events were judged under another rulebook."""
+    """Events before this time were judged under another rulebook."""
 
 
 class Ingested(NamedTuple):
     events: int
     letters: list[DeadLetter]
     live_times: list[Time]
-    """Of the last few timely live events, in order of arrival."""
+    """The times of the last few live events that were not set aside, in order of arrival."""
 
 
 class Released(NamedTuple):
+    """The events that one feed passed to the rules in a step, and the records that resulted."""
+
     batch: Batch
     records: list[Record]
     published: Time
+    """When the last of the events was sent, by the wall clock, or 0 if that is not known."""
 
 
 class Partition:
@@ -82,10 +91,11 @@ class Partition:
         self.live = self.feed(LIVE)
         self.live_state = LiveState()
         self.heard: set[str] = set()
-        """The live topics that have spoken, if only with late events. The clock empties it."""
+        """The topics that have had a live message, even a late one, since the timekeeper looked."""
         self.finished: list[str] = []
         self.carried_over: dict[str, Machine] = {}
-        """What finished feeds left, so that the next day's file goes on from it."""
+        """The state that ended feeds left for each underlying. The next day's file starts from
+        it."""
 
     def feed(self, name: str) -> Feed:
         if name not in self.feeds:
@@ -93,6 +103,7 @@ class Partition:
         return self.feeds[name]
 
     def ingest(self, topic: str, messages: Sequence[Message], now: Time) -> Ingested:
+        """Decode and check one topic's messages, and hold their events until `release`."""
         events, letters, live_times = 0, [], []
         if topic == NOTICE_TOPIC:
             messages = self.live_state.revisions.take_notices(messages)
@@ -119,20 +130,21 @@ class Partition:
         return Ingested(events, letters, live_times)
 
     def live_times(self, topic: str) -> list[Time]:
-        """What a new clock must be told of the live messages that were read before a restart."""
+        """The times that a new clock must be told of, for messages read before a restart."""
         if promise := self.live.promised[topic]:
             return [promise] * CONFIRMATIONS
         waiting = (each for each in self.live.waiting if topic == each.event_type.TOPIC)
         return _last_times(concat({each.event_type: each.table} for each in waiting))
 
     def give_up_on(self, stalls: Sequence[Stall]) -> None:
+        """Open a gap for each stall."""
         for topic, time, cause in stalls:
             gap = Gap(time, topic, self.index, self.intake.partitions, cause)
             self.live_state.gaps.begin(gap)
             self.output.records.append(gap)
 
     def release(self, live_watermark: Time) -> list[Released]:
-        """Let each feed's events through the rules, as far as is safe."""
+        """Run the rules on each feed's events, up to that feed's watermark."""
         released = [Released({}, drain(self.output), 0)] if self.output.records else []
         self.live.engine.gaps.spans = self.live_state.gaps.spans()
         for name, feed in list(self.feeds.items()):
@@ -154,6 +166,7 @@ class Partition:
         live_watermark: Time,
         stalls: Sequence[Stall] = (),
     ) -> Cut:
+        """End a step, and return the record from which it can be repeated."""
         self.positions = self.positions | positions
         self.cuts += 1
         return Cut(self.cuts, self.positions, now, live_watermark, tuple(stalls))
@@ -167,7 +180,8 @@ class Partition:
         self.cut(cut.positions, cut.now, cut.live_watermark)
 
     def _hear(self, topic: str, batch: Batch, last: Message, now: Time) -> list[Time]:
-        """Returns the last few times. Late ones count: they show how far a topic has caught up."""
+        """Update a topic's statistics and its gap, and return the times of its last few events.
+        Late events count, since they show how far the topic has caught up."""
         state, promise = self.live_state, marks_of(last).watermark
         self.live.promised[topic] = promise or 0
         promised = [min(promise, now + CLOCK_SKEW)] * CONFIRMATIONS if promise else []
@@ -190,6 +204,8 @@ class Partition:
         horizon: Time,
         letters: list[DeadLetter],
     ) -> pa.Table:
+        """Return the events between the watermark and `horizon`. The rest are added to
+        `letters`."""
         span = pc.min_max(table["time"]).as_py()
         if feed.watermark <= span["min"] and span["max"] <= horizon:
             return table
@@ -202,6 +218,7 @@ class Partition:
             if len(rows := table.filter(mask)):
                 refusals = refuse(event_type, rows, [reason] * len(rows))
                 letters += self.intake.letters((event_type.TOPIC, self.index), cause, refusals)
+        # A late quote cannot change what was judged, but later trades must be judged on it.
         if event_type is Quote and span["min"] < feed.watermark:
             feed.engine.catch_up(table.filter(late))
         return table.filter(pc.invert(pc.or_(late, early)))
@@ -218,6 +235,7 @@ class Partition:
 
 
 def _last_times(batch: Batch, most: int = CONFIRMATIONS) -> list[Time]:
+    """The times of the batch's last events, in order of arrival."""
     tails = (table.slice(max(0, len(table) - most)) for table in batch.values())
     pairs = (zip(t[ORIGIN].to_pylist(), t["time"].to_pylist(), strict=True) for t in tails)
     return [time for _, time in sorted(pair for each in pairs for pair in each)][-most:]

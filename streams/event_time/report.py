@@ -13,14 +13,16 @@ from streams.cluster import Cluster
 NOTED_TOPIC = "reference"
 """A report is committed as the note on this topic's offset."""
 _REFUSING_LEVEL, _HIGHEST_LEVEL = 10, 30
+"""A source is reported once its dead letters outnumber its good events by the first figure. The
+count stops at the second, so the report clears soon after the source is mended."""
 
 State = Literal["sparse", "busy", "closed", "behind", "stalled", "gap"]
 STATES: tuple[State, ...] = ("sparse", "busy", "closed", "behind", "stalled", "gap")
-"""From the least to the most worrying. `closed` is silence that began at the close."""
+"""A topic's states, from the least worrying to the most. `closed` is a silence since the close."""
 
 
 class TopicReport(msgspec.Struct):
-    """Lengths of time are in nanoseconds."""
+    """The state of one live topic. Lengths of time are in nanoseconds."""
 
     state: State
     latest: Time
@@ -34,14 +36,14 @@ class Report(msgspec.Struct):
     at: Time
     rulebook: str
     watermark: Time
-    """Everything before it has been judged and committed."""
+    """Every event before this time has been judged, and the results have been committed."""
     topics: dict[str, TopicReport]
-    """Those that have had a live message."""
+    """The topics that have had a live message."""
     refusing: dict[str, str]
-    """The topics most of whose input is being set aside, each with the last cause."""
+    """The topics that have most of their input set aside, each with the last cause."""
 
     def blindness(self) -> list[str]:
-        """Why trades are going unjudged, if they are."""
+        """The reasons why trades are going unjudged. The list is empty on a healthy feed."""
         reasons = [f"most of {t} is set aside as {cause}" for t, cause in self.refusing.items()]
         for topic, each in self.topics.items():
             if each.state == "stalled":
@@ -55,13 +57,14 @@ class Report(msgspec.Struct):
 
 
 def reports_of(cluster: Cluster) -> dict[int, Report]:
-    """Each partition's last, however old."""
+    """The last report of each partition, however old it is."""
     notes = cluster.notes(cluster.rules_group, cluster.lanes([NOTED_TOPIC]))
     return {index: report for (_, index), note in notes.items() if (report := from_note(note))}
 
 
 def from_note(note: str) -> Report | None:
-    with suppress(msgspec.DecodeError):  # an administrator's tool may have left its own
+    """The report in an offset's note, or None, since another tool may have left the note."""
+    with suppress(msgspec.DecodeError):
         return msgspec.json.decode(note, type=Report)
     return None
 
@@ -80,6 +83,7 @@ class Refusals:
             self._last[source] = (now, letters[-1].cause)
 
     def current(self, now: Time) -> dict[str, str]:
+        """The sources that are mostly being set aside, each with its last dead letter's cause."""
         return {
             source: cause
             for source, (at, cause) in self._last.items()

@@ -17,11 +17,13 @@ from streams.fetch import Message
 NOTICE_TOPIC = "reference"
 _HEADER = "tapewatch-revised"
 _IN_A_NOTICE = 10_000
+"""The most alerts in one notice, which keeps the message under Kafka's limit of a megabyte."""
 _REMEMBERED = 100_000
+"""The most alerts whose revisions are kept, which bounds a snapshot. The oldest go first."""
 
 
 def notices(records: Sequence[Alert | Doubt]) -> Iterator[list[tuple[str, bytes]]]:
-    """The headers of messages with no value."""
+    """Yield the headers of each notice for these records. A notice is a message with no value."""
     ascending = sorted(records, key=lambda each: each.revision)
     pairs = iter({each.id: each.revision for each in ascending}.items())
     while part := dict(islice(pairs, _IN_A_NOTICE)):
@@ -30,15 +32,17 @@ def notices(records: Sequence[Alert | Doubt]) -> Iterator[list[tuple[str, bytes]
 
 class Revisions(msgspec.Struct):
     used: dict[str, int] = msgspec.field(default_factory=dict)
+    """The highest revision issued, for each alert or doubt that `rejudge` has revised."""
 
     def take_notices(self, messages: Sequence[Message]) -> list[Message]:
-        """Returns the other messages."""
+        """Note the revisions in any notices, and return the messages that are not notices."""
         others = [each for each in messages if each.value or not self._take(each)]
         for forgotten in list(islice(self.used, max(0, len(self.used) - _REMEMBERED))):
             del self.used[forgotten]
         return others
 
     def renumber(self, records: list[Record]) -> list[Record]:
+        """Raise the worker's revisions above those that `rejudge` has used."""
         for index, record in enumerate(records if self.used else ()):
             if isinstance(record, Alert | Doubt) and record.id in self.used:
                 revision = self.used[record.id] = max(record.revision, self.used[record.id] + 1)
@@ -46,6 +50,7 @@ class Revisions(msgspec.Struct):
         return records
 
     def _take(self, message: Message) -> bool:
+        """Note the message's revisions. Returns whether the message was a notice."""
         with suppress(msgspec.DecodeError):
             text = dict(message.headers or ()).get(_HEADER) or b""
             for alert_id, revision in msgspec.json.decode(text, type=dict[str, int]).items():

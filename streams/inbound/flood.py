@@ -9,11 +9,13 @@ from schemas.outputs.dead_letters import DeadLetter
 from schemas.record import Record
 
 GOOD_PER_BAD = 10
-_SOUND = ("late", "future", "rule_failed")  # such events are stored, and can be judged again
+"""A source may go on for ever with one bad input in this many good ones."""
+_MISTIMED = ("late", "future", "rule_failed")
+"""Events with these causes are sound. They are stored, and can be judged again."""
 
 
 class Flood(Fatal):
-    """Stop, rather than send a whole feed to dead letters."""
+    """The run stops, since going on would send a whole feed to the dead letters."""
 
 
 class FloodGate:
@@ -24,8 +26,9 @@ class FloodGate:
         self._levels: Counter[str] = Counter()
 
     def count(self, source: str, good: int, letters: Sequence[DeadLetter]) -> None:
-        mistimed = sum(letter.cause in _SOUND for letter in letters)
-        letters = [letter for letter in letters if letter.cause not in _SOUND]
+        """Count a source's inputs, and raise Flood if its level is over the limit."""
+        mistimed = sum(letter.cause in _MISTIMED for letter in letters)
+        letters = [letter for letter in letters if letter.cause not in _MISTIMED]
         good, bad = good + mistimed, len(letters)
         level = self._levels[source] = max(0, self._levels[source] + bad * GOOD_PER_BAD - good)
         if self._limit and level > self._limit * GOOD_PER_BAD:
@@ -36,7 +39,7 @@ class FloodGate:
             )
 
     def count_set_aside(self, batch: Batch, records: Sequence[Record]) -> None:
-        """What the rules themselves refuse: duplicate ids, and orders beyond the limit."""
+        """Count what the rules themselves refuse: duplicate ids, and orders beyond the limit."""
         letters = [each for each in records if type(each) is DeadLetter and not each.rule]
         events = sum(len(table) for kind, table in batch.items() if kind.TOPIC != "quotes")
         self.count("the trades and orders", events - len(letters), letters)

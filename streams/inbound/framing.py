@@ -1,4 +1,4 @@
-"""Turns batches of events into messages, each addressed to its lane."""
+"""Turns batches of events into messages, each addressed to its topic and partition."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -27,10 +27,8 @@ class Frame(NamedTuple):
 
 class Framer:
     def __init__(self, partitions: int, feed: str = LIVE, batched: bool = True) -> None:
-        """A named feed has a clock of its own, which only its watermarks move.
-
-        Sending the same batches again under the same name resumes it, or changes nothing.
-        """
+        """A named `feed` has a clock of its own, which only its watermarks move. Sending the same
+        batches again under the same name resumes the feed, or changes nothing."""
         self._partitions, self._feed, self._batched = partitions, feed, batched
         self._numbers: Counter[TopicAndPartition] = Counter()
 
@@ -45,7 +43,7 @@ class Framer:
             if self._feed == LIVE:
                 yield from (Frame(lane, *message, Marks()) for message in lanes.get(lane, ()))
                 continue
-            # Every lane needs the watermark, so one with no events gets a heartbeat.
+            # Each topic's every partition needs the watermark. One with no events gets a heartbeat.
             messages = lanes.get(lane) or [(None, None)]
             for count, message in enumerate(messages, 1):
                 promise = watermark if count == len(messages) else None

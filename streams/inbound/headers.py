@@ -17,9 +17,10 @@ WATERMARK = "tapewatch-watermark"
 class Marks(NamedTuple):
     feed: str = LIVE
     number: int | None = None
-    """Counts a feed's messages on one lane, so that sending them again changes nothing."""
+    """The message's number within its feed, topic and partition. Repeats are dropped by it."""
     watermark: Time | None = None
-    """A promise that no earlier event follows on this lane. `END_OF_TIME` ends the feed."""
+    """A promise that no earlier event follows on this topic and partition. `END_OF_TIME` ends the
+    feed."""
 
     def headers(self) -> list[tuple[str, str | bytes | None]]:
         values = {FEED: self.feed or None, NUMBER: self.number, WATERMARK: self.watermark}

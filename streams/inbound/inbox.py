@@ -16,6 +16,7 @@ from schemas.record import Event
 from schemas.wire import encode_each
 
 _PARTITION_BITS = 16
+"""The low bits of an event's seq hold its partition of the inbox, and the rest its offset."""
 _decode = msgspec.json.Decoder(float_hook=Decimal).decode
 
 
@@ -27,6 +28,7 @@ class InboxMessage(NamedTuple):
 
 class ValidEvent(NamedTuple):
     place: int
+    """The index of the event's message among those that were validated together."""
     topic: str
     underlying: str
     value: bytes
@@ -35,7 +37,8 @@ class ValidEvent(NamedTuple):
 def validate(
     posted: Sequence[InboxMessage], topic: str
 ) -> tuple[list[ValidEvent], list[DeadLetter]]:
-    """The sound events as Avro, in their order, and the rest."""
+    """Returns the valid events as Avro, in their order, and a dead letter for each other
+    message."""
     faults: dict[int, tuple[Cause, str]] = {}
     events: dict[int, Event] = {}
     for index, each in enumerate(posted):
@@ -55,7 +58,7 @@ def validate(
         table, refusals = check(event_type, whole)
         faults |= {origin: ("invalid", reason) for origin, reason, _ in refusals}
         indexes = table[ORIGIN].to_pylist()
-        # From its place in the inbox, so that even one passed on again is stored once.
+        # The seq comes from the inbox's offset, so an event that is relayed twice is stored once.
         seqs = [(posted[n].offset + 1) << _PARTITION_BITS | posted[n].partition for n in indexes]
         column = table.schema.get_field_index("seq")
         values = encode_each(event_type, table.set_column(column, "seq", pa.array(seqs, "int64")))

@@ -16,7 +16,8 @@ from streams.cluster import TopicAndPartition, partition_of
 from streams.fetch import Message
 from streams.inbound.headers import is_heartbeat
 
-_ROW_BITS = 16  # room for the largest batch
+_ROW_BITS = 16
+"""The low bits of an event's origin hold its row in the message. The largest batch fits."""
 
 
 class Arrivals(NamedTuple):
@@ -31,15 +32,16 @@ class Intake:
         self._prefix = prefix
 
     def events(self, lane: TopicAndPartition, messages: Sequence[Message]) -> Arrivals:
-        """Each event's origin is its offset and its place in the message."""
+        """Decode and check messages. Each event's origin is its message's offset and its row
+        there."""
         messages = [each for each in messages if each.value or not is_heartbeat(each)]
         decoded, letters = self.records(lane, messages)
         offsets = np.array([message.offset for message in messages], np.int64)
         batches = []
         for event_type, table, indexes in decoded:
             assert issubclass(event_type, Event)
-            places = np.arange(len(indexes)) - np.searchsorted(indexes, indexes)
-            origins = pa.array(offsets[indexes] << _ROW_BITS | places)
+            rows = np.arange(len(indexes)) - np.searchsorted(indexes, indexes)
+            origins = pa.array(offsets[indexes] << _ROW_BITS | rows)
             seqs = pc.if_else(pc.less(table["seq"], 0), origins, table["seq"])
             table = table.set_column(table.schema.get_field_index("seq"), "seq", seqs)
             table, refusals = check(event_type, table.append_column(ORIGIN, origins))
@@ -52,7 +54,8 @@ class Intake:
     def records(
         self, lane: TopicAndPartition, messages: Sequence[Message]
     ) -> tuple[list[Decoded], list[DeadLetter]]:
-        """The records that belong on this topic, unchecked."""
+        """Decode messages without checking their values. A record of another topic is a dead
+        letter."""
         values = [message.value for message in messages]
         schema_ids = {
             index: value
@@ -86,8 +89,9 @@ class Intake:
         ]
 
     def source(self, lane: TopicAndPartition, origin: int) -> str:
-        offset, place = divmod(origin, 2**_ROW_BITS)
-        return f"{self._prefix}{lane[0]}/{lane[1]}@{offset}" + (f"+{place}" if place else "")
+        """Where an event came from, as `topic/partition@offset+row`."""
+        offset, row = divmod(origin, 2**_ROW_BITS)
+        return f"{self._prefix}{lane[0]}/{lane[1]}@{offset}" + (f"+{row}" if row else "")
 
     def _in_partition(
         self, event_type: type[Event], table: pa.Table, partition: int

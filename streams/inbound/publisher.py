@@ -19,6 +19,7 @@ from streams.inbound.headers import LIVE, Marks
 from streams.sending import send
 
 DELIVERY_SECONDS = 120
+"""How long a message may wait for a broker before publishing fails. A broker's restart fits."""
 
 
 class Publisher:
@@ -30,7 +31,7 @@ class Publisher:
             producer_config(cluster.settings)
             | {
                 "message.timeout.ms": DELIVERY_SECONDS * 1_000,
-                "enable.gapless.guarantee": True,  # a watermark must never pass a lost message
+                "enable.gapless.guarantee": True,  # A watermark must never pass a lost message.
                 "delivery.report.only.error": True,
                 "on_delivery": self._on_failure,
             }
@@ -38,7 +39,8 @@ class Publisher:
         self._producer.list_topics(timeout=BROKER_TIMEOUT_SECONDS)
 
     def publish(self, batch: Batch, watermark: Time = 0) -> None:
-        """Queue events; see `Framer.frames`."""
+        """Queue events for sending. On a named feed, `watermark` promises that no earlier event
+        follows. Raises Fatal if Kafka has refused an earlier message."""
         for (topic, partition), key, value, marks in self._framer.frames(batch, watermark):
             name, headers = self._cluster.name(topic), marks.headers()
             send(self._producer, name, value, key=key, partition=partition, headers=headers)
@@ -50,7 +52,7 @@ class Publisher:
         self.publish({}, END_OF_TIME)
 
     def heartbeat(self, topics: Iterable[str], watermark: Time) -> None:
-        """On the live feed: this producer has nothing earlier to send on these topics."""
+        """Promise, on the live feed, that this producer has nothing earlier for these topics."""
         headers = Marks(watermark=watermark).headers()
         for topic, partition in self._cluster.lanes(topics):
             name = self._cluster.name(topic)
@@ -70,7 +72,7 @@ class Publisher:
             send(self._producer, self._cluster.name(kind.TOPIC), value, key=key)
 
     def flush(self) -> None:
-        """Returns once the brokers have everything."""
+        """Block until the brokers have everything, or raise Fatal."""
         while self._producer.flush(0.2):
             self._check()
         self._check()

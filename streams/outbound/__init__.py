@@ -1,1 +1,1 @@
-"""The way out: the ClickHouse sink, readers of results, and webhooks."""
+"""The way out: transactions, readers of results, webhooks, and inserts into the store."""

@@ -20,27 +20,29 @@ class Listener:
     def __init__(
         self, cluster: Cluster, topics: Sequence[str], from_start: bool = True, name: str = ""
     ) -> None:
-        """One with a `name` goes on from where it last called `commit`."""
+        """A listener with a `name` goes on from where it last called `commit`, even in a new
+        run."""
         self._cluster = cluster
         self._lanes = {(cluster.name(t), n): (t, n) for t, n in cluster.lanes(topics)}
         self._decoder = Decoder()
         lanes, settings = list(self._lanes.values()), cluster.settings
         group = f"{settings.topic_prefix}{settings.group}-listener-{name}"
-        # The session timeout is how long a commit waits for a broker, deaf to signals.
+        # A commit waits for a broker as long as the session timeout, and no signal can end that.
         own = {"auto.offset.reset": "error", "session.timeout.ms": BROKER_TIMEOUT_SECONDS * 1_000}
         self._consumer = Consumer(reader_config(settings, group) | own)
-        self._offsets = (
+        self._saved = (
             ListenerOffsets(cluster, self._consumer, group, lanes, from_start) if name else None
         )
-        if self._offsets:
-            self._starts = self._offsets.offsets
+        if self._saved:
+            self._starts = self._saved.offsets
         else:
             self._starts = (cluster.first_offsets if from_start else cluster.end_offsets)(lanes)
         starts = [TopicPartition(*key, self._starts[lane]) for key, lane in self._lanes.items()]
         self._consumer.assign(starts)
 
     def poll(self, seconds: float, most: int = 10_000) -> list[Record]:
-        """What has come, in order within each lane. What is not a record is passed over."""
+        """The records that have come, in order within each partition. Waits up to `seconds` for the
+        first. A message that is not a record is skipped."""
         first = self._consumer.poll(seconds)
         if first is None:
             return []
@@ -63,20 +65,21 @@ class Listener:
         return [record for _, record in sorted(numbered, key=lambda pair: pair[0])]
 
     def commit(self) -> None:
-        """Mark all that was polled as dealt with. If this fails it is polled again next run.
+        """Mark all that was polled as dealt with. If this fails, the next run polls it again.
 
-        Call it after an empty poll too: that renews the place, and moves it past the markers of
-        transactions, whose removal by retention would look like a loss."""
-        if self._offsets:
-            self._offsets.move(self._positions())
+        Call this after an empty poll too. That renews the offsets and moves them past transaction
+        markers, whose removal by retention would look like a loss.
+        """
+        if self._saved:
+            self._saved.move(self._positions())
 
     def wait(self, seconds: float) -> None:
-        """Sleep, and keep the place that was last committed from expiring."""
+        """Sleep, and meanwhile keep the committed offsets from expiring."""
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             time.sleep(min(left, 1))
-            if self._offsets:
-                self._offsets.renew()
+            if self._saved:
+                self._saved.renew()
 
     def ends(self) -> dict[TopicAndPartition, int]:
         return self._cluster.end_offsets(self._lanes.values())
@@ -93,6 +96,6 @@ class Listener:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if self._offsets:
-            self._offsets.close()
+        if self._saved:
+            self._saved.close()
         self._consumer.close()

@@ -1,8 +1,8 @@
-"""A named listener's place in its topics, kept for as long as it may be away.
+"""A named listener's offsets, kept for as long as the listener may be away.
 
-The place is its group's offsets. Kafka drops each of those a week after its last commit, and what
-is left looks like a first run. So they are committed again and again, and copied to a compacted
-topic, which never expires.
+Kafka drops a group's offset a week after its last commit, and the next run then looks like a first
+run. So the offsets are committed again and again, and are copied to a compacted topic, which never
+expires.
 """
 
 import json
@@ -19,8 +19,10 @@ from streams.reading import read_through
 
 log = logging.getLogger("tapewatch.listener")
 
-RENEW_SECONDS = 20.0  # the shortest retention that a broker takes is a minute
+RENEW_SECONDS = 20.0
+"""How often unchanged offsets are committed again. No broker keeps them for under a minute."""
 _COPY_SECONDS = 1.0
+"""The copy is written at most this often, and once more on closing."""
 
 
 class ListenerOffsets:
@@ -32,9 +34,9 @@ class ListenerOffsets:
         lanes: list[TopicAndPartition],
         from_start: bool,
     ) -> None:
-        """Find it, or choose it on a first run. It is kept by the time this returns."""
+        """Find the offsets, or choose them on a first run. They are saved before this returns."""
         self._cluster, self._consumer, self._group = cluster, consumer, group
-        # By id, since an offset means nothing in a topic that was deleted and made again.
+        # The copy names topics by id, since an offset means nothing in a topic that was made again.
         ids = cluster.topic_ids({topic for topic, _ in lanes})
         self._keys = {lane: f"{ids[lane[0]]}/{lane[1]}" for lane in lanes}
         self._producer: Producer | None = None
@@ -46,13 +48,13 @@ class ListenerOffsets:
         self._copy(wait=True)
 
     def move(self, offsets: dict[TopicAndPartition, int]) -> None:
-        """Blocks for a commit. If that fails, it is made up for at the next renewal."""
+        """Commit new offsets, which blocks. The next renewal makes up for a commit that fails."""
         if offsets != self.offsets:
             self.offsets, self._renew_due = offsets, 0
         self.renew()
 
     def renew(self) -> None:
-        """Call it every few seconds. It costs nothing until something is due."""
+        """Call this every few seconds. It costs nothing until a commit or a copy is due."""
         if time.monotonic() >= self._renew_due:
             try:
                 self._commit()

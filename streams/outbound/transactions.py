@@ -16,7 +16,8 @@ from streams.sending import send
 
 
 def transactional(cluster: Cluster, name: str) -> Producer:
-    """Fences the last producer of that name, and aborts any transaction that it left open."""
+    """A producer with this transactional id. Making it fences the last producer with that id, and
+    aborts any transaction which that producer left open."""
     own = {"transactional.id": name, "retry.backoff.ms": 10, "linger.ms": 5}
     producer = Producer(producer_config(cluster.settings) | own)
     # Without this the first commit waits a second for librdkafka's next look at the topics.
@@ -28,7 +29,8 @@ def transactional(cluster: Cluster, name: str) -> Producer:
 
 @contextmanager
 def naming_refusals(cluster: Cluster, name: str, topics: Iterable[str]) -> Iterator[None]:
-    """Goes around a transaction of the producer `name`, which writes to `topics`."""
+    """Wrap a transaction of the producer `name`, which writes to `topics`, so that a refusal is
+    raised as the MissingGrant that explains it."""
     try:
         with needing(TRANSACTIONAL_ID, "Write", name):
             yield

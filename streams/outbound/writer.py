@@ -18,7 +18,7 @@ def by_type(records: Iterable[Record]) -> dict[type[Record], pa.Table]:
 
 class Writer:
     def __init__(self, full_rows: int = 200_000) -> None:
-        """Larger inserts leave ClickHouse less to merge, and take more memory."""
+        """A larger `full_rows` leaves ClickHouse less to merge, and takes more memory."""
         self._full_rows = full_rows
         self._tables: dict[type[Record], list[pa.Table]] = {}
         self.rows = 0
@@ -38,18 +38,20 @@ class Writer:
             self.add(record_type, table)
 
     def flush(self, store: Store) -> None:
-        """If the store fails, what it has not taken stays here for the next call."""
+        """Write every row. If the store fails, the rows that it has not taken stay for the next
+        call."""
         while self._tables:
             self._write_largest(store)
 
     def make_room(self, store: Store) -> None:
-        """Write only what must go, so that rare types gather into few inserts."""
+        """Write only until the writer is not full, so that rare types gather into few inserts."""
         while self.full:
             self._write_largest(store)
 
     def _write_largest(self, store: Store) -> None:
         record_type = max(self._tables, key=lambda each: sum(map(len, self._tables[each])))
         table = pa.concat_tables(self._tables[record_type])
+        # A writer is usually a little over full, and that should still be one insert.
         most = self._full_rows * 5 // 4
         for start in range(0, len(table), most):
             store.write(record_type, table.slice(start, most))

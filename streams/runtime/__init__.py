@@ -1,1 +1,1 @@
-"""The Faust runtime: agents, their consumer, the work on each partition, health and metrics."""
+"""A worker: its Faust agents, the task for each partition, the sink, the inbox and the metrics."""

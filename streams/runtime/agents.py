@@ -1,4 +1,4 @@
-"""The Faust apps. The rules and the sink are one each, so that neither waits for the other."""
+"""The Faust apps. The rules and the sink each have their own, so neither waits for the other."""
 
 import asyncio
 import threading
@@ -25,7 +25,7 @@ class _App(faust.App):
     hand_off: HandOff
 
     class BootStrategy(base.BootStrategy):
-        enable_kafka_producer = False  # results go out in confluent-kafka's transactions
+        enable_kafka_producer = False  # Results go out in confluent-kafka's transactions.
 
     def _create_directories(self) -> None:
         """With no tables there is nothing to keep on disk."""
@@ -88,7 +88,7 @@ class Agent(threading.Thread):
         self._hand_off: HandOff | None = None
 
     def stop(self) -> None:
-        """Ask it to finish the fetch in hand, checkpoint and leave the group."""
+        """Ask the agent to finish its current fetch, take a checkpoint and leave the group."""
         self._stopping.set()
 
     def ready(self) -> bool:
@@ -100,7 +100,7 @@ class Agent(threading.Thread):
         )
 
     def run(self) -> None:
-        STOP.set(self._stopping)  # the loop's tasks, and the handler's thread, inherit it
+        STOP.set(self._stopping)  # The loop's tasks and the handler's thread inherit this.
         try:
             asyncio.run(self._serve())
         except BaseException as error:
@@ -123,13 +123,13 @@ class Agent(threading.Thread):
             hand_off.closing = True
             while hand_off.in_hand is not None:
                 await asyncio.sleep(0.01)
-            if hand_off.failure.done():  # half-changed state must not reach a snapshot
+            if hand_off.failure.done():  # Half-changed state must not reach a snapshot.
                 hand_off.failure.result()
             plan = await asyncio.to_thread(self.handler.close)
-            with suppress(TimeoutError):  # the offsets are only a convenience
+            with suppress(TimeoutError):  # Recovery does not depend on these offsets.
                 await asyncio.wait_for(app.consumer.commit_plan(plan), BROKER_TIMEOUT_SECONDS)  # type: ignore[attr-defined]
         except Abandoned:
-            pass  # like a kill, this leaves the fetch in hand to the partitions' next owner
+            pass  # As after a kill, the partitions' next owner does the unfinished fetch.
         except GroupAuthorizationFailedError:
             self.error = MissingGrant(GROUP, "Read", self.handler.group)
         except TopicAuthorizationFailedError as error:

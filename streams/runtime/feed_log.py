@@ -29,7 +29,7 @@ _named_at: dict[tuple[str, str], float] = {}
 
 
 def name_new_causes(records: Sequence[Record]) -> None:
-    """The first dead letter of each topic and cause, and then one an hour."""
+    """Log the first dead letter of each topic and cause with its remedy, and then one an hour."""
     now = time.monotonic()
     for letter in records:
         if type(letter) is DeadLetter:
@@ -42,6 +42,7 @@ def name_new_causes(records: Sequence[Record]) -> None:
 
 
 def name_gaps(records: Sequence[Record]) -> None:
+    """Log the beginning and the end of each gap."""
     for gap in records:
         if type(gap) is not Gap:
             continue
@@ -60,7 +61,7 @@ def name_gaps(records: Sequence[Record]) -> None:
 
 
 class FeedLog:
-    """One line for a topic, however many of the worker's partitions show the same."""
+    """Logs a stalled or lagging topic once, however many of the worker's partitions show it."""
 
     def __init__(self) -> None:
         self._complaints: set[tuple[str, str]] = set()
@@ -75,9 +76,9 @@ class FeedLog:
                     how = f"is {each.skew / SECOND:.1f}s behind the newest events"
                 else:
                     how = ""
-                if how or each.state == "gap":  # a gap has a line of its own
-                    line = how and f"the topic {topic} {how} on partition {index}; alerts wait"
-                    complaints.setdefault((topic, each.state), line)
+                if how or each.state == "gap":  # `name_gaps` logs a gap.
+                    line = f"the topic {topic} {how} on partition {index}; alerts wait"
+                    complaints.setdefault((topic, each.state), line if how else "")
         for key, line in complaints.items():
             if line and key not in self._complaints:
                 log.warning("%s", line)

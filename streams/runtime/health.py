@@ -17,7 +17,8 @@ DEFAULT_PORT = 9480
 
 @contextmanager
 def serve_health(worker: Worker, host: str, port: int | None) -> Iterator[str]:
-    """Yields the URL. With no port, the default if it is free, since workers may share a host."""
+    """Serve the routes, and yield their URL. With no `port`, the default is tried and then any free
+    port, since several workers may share a host."""
 
     class Routes(BaseHTTPRequestHandler):
         timeout = 10

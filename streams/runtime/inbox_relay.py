@@ -1,7 +1,7 @@
 """Passes native JSON from the inbox topic to the typed topics, exactly once.
 
-The events and the inbox's offsets go in one transaction. One worker does this at a time, since
-only one can keep the order.
+The events and the inbox's offsets go in one transaction. Only one worker does this at a time, since
+several could not keep the order.
 """
 
 import logging
@@ -27,16 +27,19 @@ from streams.sending import send
 log = logging.getLogger("tapewatch.inbox")
 
 _MOST_MESSAGES = 5_000
+"""The most messages in one transaction."""
 _REFUSED_SECONDS = 10
+"""The wait after a missing grant. It is longer than after other faults, since a person must act."""
 
 
 class Inbox(threading.Thread):
-    """No fault of Kafka's stops it, or the rules: it logs the fault and starts over."""
+    """The relay's thread. A fault stops neither it nor the rules: it logs the fault and starts
+    over."""
 
     def __init__(self, cluster: Cluster) -> None:
         super().__init__(name=INBOX, daemon=True)
         self.opened = threading.Event()
-        """Set once the topic exists, or is known not to."""
+        """This is set once the topic exists, or once the attempt to make it has failed."""
         self._cluster, self._topic = cluster, cluster.name(INBOX)
         self._stopping = threading.Event()
         self._refusals = Refusals()
@@ -76,27 +79,27 @@ class Inbox(threading.Thread):
             "fetch.wait.max.ms": 500,
         }
         with closing(Consumer(reader_config(settings, cluster.inbox_group) | membership)) as reader:
-            reader.subscribe([self._topic], on_assign=self._take_up, on_revoke=self._lay_down)
+            reader.subscribe([self._topic], on_assign=self._on_assign, on_revoke=self._on_revoke)
             while not self._stopping.is_set():
                 if (first := reader.poll(0.2)) is None:
                     continue
                 rebalances = self._rebalances
                 messages = [first, *reader.consume(_MOST_MESSAGES - 1, 0)]
                 if rebalances != self._rebalances:
-                    return  # another worker may have passed on the first by now
+                    return  # Another worker may have passed these messages on by now.
                 for message in messages:
                     if error := message.error():
                         raise KafkaException(error)
                 self._pass_on(reader, messages)
                 self._fault = ""
 
-    def _take_up(self, reader: Consumer, assigned: list[TopicPartition]) -> None:
-        """Whoever is given the first partition reads them all."""
+    def _on_assign(self, reader: Consumer, assigned: list[TopicPartition]) -> None:
+        """The worker that is assigned the first partition reads them all."""
         cluster = self._cluster
         lanes = cluster.inbox_lanes() if any(each.partition == 0 for each in assigned) else []
         self._rebalances += 1
         if lanes:
-            # Before the offsets are read: this aborts what the last owner left open.
+            # This aborts what the last owner left open, so it comes before reading the offsets.
             self._producer = transactional(cluster, cluster.inbox_group)
             firsts = cluster.first_offsets(lanes)
             for lane, offset in cluster.committed(cluster.inbox_group, lanes).items():
@@ -107,7 +110,7 @@ class Inbox(threading.Thread):
             log.warning("%s has several partitions, and keeps order only within each", self._topic)
         reader.assign([TopicPartition(self._topic, partition) for _, partition in lanes])
 
-    def _lay_down(self, reader: Consumer, revoked: list[TopicPartition]) -> None:
+    def _on_revoke(self, reader: Consumer, revoked: list[TopicPartition]) -> None:
         self._rebalances += 1
         self._producer = None
 

@@ -35,18 +35,22 @@ ALERT_LATENCY = Histogram(
 )
 ROWS_STORED = Counter("tapewatch_rows_stored", "Rows written to ClickHouse")
 STORE_UP = Gauge("tapewatch_store_up", "Whether the last write to ClickHouse succeeded")
-_LANE = ["topic", "partition"]
-SILENCE = Gauge("tapewatch_topic_silence_seconds", "Since the last live message", _LANE)
-DELAY = Gauge("tapewatch_topic_delay_seconds", "The age of live events on arrival", _LANE)
-SKEW = Gauge("tapewatch_topic_skew_seconds", "How far it is behind the newest events", _LANE)
-TOPIC_STATE = Gauge("tapewatch_topic_state", "1 for a live topic's state", [*_LANE, "state"])
+_TOPIC_LABELS = ["topic", "partition"]
+SILENCE = Gauge("tapewatch_topic_silence_seconds", "Since the last live message", _TOPIC_LABELS)
+DELAY = Gauge("tapewatch_topic_delay_seconds", "The age of live events on arrival", _TOPIC_LABELS)
+SKEW = Gauge(
+    "tapewatch_topic_skew_seconds", "How far it is behind the newest events", _TOPIC_LABELS
+)
+TOPIC_STATE = Gauge(
+    "tapewatch_topic_state", "1 for a live topic's state", [*_TOPIC_LABELS, "state"]
+)
 BLIND = Gauge("tapewatch_blind", "Whether live trades are going unjudged", ["partition"])
 RULEBOOK = Gauge("tapewatch_rulebook_info", "1 for the rulebook in force", ["rulebook"])
 GAPS = Counter("tapewatch_gaps", "Times that time went on without a topic", ["topic"])
 DOUBTS = Counter("tapewatch_doubts", "Findings that the input could not support")
 INBOX_EVENTS = Counter("tapewatch_inbox_events", "Events passed on from the inbox")
 
-# Present from the start, so that a first one shows as a rise.
+# These series exist from the start, so that the first dead letter or gap shows as a rise.
 for _cause in get_args(Cause):
     DEAD_LETTERS.labels(_cause)
 for _topic in INPUT_TOPICS:
@@ -94,7 +98,7 @@ def observe_feed(reports: Mapping[int, Report]) -> None:
             for gauge, length in ((SILENCE, each.silence), (DELAY, each.delay), (SKEW, each.skew)):
                 if length is not None:
                     values[gauge, (topic, index)] = length / SECOND
-    # Clearing first would let a scrape find none, which would reset an alert rule's wait.
+    # Clearing the gauges first would let a scrape find none, and so reset a Prometheus alert.
     for (gauge, labels), value in values.items():
         gauge.labels(*labels).set(value)
     for gauge, labels in _shown - values.keys():

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -11,7 +11,7 @@ from confluent_kafka import KafkaError, KafkaException
 from infra.errors import Fatal
 from processors.rulebook.base import Rulebook
 from schemas.catalog import INPUT_TOPICS
-from schemas.times import SECOND
+from schemas.times import SECOND, Time
 from streams.checkpoints.journal import Journal
 from streams.cluster import Cluster, TopicAndPartition
 from streams.event_time.report import NOTED_TOPIC
@@ -23,6 +23,8 @@ from streams.runtime.task import Task
 
 log = logging.getLogger("tapewatch.rules")
 
+_REPORT_EVERY = SECOND
+"""How often the metrics, the log and the notes for `status` are brought up to date."""
 _FENCED = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PRODUCER_EPOCH)
 _NEED_A_PERSON = (
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
@@ -38,8 +40,15 @@ class Rules:
     poll_seconds = 0.025
 
     def __init__(
-        self, cluster: Cluster, intake: Intake, rules: Rulebook, change_rules: bool = False
+        self,
+        cluster: Cluster,
+        intake: Intake,
+        rules: Rulebook,
+        change_rules: bool = False,
+        clock: Callable[[], Time] = time.time_ns,
     ) -> None:
+        """`clock` gives the wall-clock time by which the live feed is judged."""
+        self._clock = clock
         self.group = cluster.rules_group
         self._cluster, self._intake = cluster, intake
         self._rules, self._change_rules = rules, change_rules
@@ -47,7 +56,7 @@ class Rules:
         self._assigned: set[int] | None = None
         self._generation = -1
         self._retry_at: dict[int, float] = {}
-        self._observed_at = 0.0
+        self._observed_at: Time = 0
         self._feed_log = FeedLog()
         self._notes: dict[TopicAndPartition, str] = {}
 
@@ -58,17 +67,17 @@ class Rules:
         for index, task in list(self._tasks.items()):
             reads = {topic: read for (topic, at), read in fetch.reads.items() if at == index}
             try:
-                task.step(reads, time.time_ns())
+                task.step(reads, self._clock())
             except KafkaException as error:
                 self._lose(index, error)
-        if time.monotonic() - self._observed_at > 1:
+        if abs(self._clock() - self._observed_at) >= _REPORT_EVERY:
             self._observe()
         return self._plan()
 
     def close(self) -> Plan:
         for task in self._tasks.values():
-            with suppress(KafkaException):  # the next owner repeats the cuts instead
-                task.snapshot(time.time_ns())
+            with suppress(KafkaException):  # With no snapshot, the next owner repeats the cuts.
+                task.snapshot(self._clock())
         plan = self._plan()
         for index in list(self._tasks):
             self._tasks.pop(index).journal.close()
@@ -87,7 +96,7 @@ class Rules:
         )
 
     def _observe(self) -> None:
-        self._observed_at, now = time.monotonic(), time.time_ns()
+        self._observed_at = now = self._clock()
         reports = {index: r for index, task in self._tasks.items() if (r := task.report(now))}
         metrics.observe_partitions([task.partition for task in self._tasks.values()])
         metrics.observe_feed(reports)
@@ -112,7 +121,7 @@ class Rules:
         due = [index for index in unowned if self._retry_at.get(index, 0) <= time.monotonic()]
         if not due:
             return
-        with ThreadPoolExecutor(4) as pool:  # each spends its time waiting for the broker
+        with ThreadPoolExecutor(4) as pool:  # Opening a task is mostly waiting for the broker.
             for index, opening in [(index, pool.submit(self._open, index)) for index in due]:
                 try:
                     self._tasks[index] = opening.result()
@@ -124,7 +133,8 @@ class Rules:
         return Task(index, journal, self._intake, self._rules, settings, self._change_rules)
 
     def _lose(self, index: int, error: KafkaException) -> None:
-        """Whether the last commit went through is unknown, so the state is loaded again."""
+        """Drop a task after a failure of Kafka's. Whether its last commit went through is unknown,
+        so its state is loaded again after a wait."""
         if task := self._tasks.pop(index, None):
             task.journal.close()
         cause: KafkaError = error.args[0]
@@ -132,7 +142,7 @@ class Rules:
             raise Fatal(f"Kafka refused the work on partition {index}: {cause.str()}")
         wait = 1.0
         if cause.code() in _FENCED:
-            # Another worker has it. Opening it again now would fence that worker in turn.
+            # Another worker has the partition, and opening it at once would fence that worker.
             wait = self._cluster.settings.session_timeout / SECOND
         self._retry_at[index] = time.monotonic() + wait
         log.warning("let go of partition %d: %s", index, cause.str())

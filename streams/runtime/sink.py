@@ -23,7 +23,9 @@ from streams.runtime import metrics
 log = logging.getLogger("tapewatch.sink")
 
 FLUSH_SECONDS = 1.0
+"""How long rows gather for an insert, unless the writer fills up first."""
 RETRY_SECONDS = 2.0
+"""The wait after a failed insert."""
 
 
 class Sink:
@@ -40,7 +42,8 @@ class Sink:
         self._stored: dict[TopicAndPartition, int] = {}
         self._generation: int | None = None
         self._flush_due = 0.0
-        self._causes: set[object] = set()  # of the store's failures since it last worked
+        self._causes: set[object] = set()
+        """The kinds of failure that the store has had since it last worked."""
 
     @property
     def _store_up(self) -> bool:
@@ -107,7 +110,7 @@ class Sink:
         metrics.STORE_UP.set(self._store_up)
 
     def _note_failure(self, error: Exception) -> None:
-        # Not by its text, which may name another part or file at each try.
+        # Failures are told apart by type and code, since their text may differ at each try.
         code, text = (error.code, error) if isinstance(error, StoreError) else (None, repr(error))
         if (type(error), code) not in self._causes:
             self._causes.add((type(error), code))

@@ -32,7 +32,8 @@ QUIET_COMMIT = SECOND // 2
 """How long cuts that produced no result may wait for a commit."""
 ROWS_AHEAD = 100_000
 """A topic with more events than this waiting for the others is paused."""
-_SNAPSHOT_SHARE = 20  # at most a twentieth of the time goes to snapshots
+_SNAPSHOT_SHARE = 20
+"""The wait between snapshots is at least this many times what the last one took."""
 
 
 class Log(Protocol):
@@ -94,6 +95,8 @@ class Task:
         return not self._recovery.done
 
     def wanted(self) -> dict[str, int]:
+        """The offsets to read from. A topic that is far ahead of one that time waits for is left
+        out."""
         if self.recovering:
             return self._recovery.wanted()
         feeds = self.partition.feeds.values()
@@ -102,6 +105,7 @@ class Task:
         return {topic: at for topic, at in self.partition.positions.items() if topic not in paused}
 
     def step(self, reads: dict[str, Read], now: Time) -> None:
+        """Do the work of one fetch. `now` is the wall clock. This blocks for any commit."""
         if self.recovering:
             self._recovery.take(reads)
             return
@@ -132,7 +136,7 @@ class Task:
             self._judged = watermark
 
     def report(self, now: Time) -> Report | None:
-        """None until it has recovered."""
+        """The state of the live feed, or None until the task has recovered."""
         if self._clock is None:
             return None
         topics, refusing = self._clock.topics(now), self._refusals.current(now)

@@ -26,6 +26,7 @@ from streams.fetch import Fetch, Handler, Plan, Read
 from streams.runtime import metrics
 
 FETCH_BYTES = 1_048_576
+"""The most that one fetch brings from one partition, which bounds the memory of a step."""
 MOST_MESSAGES = 50_000
 BLOCKED_SECONDS = 300
 """A handler that takes longer over one fetch gives up its partitions until it is back."""
@@ -33,7 +34,8 @@ _COMMIT_SECONDS = 0.2
 
 
 class HandOff:
-    """The meeting point of the consumer and the agent, which take turns."""
+    """What the consumer and the agent share. The consumer hands over a fetch, and waits for the
+    agent to hand back the next plan."""
 
     def __init__(self, cluster: Cluster, handler: Handler) -> None:
         self.cluster = cluster
@@ -45,7 +47,7 @@ class HandOff:
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self.closing = False
         self.heard_at = 0.0
-        """When a broker last answered a fetch."""
+        """When a broker last answered a fetch, in seconds since the epoch."""
 
     def fail(self, error: BaseException) -> None:
         if not self.failure.done():
@@ -67,11 +69,14 @@ class _Thread(driver.AIOKafkaConsumerThread):
 
     async def on_start(self) -> None:
         await super().on_start()
-        self.add_future(self._mind_the_group())
+        self.add_future(self._monitor_group())
 
-    async def _mind_the_group(self) -> None:
-        """Faust fetches nothing until the group is joined. But only in a fetch does aiokafka tell
-        that a join was refused, or come back to a group that it left while the handler blocked."""
+    async def _monitor_group(self) -> None:
+        """Keep the group membership going while nothing is being fetched.
+
+        Faust fetches nothing until the group is joined. But only during a fetch does aiokafka
+        report that a join was refused, or rejoin a group that it left while the handler blocked.
+        """
         consumer, hand_off = self._ensure_consumer(), self._hand_off
         while not self.should_stop:
             try:
@@ -81,7 +86,9 @@ class _Thread(driver.AIOKafkaConsumerThread):
                     self.parent_loop.call_soon_threadsafe(hand_off.fail, error)
                     return
             if hand_off.in_hand is None:
-                with consumer._subscription.fetch_context():  # paused is not stuck
+                with (
+                    consumer._subscription.fetch_context()
+                ):  # This shows that the consumer is alive.
                     pass
             await asyncio.sleep(0.1)
 
@@ -108,7 +115,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         )
 
     async def fetch(self, plan: Plan) -> Fetch | None:
-        """Runs on the consumer's thread. None in the midst of a rebalance."""
+        """Carry out a plan, on the consumer's thread. Returns None during a rebalance."""
         consumer = self._ensure_consumer()
         subscription = consumer._subscription.subscription
         assignment = subscription and subscription.assignment
@@ -147,7 +154,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         return Fetch(frozenset(lanes), self._generation, reads)
 
     async def commit_plan(self, plan: Plan) -> None:
-        """A failure is harmless: offsets are offered again, and recovery does not rest on them."""
+        """Commit the plan's offsets. A failure is harmless, since the next plan has them again."""
         consumer, cluster = self._ensure_consumer(), self._hand_off.cluster
         # confluent-kafka reads a note as a C string, past its end unless that is marked.
         notes = {lane: f"{note}\0" for lane, note in plan.notes.items()}
@@ -167,7 +174,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
             return await consumer.getmany(
                 *wanted, timeout_ms=timeout * 1_000, max_records=MOST_MESSAGES
             )
-        except errors.NoOffsetForPartitionError:  # asked before our first seek
+        except errors.NoOffsetForPartitionError:  # The poll came before the first seek.
             return {}
         except errors.OffsetOutOfRangeError as error:
             ((at, offset),) = error.args[0].items()
@@ -184,7 +191,8 @@ class _Thread(driver.AIOKafkaConsumerThread):
         position = state.position if state.has_valid_position else start
         if state.lso is None:
             return Read(messages, start, position, None, 0)
-        # An answer may have lain unread, but it was asked for after the one before it came.
+        # The last answer may have lain unread for a while. But it was asked for after the answer
+        # before it had come, so the backlog is at least as fresh as that earlier answer.
         before, last = self._answers.get(lane, (0.0, 0.0))
         if state.timestamp / 1_000 != last:
             before, last = self._answers[lane] = (last, state.timestamp / 1_000)
@@ -202,10 +210,10 @@ class Consumer(driver.Consumer):
         return _Thread(self, self._hand_off, loop=self.loop, beacon=self.beacon)
 
     async def perform_seek(self) -> None:
-        """The plan names the offsets."""
+        """This does nothing, because the plan names the offsets."""
 
     async def verify_all_partitions_active(self) -> None:
-        """Faust would warn of agents that acknowledge nothing."""
+        """This does nothing, because Faust would warn of agents that acknowledge no message."""
 
     async def commit_plan(self, plan: Plan) -> None:
         if plan.commit:
@@ -223,7 +231,8 @@ class Consumer(driver.Consumer):
             return
         if fetch is None or not self.flow_active:
             return
-        if not fetch.assigned:  # more workers than partitions: there is no topic to deliver on
+        if not fetch.assigned:
+            # There are more workers than partitions, so Faust has no topic to deliver this on.
             hand_off.plan = await asyncio.to_thread(hand_off.handler.handle, fetch)
             return
         topic, partition = min(fetch.assigned)

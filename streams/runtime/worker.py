@@ -19,6 +19,7 @@ from streams.runtime.rules import Rules
 from streams.runtime.sink import Sink
 
 STOP_SECONDS = 45
+"""How long a graceful stop may take. A last commit may wait 30 seconds for a broker."""
 
 
 def intake_for(cluster: Cluster) -> Intake:
@@ -46,14 +47,15 @@ class Worker:
         self._threads: list[Agent | Inbox] = [*self._agents, *filter(None, [self._inbox])]
 
     def ready(self) -> dict[str, bool]:
-        """By role: whether it has joined its group, recovered, and hears from its services."""
+        """For each role, whether its agent has joined, has recovered and hears from its
+        services."""
         return {agent.name: agent.ready() for agent in self._agents}
 
     def alive(self) -> bool:
         return not self._ended.is_set()
 
     def watch(self, seconds: float) -> None:
-        """Wait that long, but raise the failure of an agent as soon as there is one."""
+        """Wait for that many seconds, but raise an agent's failure as soon as there is one."""
         if self._ended.wait(seconds):
             errors = (agent.error for agent in self._agents if agent.error)
             raise next(errors, Fatal("an agent stopped"))

@@ -22,8 +22,11 @@ log = logging.getLogger(__name__)
 
 _PORT = 13000
 _VENDORS_HEARTBEAT_SECONDS, _SILENCE_SECONDS = 5, 15
+"""Five seconds is the shortest heartbeat that the gateway offers. Three missed ones are a break."""
 _LONGEST_REPLAY = 10 * MINUTE
+"""A longer break is recorded as a gap, since its replay would hold up the live data."""
 _MOST_BYTES = 16 * 2**20
+"""Reading from the gateway pauses once this much is waiting to be decoded."""
 _CODES = dbn.ErrorCode
 _NO_USE_TRYING = (_CODES.AUTH_FAILED, _CODES.API_KEY_DEACTIVATED, _CODES.INVALID_SUBSCRIPTION)
 _RECORDS_MISSING = (_CODES.SKIPPED_RECORDS_AFTER_SLOW_READING, _CODES.REPLAY_DATA_AGED_OUT)
@@ -44,7 +47,8 @@ class DatabentoSubscription(NamedTuple):
         )
 
     def requests(self, start: Time) -> list[dict[str, Any]]:
-        """`XYZ.OPT` stands for all the options of that root."""
+        """The gateway's requests for this subscription. `XYZ.OPT` means every option of that
+        root."""
         kinds: dict[str, list[str]] = {}
         for symbol in self.symbols:
             kinds.setdefault("parent" if symbol.endswith(".OPT") else "raw_symbol", []).append(
@@ -59,7 +63,7 @@ class DatabentoSubscription(NamedTuple):
 
 class _Gateway(DatabentoLiveProtocol):  # type: ignore[misc]
     def __init__(self, key: str, dataset: str) -> None:
-        # "warn" has a slow reader fall behind, where "skip" would leave records out.
+        # With "warn" a slow reader falls behind. With "skip" the gateway would leave records out.
         super().__init__(key, dataset, False, _VENDORS_HEARTBEAT_SECONDS, "warn")
         self._pending, self.heard_at = bytearray(), time.monotonic()
 
@@ -84,7 +88,7 @@ class DatabentoConnector:
     def __init__(
         self, key: str, wanted: DatabentoSubscription, outlet: Outlet, place: StateFile
     ) -> None:
-        self._key, self._wanted, self._outlet, self._place = key, wanted, outlet, place
+        self._key, self._wanted, self._outlet, self._state = key, wanted, outlet, place
         self._stream = DatabentoStream(
             wanted.dataset, place.values.get("latest", 0), place.values.get("sent")
         )
@@ -96,7 +100,7 @@ class DatabentoConnector:
             await keep_connected(self._connect)
         except asyncio.CancelledError:
             self._outlet.flush()
-            self._place.save(latest=self._stream.latest, sent=self._stream.recent())
+            self._state.save(latest=self._stream.latest, sent=self._stream.recent())
             raise
 
     async def _connect(self) -> None:
@@ -129,7 +133,7 @@ class DatabentoConnector:
             gateway.authenticated.result()
         except BentoError as error:
             reason = str(error).replace(self._key, "***")
-            if "limit" in reason.lower():  # the last connection may not have been noticed to end
+            if "limit" in reason.lower():  # The gateway may still count the last connection.
                 raise Lost(reason) from None
             raise Fatal(f"Databento refused DATABENTO_API_KEY: {reason}") from None
 
@@ -144,20 +148,24 @@ class DatabentoConnector:
                 outlet.gap(self._missing[0], stream.heard, self._missing[1])
                 self._missing = None
             if ended or time.monotonic() - beat >= HEARTBEAT_SECONDS:
-                # Only as far as the gateway has spoken: silence may be a broken connection.
+                # The promise goes only as far as the last record, since silence may be a break.
                 outlet.heartbeat(MARKET_TOPICS, stream.heard)
                 outlet.name_codes(stream.unknown_codes)
                 outlet.flush()
-                self._place.save(latest=stream.latest, sent=None)
+                self._state.save(latest=stream.latest, sent=None)
                 beat = time.monotonic()
             if ended:
                 return
             if time.monotonic() - gateway.heard_at > _SILENCE_SECONDS:
-                await asyncio.sleep(BATCH_SECONDS)  # it may be Kafka that held this up
+                await asyncio.sleep(
+                    BATCH_SECONDS
+                )  # Kafka may have blocked the loop, so read first.
                 if time.monotonic() - gateway.heard_at > _SILENCE_SECONDS:
                     raise Lost(f"the gateway has been silent for {_SILENCE_SECONDS} seconds")
 
     def _hear_news(self, before: Time) -> None:
+        """Act on the gateway's own messages. `before` is how far the stream had come before
+        them."""
         news, self._stream.news = self._stream.news, []
         for record in news:
             if isinstance(record, dbn.SystemMsg):

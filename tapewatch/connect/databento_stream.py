@@ -32,17 +32,21 @@ _TYPES = {rtype: np.dtype(record._dtypes) for rtype, (_, record) in _TICKS.items
 _NAMES = {
     columns[0]: name for name, columns in (*LAYOUT.required.items(), *LAYOUT.optional.items())
 }
-_NOTICES = (0x15, 0x16, 0x17)  # an error, a symbol's mapping, and a system message
+_NOTICES = (0x15, 0x16, 0x17)
+"""The record types of an error, a symbol's mapping and a system message."""
 _HEADER_BYTES, _PREFIX_BYTES = 16, 8
 _LETTERS = pa.array([chr(code) if 32 < code < 127 else "?" for code in range(256)])
 
 
 class DatabentoStream:
     def __init__(self, name: str, latest: Time = 0, sent: list[int] | None = None) -> None:
-        """To go on after a stop, give it that run's `latest`, and its `recent()` if kept."""
-        self._name, self.latest, self.heard = name, latest, latest
-        """The time of the newest tick, and of the newest record of any kind."""
-        self._first = latest - DISORDER * bool(sent)
+        """To go on after a stop, pass that run's `latest`, and its `recent()` as `sent` if kept."""
+        self._name = name
+        self.latest = latest
+        """The time of the newest tick."""
+        self.heard = latest
+        """The time of the newest tick or heartbeat."""
+        self._first = latest - DISORDER if sent else latest
         self._decoders = {x: Decoder(name, schema, None, True) for x, (schema, _) in _TICKS.items()}
         self._symbols: dict[int, str] = {}
         self._window: deque[tuple[Time, np.ndarray]] = deque()
@@ -55,13 +59,13 @@ class DatabentoStream:
         self.news: list[dbn.ErrorMsg | dbn.SystemMsg] = []
 
     def restart(self) -> Time:
-        """For a new connection. Returns the time from which to ask for a replay, or 0."""
+        """Prepare for a new connection. Returns the time from which to ask for a replay, or 0."""
         self._rest, self._version = b"", 0
         self._repeats, self._repeats_until = Counter(self.recent()), self.latest
         return max(self._first, self.latest - DISORDER) if self.latest else 0
 
     def recent(self) -> list[int]:
-        """Digests of the ticks that a replay would bring again."""
+        """The digests of the ticks that a replay would bring again."""
         own = Counter(x for _, ticks in self._window for x in _digests(ticks).tolist())
         if self.latest - DISORDER <= self._repeats_until:
             own += self._repeats
@@ -94,10 +98,11 @@ class DatabentoStream:
             refusals.append(Refusal(self._count, "a record has no length", self._rest[:4096]))
         if refusals:
             yield Chunk({}, refusals, 0)
-        if broken:  # nothing shows where the next record starts, so have it sent again
+        if broken:  # Nothing shows where the next record starts, so a replay is needed.
             raise Lost("the stream is damaged")
 
     def _after_metadata(self, data: bytes) -> int:
+        """Where the records start, or 0 if the stream's metadata has not all come."""
         end = _PREFIX_BYTES + int.from_bytes(data[4:_PREFIX_BYTES], "little")
         if len(data) >= _PREFIX_BYTES and not data.startswith(b"DBN"):
             raise Lost("the stream is not DBN")
@@ -107,7 +112,7 @@ class DatabentoStream:
         return end
 
     def _take_notice(self, rtype: int, raw: bytes, now: Time) -> str:
-        """What is wrong with it, if anything."""
+        """Handle a record that is not a tick. Returns what is wrong with it, or an empty string."""
         if rtype not in _NOTICES:
             return f"a record of type {rtype} and {len(raw)} bytes is not known here"
         try:
@@ -124,13 +129,14 @@ class DatabentoStream:
         return ""
 
     def _fresh(self, ticks: np.ndarray, now: Time) -> np.ndarray:
-        """Without those that were sent before the connection broke."""
+        """The ticks, less those that were already published before the connection broke."""
         times = ticks["ts_event"].astype(np.int64)
         if self._repeats and (again := np.flatnonzero(times <= self._repeats_until)).size:
             keep = np.ones(len(ticks), bool)
             for row, digest in zip(again.tolist(), _digests(ticks[again]).tolist(), strict=True):
-                keep[row] = not self._repeats[digest]
-                self._repeats[digest] -= not keep[row]
+                if self._repeats[digest]:
+                    keep[row] = False
+                    self._repeats[digest] -= 1
             sent, ticks = ticks[~keep], ticks[keep]
             self._window.append((self._repeats_until, sent))
             if len(sent) and self._repeats_until == self._stopped_at:
@@ -173,7 +179,7 @@ class DatabentoStream:
 
 
 def _run_length(data: np.ndarray, size: int) -> int:
-    """How many whole records at its start are of the first one's length and type."""
+    """How many whole records at the start of `data` have the first one's length and type."""
     heads = data[: min(len(data) // size, 4096) * size].reshape(-1, size)
     others = np.flatnonzero((heads[:, 0] != data[0]) | (heads[:, 1] != data[1]))
     return int(others[0]) if len(others) else len(heads)

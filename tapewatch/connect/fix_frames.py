@@ -14,12 +14,14 @@ _TRAILER_BYTES = len(b"10=000\x01")
 
 
 class Garbled(NamedTuple):
+    """Bytes that could not be read as a message."""
+
     raw: bytes
     reason: str
     number: int
-    """Its sequence number, or 0 if that cannot be read."""
+    """The message's sequence number, or 0 if that cannot be read."""
     hopeless: bool
-    """Whether it would be the same if it were sent again."""
+    """Whether the message would be just as bad if it were sent again."""
 
 
 class Frames:
@@ -27,6 +29,7 @@ class Frames:
         self._data, self._skipping = b"", False
 
     def add(self, data: bytes) -> Iterator[Message | Garbled]:
+        """Take the next bytes of the connection, and yield each message that they complete."""
         self._data += data
         while self._data:
             head = _HEAD.match(self._data)
@@ -50,7 +53,7 @@ class Frames:
                 self._skipping = not (self._data.startswith(_START) or _ENDED.search(raw[-8:]))
 
     def _end_of_debris(self) -> int:
-        """0 while more of it may come."""
+        """Where the unreadable bytes at the start of the buffer end, or 0 while more may come."""
         data = self._data
         if (following := data.find(_START, 1)) > 0:
             return following

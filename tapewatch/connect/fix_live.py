@@ -30,7 +30,7 @@ _CONNECT_SECONDS = 10
 
 
 class DropCopy:
-    """What a session delivers to."""
+    """Publishes the execution reports that a session delivers, and returns once Kafka has them."""
 
     def __init__(self, reports: Reports, outlet: Outlet) -> None:
         self._reports, self._outlet = reports, outlet
@@ -43,6 +43,8 @@ class DropCopy:
         for table in chunk.batch.values():
             self._latest = max(self._latest, min(pc.max(table["time"]).as_py(), time.time_ns()))
             self._latest_at = time.monotonic_ns()
+        # A heartbeat shows that no report is on its way. The promise counts on from the last
+        # report, since the broker's clock may differ from ours, and keeps a second in hand.
         if self._latest and isinstance(last := received[-1], Message) and last[35] == HEARTBEAT:
             quiet = time.monotonic_ns() - self._latest_at
             self._outlet.heartbeat(["orders"], self._latest + max(0, quiet - SECOND))
@@ -67,6 +69,8 @@ class DropCopy:
 
 
 async def initiate(session: FixSession, address: Address, tls: ssl.SSLContext | None) -> None:
+    """Connect to the counterparty, and connect again after every break."""
+
     async def connect() -> None:
         try:
             async with asyncio.timeout(_CONNECT_SECONDS):
@@ -86,6 +90,7 @@ async def accept(
     tls: ssl.SSLContext | None,
     listening: Callable[[int], None] = lambda port: None,
 ) -> None:
+    """Listen for the counterparty until cancelled. `listening` is called with the port."""
     failed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
     talks: set[asyncio.Task[None]] = set()
 
@@ -96,7 +101,7 @@ async def accept(
             log.warning(
                 "%s: %s", (writer.get_extra_info("peername") or "?")[0], printable(str(error))
             )
-        except Exception as error:  # Kafka or the disk: nothing more may count as received
+        except Exception as error:  # Kafka or the disk failed, so the connector must stop.
             if not failed.done():
                 failed.set_exception(error)
 

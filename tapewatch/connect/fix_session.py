@@ -23,11 +23,14 @@ from tapewatch.text import printable
 log = logging.getLogger(__name__)
 
 VERSIONS = {"4.2": None, "4.4": None, "5.0": 7, "5.0SP1": 8, "5.0SP2": 9}
-"""With the ApplVerID of each that runs on FIXT."""
+"""The versions of FIX, with the ApplVerID of each that runs on FIXT."""
 HEARTBEAT, TEST_REQUEST, RESEND_REQUEST, REJECT, SEQUENCE_RESET, LOGOUT, LOGON = "012345A"
 _LOGON_SECONDS = 10
+_GRACE = 1.2
+"""A heartbeat is overdue after this many intervals, which allows for its time on the wire. Then a
+test request goes out, and after as long again the connection counts as lost."""
 Deliver = Callable[[list[Message | Garbled]], None]
-"""Returns only once they are safe."""
+"""Takes the messages received, and returns only once they are stored durably."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class SessionTerms:
     user: str = ""
     password: str = field(default="", repr=False)
     new_day_at: dt.time | None = None
-    """When both sides start their numbers again, in New York."""
+    """The time in New York at which both sides start their sequence numbers again."""
 
     @property
     def begin_string(self) -> str:
@@ -47,13 +50,13 @@ class SessionTerms:
 
 
 class FixSession:
-    """One pair of CompIDs. It outlasts its connections, and has one at a time."""
+    """The session of one pair of CompIDs. It outlasts its connections, and has one at a time."""
 
     def __init__(
         self, terms: SessionTerms, place: StateFile, deliver: Deliver, reset: bool = False
     ) -> None:
-        """`reset` has the first logon start both numbers again."""
-        self.terms, self._place, self._deliver, self._reset = terms, place, deliver, reset
+        """With `reset`, the first logon starts both sequence numbers again."""
+        self.terms, self._state, self._deliver, self._reset = terms, place, deliver, reset
         self._expected: int = place.values.get("next_in", 1)
         self._writer: asyncio.StreamWriter | None = None
         self._received: list[Message | Garbled] = []
@@ -65,7 +68,7 @@ class FixSession:
     async def converse(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, initiate: bool
     ) -> None:
-        """Until the connection ends. Raises Lost with the reason."""
+        """Log on, and receive until the connection ends. Raises Lost with the reason."""
         frames = Frames()
         try:
             if initiate:
@@ -86,16 +89,19 @@ class FixSession:
             writer.close()
 
     def send(self, kind: str, fields: Fields = (), number: int = 0) -> None:
-        """With `number`, in place of an earlier message. What has come is first made safe, since
-        the other side may take any answer as a receipt."""
+        """Send a message. With `number`, it stands in for the earlier message of that number.
+
+        All that has been received is delivered first, since the other side may take any answer as a
+        receipt.
+        """
         assert self._writer
         self._commit()
         now, again = stamp(time.time_ns()), list[tuple[int, object]]()
         if number:
             again = [(43, "Y"), (122, now)]
         else:
-            number = self._place.values.get("next_out", 1)
-            self._place.save(next_out=number + 1)
+            number = self._state.values.get("next_out", 1)
+            self._state.save(next_out=number + 1)
         header = [(49, self.terms.sender), (56, self.terms.target), (34, number), (52, now)]
         self._writer.write(encoded(self.terms.begin_string, kind, [*header, *again, *fields]))
         self._sent_at = time.monotonic()
@@ -104,13 +110,13 @@ class FixSession:
         if self._writer:
             raise Lost("the counterparty is logged on already")
         self._writer, self._missing_until, self._heard_at = writer, 0, time.monotonic()
-        if self._place.values.get("day", day := self._day()) != day:
+        if self._state.values.get("day", day := self._day()) != day:
             self._start_again()
-        self._place.save(day=day)
+        self._state.save(day=day)
 
     def _day(self) -> int:
         if self.terms.new_day_at is None:
-            return self._place.values.get("day", 0)  # type: ignore[no-any-return]
+            return self._state.values.get("day", 0)  # type: ignore[no-any-return]
         now = time.time_ns()
         began = now >= at(date_of(now), self.terms.new_day_at)
         return date_of(now if began else now - DAY).toordinal()
@@ -118,7 +124,7 @@ class FixSession:
     def _start_again(self) -> None:
         self._commit()
         self._expected = 1
-        self._place.save(next_in=1, next_out=1)
+        self._state.save(next_in=1, next_out=1)
 
     def _log_on(self, reset: bool, as_answer: bool = False) -> None:
         terms = self.terms
@@ -126,7 +132,7 @@ class FixSession:
             self._start_again()
         secret = not as_answer and terms.password
         fields: list[tuple[int, object]] = [(98, 0), (108, int(self._interval))]
-        if secret and terms.version == "4.2":  # it has no tag for a password
+        if secret and terms.version == "4.2":  # FIX 4.2 has no tag for a password.
             fields += [(95, len(terms.password.encode())), (96, terms.password)]
         more = {141: reset and "Y", 1137: VERSIONS[terms.version]}
         if secret and terms.version != "4.2":
@@ -153,6 +159,7 @@ class FixSession:
         return first, found[1:]
 
     def _stranger(self, message: Message) -> str:
+        """Why the message is not of this session, or an empty string if it is."""
         seen = message[8], message[49], message[56]
         if seen == (self.terms.begin_string, self.terms.target, self.terms.sender):
             return "" if message[34].isdecimal() else "a message has no sequence number"
@@ -192,13 +199,13 @@ class FixSession:
                 found += frames.add(data)
 
     def _keep_time(self, tested: bool) -> bool:
-        """Returns whether a test request is out."""
+        """Send whatever is due by the clock. Returns whether a test request awaits its answer."""
         now, interval = time.monotonic(), self._interval
-        if self._place.values.get("day") != self._day():
+        if self._state.values.get("day") != self._day():
             self._end("the session's day has ended")
-        if now - self._heard_at > 2.4 * interval:
+        if now - self._heard_at > 2 * _GRACE * interval:
             raise Lost(f"the counterparty has been silent for {now - self._heard_at:.0f} seconds")
-        if now - self._heard_at > 1.2 * interval and not tested:
+        if now - self._heard_at > _GRACE * interval and not tested:
             self.send(TEST_REQUEST, [(112, self._expected)])
             return True
         if self._expected <= self._missing_until and now - self._asked_at > 2 * interval:
@@ -228,7 +235,7 @@ class FixSession:
             if kind == SEQUENCE_RESET:
                 self._skip_to(message[36])
         self._answer(message)
-        if number > self._expected:  # it will come again, after those before it
+        if number > self._expected:  # This message will come again, after the missing ones.
             self._missed(number)
         return None
 
@@ -237,8 +244,9 @@ class FixSession:
         if kind == TEST_REQUEST:
             self.send(HEARTBEAT, [(112, message[112] or "0")])
         elif kind == RESEND_REQUEST and message[7].isdecimal():
-            following = self._place.values.get("next_out", 1)
-            if 0 < (first := int(message[7])) < following:  # none of ours is worth sending again
+            following = self._state.values.get("next_out", 1)
+            # This side sends only session messages, which are skipped and never sent again.
+            if 0 < (first := int(message[7])) < following:
                 last = int(message[16]) if message[16].isdecimal() else 0
                 end = last + 1 if first <= last < following else following
                 self.send(SEQUENCE_RESET, [(123, "Y"), (36, end)], number=first)
@@ -251,7 +259,7 @@ class FixSession:
             raise Lost(f"the counterparty logged out: {message[58] or 'no reason was given'}")
 
     def _hear_garbled(self, garbled: Garbled) -> None:
-        """Ask for it once more. If it is still bad, go on without it."""
+        """Ask for a garbled message once more. If it is still bad, go on without it."""
         self._received.append(garbled)
         if garbled.number == self._expected:
             if garbled.hopeless or self._garbled == garbled.number:
@@ -275,14 +283,14 @@ class FixSession:
         self._expected = max(self._expected, int(text) if text.isdecimal() else 0)
 
     def _commit(self) -> None:
+        """Deliver what has been received, and only then record it as received."""
         if self._received:
             self._deliver(self._received)
             self._received = []
-        self._place.save(next_in=self._expected)
+        self._state.save(next_in=self._expected)
 
     def _end(self, reason: str) -> None:
         self.send(LOGOUT, [(58, reason)])
-        hint = ". If it has started again from 1, use --reset or --new-day-at" * (
-            "too low" in reason
-        )
-        raise Lost(reason + hint)
+        if "too low" in reason:
+            reason += ". If it has started again from 1, use --reset or --new-day-at"
+        raise Lost(reason)

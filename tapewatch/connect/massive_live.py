@@ -1,4 +1,4 @@
-"""`tapewatch connect massive`, through its library. It has no replay, so each break is a gap."""
+"""`tapewatch connect massive`, through Massive's library. With no replay, each break is a gap."""
 
 import asyncio
 import logging
@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 REAL_TIME = "wss://socket.massive.com"
 _SILENCE_SECONDS = 15
 _MOST_WAITING, _LARGEST_FRAME = 8 * 2**20, 32 * 2**20
+"""In bytes: how much may gather before it is published early, and the largest frame accepted."""
 
 
 class MassiveSubscription(NamedTuple):
@@ -49,7 +50,7 @@ class MassiveConnector:
         outlet: Outlet,
         place: StateFile,
     ) -> None:
-        self._key, self._wanted, self._outlet, self._place = key, wanted, outlet, place
+        self._key, self._wanted, self._outlet, self._state = key, wanted, outlet, place
         self._stream = MassiveStream(f"massive {wanted.market}", options)
         self._frames: list[str | bytes] = []
         self._waiting = 0
@@ -68,7 +69,7 @@ class MassiveConnector:
             market=self._wanted.market,
             raw=True,
             subscriptions=self._wanted.channels(),
-            max_reconnects=0,  # else it would go on after a break and not say so
+            max_reconnects=0,  # The client would reconnect without saying that there was a break.
             secure=url.scheme == "wss",
         )
         proxy = {} if url.scheme == "wss" else {"proxy": None}
@@ -106,7 +107,7 @@ class MassiveConnector:
                 asked_at = time.monotonic()
             self._send()
             if answer and answered and not answer.cancelled() and not answer.exception():
-                # It has no heartbeats. All that it sent before answering a ping has been read.
+                # Massive sends no heartbeats. But all that it sent before a pong has been read.
                 self._reached = max(self._reached, asked_for)
                 self._outlet.heartbeat(MARKET_TOPICS, asked_for)
                 self._save()
@@ -145,4 +146,4 @@ class MassiveConnector:
     def _save(self) -> None:
         self._outlet.name_codes(self._stream.unknown_codes)
         self._outlet.flush()
-        self._place.save(reached=self._missing_since or self._reached)
+        self._state.save(reached=self._missing_since or self._reached)

@@ -28,6 +28,7 @@ from tapewatch.readers.vendors import massive
 _Number = Annotated[int, msgspec.Meta(ge=-(2**62), le=2**62)]
 _Millis = Annotated[int, msgspec.Meta(ge=0, le=2**62 // MILLISECOND)]
 _BUSTS_WITHIN, _TRADES_KEPT = 2 * HOUR, 2_000_000
+"""Option trades are kept this long, and up to this many, so that a cancel can find its trade."""
 
 
 class _Trade(msgspec.Struct, tag_field="ev", tag="T", gc=False):
@@ -72,7 +73,7 @@ class MassiveStream:
         self._name, self._options, self._count = name, options, 0
         self._made_ids, self._numbers = MadeIds(), TradeNumbers()
         self._quoted: dict[str, str] = {}
-        """Each symbol that has a quote standing, with its underlying."""
+        """The underlying of each symbol that has a quote standing."""
         self._option_trades: deque[pa.Table] = deque()
         self._kept, self._busted = 0, set[tuple[str, str, str]]()
         self.latest: Time = 0
@@ -92,7 +93,8 @@ class MassiveStream:
             yield Chunk({}, refusals, 0)
 
     def withdrawn(self) -> Chunk:
-        """Ends every quote, so that no trade after a gap is judged on one from before it."""
+        """Quotes that end every standing quote, so that no trade is judged on one from before a
+        gap."""
         quoted, self._quoted = self._quoted, {}
         names = {"symbol": list(quoted), "underlying": list(quoted.values())}
         columns = {"time": self.latest + 1, "venue": NBBO, "firm": False} | names
@@ -152,7 +154,7 @@ class MassiveStream:
         return chunk._replace(batch=concat([{Trade: trades}, to_batch(busts)]))
 
     def _remember(self, trades: pa.Table) -> None:
-        """An option's cancel repeats its trade's values, and has no id."""
+        """Keep option trades, since a cancel has no id and only repeats its trade's values."""
         kept = self._option_trades
         if len(trades):
             kept.append(trades.select(["time", "symbol", "venue", "id", "price", "size"]))

@@ -17,10 +17,12 @@ log = logging.getLogger(__name__)
 
 MARKET_TOPICS = ("quotes", "trades")
 _LETTERS_LOGGED = 10
+"""This many dead letters are logged one by one. After that, one is logged as their count
+doubles."""
 
 
 class Outlet:
-    """Each method waits while Kafka is behind, so a connector stops reading and drops nothing."""
+    """Each method blocks while Kafka is behind, so a connector stops reading and drops nothing."""
 
     def __init__(self, publisher: Publisher, source: str) -> None:
         self._publisher, self._source = publisher, source
@@ -42,14 +44,14 @@ class Outlet:
         self._publisher.report_gap(MARKET_TOPICS, start, max(start, end))
 
     def name_codes(self, unknown: Counter[tuple[str, str]]) -> None:
-        """Each once."""
+        """Log each of the vendor's codes that is not known here, the first time that it is seen."""
         fresh = {code: unknown[code] for code in unknown.keys() - self._codes_named}
         self._codes_named |= fresh.keys()
         for line in on_unknown_codes(fresh):
             log.warning("%s", printable(line))
 
     def flush(self) -> None:
-        """Returns once Kafka has everything."""
+        """Block until Kafka has everything."""
         self._publisher.flush()
 
     def _set_aside(self, refusals: list[Refusal]) -> None:
@@ -57,7 +59,8 @@ class Outlet:
             self.letters += 1
             letter = dead_letter(f"{self._source}:{origin}", "invalid", reason, payload)
             self._publisher.set_aside([letter])
-            if self.letters <= _LETTERS_LOGGED or self.letters.bit_count() == 1:
+            is_power_of_two = self.letters.bit_count() == 1
+            if self.letters <= _LETTERS_LOGGED or is_power_of_two:
                 log.warning(
                     "set aside %s (%d so far): %s", letter.source, self.letters, printable(reason)
                 )

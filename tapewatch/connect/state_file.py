@@ -1,4 +1,4 @@
-"""How far a connector has come, in a file that outlasts it."""
+"""How far a connector has come, in a file that outlasts the process."""
 
 import fcntl
 import json
@@ -11,6 +11,8 @@ from infra.errors import Fatal
 
 
 class StateFile:
+    """A JSON file, locked so that only one connector uses it at a time."""
+
     def __init__(self, folder: Path, name: str) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self._path = folder / (re.sub(r"[^\w.-]", "_", name) + ".json")
@@ -28,7 +30,8 @@ class StateFile:
             raise Fatal(f"{self._path} is damaged ({error}). Mend it, or remove it") from None
 
     def save(self, **changes: Any) -> None:
-        """Returns once they are on disk."""
+        """Block until the changes are on disk. A crash leaves the old file or the new, never a
+        mix."""
         if self.values | changes == self.values:
             return
         self.values |= changes

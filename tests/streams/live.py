@@ -34,8 +34,11 @@ class Live(Pipeline):
 
     def play(self, seconds=None, **how):
         """For that long, or until the last event has been sent."""
-        until = self.now + seconds * SECOND if seconds else self._posts[-1][0].at
-        while self.now <= until:
+        until = self.now + int(seconds * SECOND) if seconds else self._posts[-1][0].at
+        self.play_until(until + 1, **how)
+
+    def play_until(self, time, **how):
+        while self.now < time:
             self.now += self.step_length
             while self._posts and self._posts[0][0].at <= self.now:
                 (_, event), value = self._posts.popleft()

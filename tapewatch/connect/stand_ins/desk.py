@@ -25,7 +25,7 @@ from tapewatch.readers.fix.messages import stamp
 HOST, DATASET, ROOT, BROKER, FIRM = "127.0.0.1", "OPRA.PILLAR", "XYZ", "BROKER", "DESK"
 _CENT, _QUOTE_SECONDS = DOLLAR // 100, 0.1
 _OPRA, _CBOE = 30, 22
-_RECORD: Any = dbn.CMBP1Msg  # its stubs give it the wrong types
+_RECORD: Any = dbn.CMBP1Msg  # The library's stubs give this class the wrong types.
 Say = Callable[[str], None]
 
 
@@ -39,7 +39,7 @@ def best_quote(time: Time, bid: int, ask: int, traded: tuple[int, int] | None = 
 
 
 async def run(ports: list[int], every: float, say: Say, ready: Callable[[list[int]], None]) -> None:
-    """`ports` are those of the gateway, the broker and the channel."""
+    """Serve until cancelled. `ports` are those of the gateway, the broker and the channel."""
     series = Series(ROOT, date_of(time.time_ns()) + dt.timedelta(60), "C", 50 * DOLLAR)
     gateway = Gateway(DATASET, {1: f"{ROOT:<6}{series.symbol[len(ROOT) :]}"})
     server = await asyncio.start_server(gateway.serve, HOST, ports[0])
@@ -74,7 +74,8 @@ async def _channel(port: int, say: Say) -> web.AppRunner:
 async def _trade(
     gateway: Gateway, broker: FixSession, series: Series, every: float, say: Say
 ) -> None:
-    """Every third fill, starting with the second, is far above the offer."""
+    """Quote the option and fill orders. Every third fill, from the second, is far above the
+    offer."""
     chance, bid, fills, due = random.Random(1), 240 * _CENT, itertools.count(1), 0.0
     while True:
         await asyncio.sleep(_QUOTE_SECONDS)
@@ -83,7 +84,7 @@ async def _trade(
             due = time.monotonic() + every
         elif time.monotonic() >= due:
             due, is_error = due + every, next(fills) % 3 == 2
-            price = ask + 60 * _CENT * is_error
+            price = ask + 60 * _CENT if is_error else ask
             gateway.emit(best_quote(now, bid, ask, (price, 20)))
             ids = {37: f"O{now}", 17: f"E{now}", 150: "F", 39: 2, 1: "A1"}
             fill = {55: series.symbol, 54: 1, 32: 20, 31: format_price(price), 30: "XCBO"}

@@ -13,18 +13,18 @@ import databento_dbn
 from schemas.times import Time
 from tapewatch.connect.stand_ins import KEY
 
-dbn: Any = databento_dbn  # its stubs give its enums the wrong types
+dbn: Any = databento_dbn  # The library's stubs give its enums the wrong types.
 _SCHEMAS = {"cmbp-1": 0xB1, "mbp-1": 0x01, "trades": 0x00, "status": 0x12}
 _RECORDS_KEPT = 100_000
 
 
 class Gateway:
     def __init__(self, dataset: str, symbols: dict[int, str]) -> None:
-        """`symbols` are by instrument id."""
+        """`symbols` has the symbol of each instrument id."""
         self._dataset, self._symbols = dataset, symbols
         self._past: deque[tuple[Time, int, bytes]] = deque(maxlen=_RECORDS_KEPT)
         self.clients: dict[asyncio.StreamWriter, set[tuple[int, int]]] = {}
-        """With the record types and instruments that each has asked for."""
+        """Each client, with the record types and instruments that it has asked for."""
 
     def emit(self, raw: bytes) -> None:
         instrument, event = (int.from_bytes(raw[a:b], "little") for a, b in ((4, 8), (8, 16)))
@@ -43,7 +43,7 @@ class Gateway:
             writer.close()
 
     async def _sign_in(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> int:
-        """The seconds between heartbeats, or 0 if it is refused."""
+        """Returns the seconds between heartbeats, or 0 if the client is refused."""
         challenge = secrets.token_hex(16)
         writer.write(f"lsg_version=0.0.0\ncram={challenge}\n".encode())
         asked = await _fields(reader)
