@@ -76,10 +76,10 @@ def _from_topic(settings: "Settings", allowed: dict[str, Any]) -> Generator["Ale
     from tapewatch.cli.terminal import note
 
     configure_logs(settings, quiet=True)
-    with Listener(Cluster(settings), [Alert.TOPIC], from_start=False) as ear:
+    with Listener(Cluster(settings), [Alert.TOPIC], from_start=False) as listener:
         note("Following the alerts topic. Ctrl-C stops.")
         while True:
-            for record in ear.poll(0.5):
+            for record in listener.poll(0.5):
                 if isinstance(record, Alert) and all(
                     getattr(record, name) in values for name, values in allowed.items()
                 ):

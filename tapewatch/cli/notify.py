@@ -46,11 +46,11 @@ def command(style: Any, severity: Any, name: str | None, from_start: bool) -> No
     name = name or hashlib.sha256(settings.webhook_url.encode()).hexdigest()[:12]
     with (
         suppress(KeyboardInterrupt),
-        Listener(Cluster(settings), [Alert.TOPIC], from_start, name) as ear,
+        Listener(Cluster(settings), [Alert.TOPIC], from_start, name) as listener,
     ):
         logging.getLogger("tapewatch.webhook").info("delivering alerts as %s", name)
         while True:
-            for record in ear.poll(0.5, most=1):
+            for record in listener.poll(0.5, most=1):
                 if isinstance(record, Alert) and record.severity in wanted:
-                    webhook.deliver(record, ear.wait)
-            ear.commit()
+                    webhook.deliver(record, listener.wait)
+            listener.commit()

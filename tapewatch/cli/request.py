@@ -15,12 +15,12 @@ def command(alert_id: str, store: str | None) -> None:
     from infra.errors import Fatal
     from infra.settings import load_settings
     from tapewatch.console.queries.evidence import review_request
-    from tapewatch.console.queries.rows import Refused
+    from tapewatch.console.queries.rows import RequestRefused
     from tapewatch.text import printable
 
     with existing_store(store, load_settings()) as opened:
         try:
             draft = review_request(opened, alert_id)
-        except Refused as refusal:
+        except RequestRefused as refusal:
             raise Fatal(str(refusal)) from None
     click.echo("\n".join(map(printable, draft.splitlines())))

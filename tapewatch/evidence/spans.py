@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from processors.market.calendar import session_at
+from processors.rulebook.base import Rulebook
 from schemas.times import MINUTE, SECOND, Time, at, date_of, parse_time
 
 MOMENTS = ("window_start", "window_end", "cause_time")
@@ -19,15 +21,28 @@ def time_figure(figures: Mapping[str, Any], name: str) -> Time | None:
 
 
 def day_of(time: Time) -> tuple[Time, Time]:
+    """The midnights before and after `time`, in New York."""
     day = date_of(time)
     return at(day, dt.time()), at(day + dt.timedelta(1), dt.time())
 
 
-def span_around(time: Time, moments: Sequence[Time | None], is_stock: bool) -> tuple[Time, Time]:
-    """A little more than the moments that matter, within the day of `time`."""
+def trading_day_of(time: Time, rulebook: Rulebook) -> tuple[Time, Time]:
+    """The start and end of the trading day. Under some rulebooks it starts the evening before."""
+    session = session_at(time, rulebook)
+    return session.start, session.end
+
+
+def span_around(
+    time: Time, moments: Sequence[Time | None], is_stock: bool, rulebook: Rulebook | None = None
+) -> tuple[Time, Time]:
+    """A little more than the moments that matter, within the trading day of `time`.
+
+    With no rulebook, the day is the calendar's.
+    """
     known = [time, *filter(None, moments)]
-    first, last, (midnight, next_midnight) = min(known), max(known), day_of(time)
+    first, last = min(known), max(known)
+    day_start, day_end = trading_day_of(time, rulebook) if rulebook else day_of(time)
     # A stock's quote moves too often for a window of a second to be seen among minutes.
     least = 3 * SECOND if is_stock and last > first else MINUTE
     margin = max((last - first) // 8, least)
-    return max(first - margin, midnight + 1), min(last + margin, next_midnight)
+    return max(first - margin, day_start + 1), min(last + margin, day_end)

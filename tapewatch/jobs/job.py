@@ -20,7 +20,7 @@ from schemas.record import Record
 from streams.inbound.flood import FloodGate
 from streams.outbound.writer import Writer
 from tapewatch.evidence.not_kept import StockDay, count_by_day
-from tapewatch.evidence.sieve import Sieve
+from tapewatch.evidence.tick_filter import TickFilter
 from tapewatch.jobs.spool import Entry, Spool
 from tapewatch.replay import replay
 from tapewatch.tape import locate
@@ -65,10 +65,10 @@ def judge(
             keep_ticks(batch, ticks)
     spool.tally = part.tally
     if not keeps_all:
-        sieve = Sieve(alerts)
+        tick_filter = TickFilter(alerts, job.rules)
         for entry in widths.drain():
-            spool.add(Entry({k: sieve.sift(k, table) for k, table in entry.tables.items()}))
-        lacking = seen - _keep_evidence(part, sieve, ticks)
+            spool.add(Entry({k: tick_filter.sift(k, table) for k, table in entry.tables.items()}))
+        lacking = seen - _keep_evidence(part, tick_filter, ticks)
         spool.add(Entry({}, not_kept=Counter({key: seen[key] for key in lacking})))
     part.discard()
     return spool
@@ -95,16 +95,16 @@ def _count(seen: Counter[StockDay], batch: Batch, records: list[Record]) -> None
                 seen[event.get("underlying") or event["symbol"], day] -= 1
 
 
-def _keep_evidence(part: Part, sieve: Sieve, ticks: Writer) -> Counter[StockDay]:
+def _keep_evidence(part: Part, tick_filter: TickFilter, ticks: Writer) -> Counter[StockDay]:
     kept: Counter[StockDay] = Counter()
 
     def keep(kind: type[Record], table: pa.Table) -> None:
         ticks.add(kind, table)
         kept.update(count_by_day(table))
 
-    for batch, _ in part.batches() if sieve else ():
+    for batch, _ in part.batches() if tick_filter else ():
         for kind, table in _ticks_of(batch).items():
-            keep(kind, sieve.sift(kind, table))
-    if standing := sieve.standing():
+            keep(kind, tick_filter.sift(kind, table))
+    if standing := tick_filter.standing():
         keep(Quote, standing)
     return kept

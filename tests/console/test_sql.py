@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from tapewatch.console.queries.rows import Refused
+from tapewatch.console.queries.rows import RequestRefused
 from tapewatch.console.queries.sandbox import Sandbox, catalog
 from tests.support import ROOT
 
@@ -127,7 +127,7 @@ def test_rows_are_limited_in_order(console):
 
 
 def test_time_is_limited_and_the_store_can_still_be_written(store, console):
-    with pytest.raises(Refused, match=r"stopped after 0\.2 seconds"):
+    with pytest.raises(RequestRefused, match=r"stopped after 0\.2 seconds"):
         Sandbox(store, seconds=0.2).run("SELECT sum(sipHash64(number)) FROM numbers(1e15)")
     assert console.act("assign", console.alerts()[0]).status == 201
 

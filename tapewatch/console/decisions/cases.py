@@ -6,7 +6,7 @@ from infra.store import Store
 from schemas.times import Time, format_clock
 from tapewatch.console.decisions import workflow
 from tapewatch.console.queries.alerts import find_alerts
-from tapewatch.console.queries.rows import Refused, Row, select
+from tapewatch.console.queries.rows import RequestRefused, Row, select
 from tapewatch.console.queries.states import ACTIVE
 
 MAX_ALERTS, MAX_TITLE = 200, 120
@@ -61,18 +61,18 @@ def find_case(store: Store, case_id: str, now: Time) -> Row:
     elif rows := _members(store, case_id):
         alerts = find_alerts(store, [row["alert_id"] for row in rows if row["is_in"]], now)
         return {"id": case_id, "name": rows[0]["title"], "by_hand": True, "alerts": alerts}
-    raise Refused(f"The store has no case with the id {case_id}.", 404)
+    raise RequestRefused(f"The store has no case with the id {case_id}.", 404)
 
 
 def add_to_case(store: Store, actor: str, title: str, ids: list[str]) -> str:
     """The case with this title, made if need be. Other alerts on the same trades come too."""
     if not 0 < len(title := " ".join(title.split())) <= MAX_TITLE:
-        raise Refused(f"Name the case, in at most {MAX_TITLE} characters.")
+        raise RequestRefused(f"Name the case, in at most {MAX_TITLE} characters.")
     if store.lacks("raw_audit_trail", "case_id"):
-        raise Refused("Cases need the store's tables to be upgraded.", 403)
+        raise RequestRefused("Cases need the store's tables to be upgraded.", 403)
     if len(ids) > MAX_ALERTS:
-        raise Refused(f"A case holds at most {MAX_ALERTS} alerts.")
-    workflow.standing(store, ids)
+        raise RequestRefused(f"A case holds at most {MAX_ALERTS} alerts.")
+    workflow.current_alerts(store, ids)
     sql = (
         f"SELECT case_id, title FROM ({_MEMBERS}) WHERE lowerUTF8(title) = lowerUTF8({{t:String}})"
     )
@@ -82,7 +82,7 @@ def add_to_case(store: Store, actor: str, title: str, ids: list[str]) -> str:
     held = {row["alert_id"] for row in _members(store, case["case_id"]) if row["is_in"]}
     fresh = [each for each in _with_their_trades(store, ids) if each not in held]
     if len(held) + len(fresh) > MAX_ALERTS:
-        raise Refused(f"A case holds at most {MAX_ALERTS} alerts.")
+        raise RequestRefused(f"A case holds at most {MAX_ALERTS} alerts.")
     if fresh:
         names = {"case_id": case["case_id"], "case_title": case["title"]}
         workflow.note(store, actor, fresh, action="add_to_case", **names)
@@ -92,7 +92,7 @@ def add_to_case(store: Store, actor: str, title: str, ids: list[str]) -> str:
 def remove_from_case(store: Store, actor: str, case_id: str, ids: list[str]) -> None:
     case = find_case(store, case_id, 0)
     if not case["by_hand"] or not set(ids) <= {each["id"] for each in case["alerts"]}:
-        raise Refused("That alert was not put in this case, or has been removed.", 409)
+        raise RequestRefused("That alert was not put in this case, or has been removed.", 409)
     names = {"case_id": case_id, "case_title": case["name"]}
     workflow.note(store, actor, ids, action="remove_from_case", **names)
 

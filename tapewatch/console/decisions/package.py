@@ -14,7 +14,8 @@ from processors.rulebook.parse import BUILT_IN, built_in
 from tapewatch.console.decisions import workflow
 from tapewatch.console.queries.deadlines import Clock
 from tapewatch.console.queries.evidence import evidence_page, span_of
-from tapewatch.console.queries.rows import Refused, Row, csv_text, plain
+from tapewatch.console.queries.rows import RequestRefused, Row, csv_text, plain
+from tapewatch.console.queries.rulebooks import rulebook_of
 from tapewatch.console.queries.time_and_sales import events_in, row_of
 from tapewatch.console.serving.rendering import SCRIPTS, asset, render_file
 from tapewatch.rulebooks import kept_rulebooks, whole_text
@@ -40,7 +41,7 @@ SHA256SUMS        check with: sha256sum -c SHA256SUMS
 def export_case(store: Store, actor: str, case: Row, clock: Clock, comments: bool) -> bytes:
     """The audit trail gets the digest of its manifest, before anyone gets the file."""
     if not case["alerts"]:
-        raise Refused("The case has no alerts.", 409)
+        raise RequestRefused("The case has no alerts.", 409)
     output, manifest, lacking = io.BytesIO(), "", list[str]()
     with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as package:
         guide = _GUIDE.format(
@@ -78,7 +79,7 @@ def _files(
         yield f"{name}.html", render_file("evidence.html", page, scripts_beside=True)
         data = {key: page[key] for key in ("alert", "quotes", "depth", "timeline", "history")}
         yield f"{name}.json", msgspec.json.format(msgspec.json.encode(plain(data)).decode())
-        span = span_of(page)
+        span = span_of(page, rulebook_of(store, alert))
         rows = list(map(row_of, events_in(store, kinds, span, MAX_TICKS)))
         yield (
             f"{name}-ticks.csv",

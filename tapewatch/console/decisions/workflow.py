@@ -12,7 +12,7 @@ import pyarrow as pa
 from infra.store import Store
 from schemas.times import Time, format_clock, format_time
 from tapewatch.console.queries.filters import one_of, read_day
-from tapewatch.console.queries.rows import Instant, Refused, Row, day_range, select
+from tapewatch.console.queries.rows import Instant, RequestRefused, Row, day_range, select
 from tapewatch.console.queries.states import VERSION, WITH_IDS
 
 REASONS = {
@@ -59,11 +59,13 @@ def record(store: Store, actor: str, step: Step, second_person: bool = False) ->
     """
     shared = {"action": step.action, **_details(step)}
     with _writing:  # so that a double click closes an alert once
-        alerts = standing(store, step.alerts)
+        alerts = current_alerts(store, step.alerts)
         _refuse_stale(store, step, alerts)
         able = [alert for alert in alerts if allows(step, alert)]
         if not able:
-            raise Refused(f"Cannot {step.action} an alert that is {alerts[0]['state']}.", 409)
+            raise RequestRefused(
+                f"Cannot {step.action} an alert that is {alerts[0]['state']}.", 409
+            )
         deeds = []
         for alert in able:
             is_guarded = (
@@ -74,7 +76,7 @@ def record(store: Store, actor: str, step: Step, second_person: bool = False) ->
             elif not alert["proposed_by"]:
                 deeds.append((alert, shared | {"action": "propose_close"}))
         if not deeds:
-            raise Refused("You proposed this, so a second person must close it.", 409)
+            raise RequestRefused("You proposed this, so a second person must close it.", 409)
         return _append(store, actor, deeds)
 
 
@@ -86,7 +88,7 @@ def allows(step: Step, alert: Row) -> bool:
 def note(store: Store, actor: str, ids: list[str], **fields: str) -> list[Row]:
     """Entries that leave the alerts' states alone, as those of cases do."""
     with _writing:
-        return _append(store, actor, [(alert, fields) for alert in standing(store, ids)])
+        return _append(store, actor, [(alert, fields) for alert in current_alerts(store, ids)])
 
 
 def undo(store: Store, actor: str, recorded_at: Time) -> list[Row]:
@@ -104,12 +106,12 @@ def undo(store: Store, actor: str, recorded_at: Time) -> list[Row]:
             step=recorded_at,
         )
         if not rows:
-            raise Refused("Nothing of that step is left to undo.", 409)
+            raise RequestRefused("Nothing of that step is left to undo.", 409)
         actions = {
             x["alert_id"]: "escalate" if x["before"] == "escalate" else "reopen" for x in rows
         }
         said = {"comment": f"Undid the closing of {format_time(recorded_at)[:19]}."}
-        alerts = standing(store, list(actions))
+        alerts = current_alerts(store, list(actions))
         return _append(store, actor, [(x, said | {"action": actions[x["id"]]}) for x in alerts])
 
 
@@ -147,13 +149,13 @@ def _refuse_stale(store: Store, step: Step, alerts: list[Row]) -> None:
         seen: str = step.versions.get(alert["id"]) or alert["version"]
         is_revised = step.revisions.get(alert["id"], alert["revision"]) != alert["revision"]
         if is_revised or seen.rpartition(".")[0] != alert["version"].rpartition(".")[0]:
-            raise Refused(
+            raise RequestRefused(
                 "The alert has been revised since you opened it. It is now"
                 f" {alert['severity']} and {alert['state']}, and reads: {alert['summary']}",
                 409,
             )
         if seen != alert["version"] and step.action != "comment":
-            raise Refused(f"{latest_step(store, [alert['id']])} Read the alert again.", 409)
+            raise RequestRefused(f"{latest_step(store, [alert['id']])} Read the alert again.", 409)
 
 
 def latest_step(store: Store, ids: list[str]) -> str:
@@ -194,23 +196,23 @@ def _details(step: Step) -> dict[str, str]:
     reason = step.reason if step.action == "close" else ""
     comment = step.comment.replace("\r\n", "\n").strip()
     if step.action == "close" and reason not in REASONS:
-        raise Refused(f"Closing needs a reason: one of {', '.join(REASONS)}.")
+        raise RequestRefused(f"Closing needs a reason: one of {', '.join(REASONS)}.")
     if not comment and (step.action == "comment" or reason == "other"):
-        raise Refused("Write a comment first.")
+        raise RequestRefused("Write a comment first.")
     if len(comment) > MAX_COMMENT:
-        raise Refused(f"A comment is at most {MAX_COMMENT:,} characters.")
+        raise RequestRefused(f"A comment is at most {MAX_COMMENT:,} characters.")
     if len(assignee) > MAX_NAME:
-        raise Refused(f"A name is at most {MAX_NAME} characters.")
+        raise RequestRefused(f"A name is at most {MAX_NAME} characters.")
     return {"assignee": assignee, "reason": reason, "comment": comment}
 
 
-def standing(store: Store, ids: list[str]) -> list[Row]:
+def current_alerts(store: Store, ids: list[str]) -> list[Row]:
     """These alerts as they now stand. Each must exist."""
     if not ids:
-        raise Refused("Choose at least one alert.")
+        raise RequestRefused("Choose at least one alert.")
     found = still_stored(store, ids)
     if missing := set(ids) - {alert["id"] for alert in found}:
-        raise Refused(f"The store has no alert with the id {min(missing)}.", 404)
+        raise RequestRefused(f"The store has no alert with the id {min(missing)}.", 404)
     return found
 
 

@@ -19,19 +19,19 @@ from tapewatch.console.queries.deadlines import (
     with_deadlines,
 )
 from tapewatch.console.queries.filters import NOBODY, STATUSES, AlertFilter
-from tapewatch.console.queries.rows import Instant, Refused, Row, select, with_figures
+from tapewatch.console.queries.rows import Instant, RequestRefused, Row, select, with_figures
 from tapewatch.console.queries.states import RANK as RANK
 from tapewatch.console.queries.states import VERSION, WITH_IDS
-from tapewatch.console.queries.survey import MOST_NAMED, Survey, place, survey
+from tapewatch.console.queries.survey import MOST_NAMED, QueueSurvey, sort_key, survey
 
 _MARK = "cityHash64(id, revision, facts, steps)"
 SEEN = f"toString(groupBitXor({_MARK}))"
 """Differs once any of a set of alerts does, or its history."""
-_OWN = (
+_ALERT_COLUMNS = (
     "id, time, kind, severity, symbol, underlying, ref, summary, rule, rulebook, revision, status,"
     " working, figures"
 )
-_STANDING = (
+_WORKFLOW_COLUMNS = (
     "state, assignee, close_reason, revised_since_closed, closed_by, proposed_by, amount, party"
 )
 _NAMED = (
@@ -58,8 +58,8 @@ def alert_page(store: Store, chosen: AlertFilter, now: Time, limit: int, offset:
     rows = select(
         store,
         f"""
-        SELECT id, time, {_STANDING}, {VERSION} AS version FROM {source} WHERE {found.where}
-        ORDER BY {place(chosen.sort, False)}, id LIMIT {limit:d} OFFSET {offset:d}
+        SELECT id, time, {_WORKFLOW_COLUMNS}, {VERSION} AS version FROM {source} WHERE {found.where}
+        ORDER BY {sort_key(chosen.sort, False)}, id LIMIT {limit:d} OFFSET {offset:d}
         """,
         **found.values,
     )
@@ -77,7 +77,7 @@ def find_alerts(store: Store, ids: list[str], now: Time) -> list[Row]:
     rows = select(
         store,
         f"""
-        SELECT id, time, {_STANDING}, {VERSION} AS version FROM alert_states
+        SELECT id, time, {_WORKFLOW_COLUMNS}, {VERSION} AS version FROM alert_states
         WHERE {WITH_IDS} AND time IN (SELECT time FROM raw_alerts WHERE id IN {{ids:Array(String)}})
         ORDER BY time, id
         """,
@@ -88,7 +88,7 @@ def find_alerts(store: Store, ids: list[str], now: Time) -> list[Row]:
 
 def find_alert(store: Store, alert_id: str, now: Time) -> Row:
     if not (rows := find_alerts(store, [alert_id], now)):
-        raise Refused(f"The store has no alert with the id {alert_id}.", 404)
+        raise RequestRefused(f"The store has no alert with the id {alert_id}.", 404)
     return rows[0]
 
 
@@ -104,7 +104,7 @@ def _details(
     for start in range(0, len(keys), MOST_NAMED):
         ids, times = zip(*keys[start : start + MOST_NAMED], strict=True)
         values = {"ids": list(ids), "times": list(map(int, times))} | window_parameters(windows)
-        for row in select(store, with_deadlines(_OWN, source), now=now, **values):
+        for row in select(store, with_deadlines(_ALERT_COLUMNS, source), now=now, **values):
             found[row["id"]] = row
     return found
 
@@ -124,7 +124,7 @@ def _alert(details: Row, standing: Row, windows: Windows) -> Row:
 def _alerts(where: str) -> str:
     """What deadlines need of the view `alerts`, which takes longer to plan than to read."""
     venue = "JSONExtractString(figures, 'venue') AS venue"
-    return f"SELECT {_OWN}, {venue} FROM raw_alerts FINAL WHERE {where}"
+    return f"SELECT {_ALERT_COLUMNS}, {venue} FROM raw_alerts FINAL WHERE {where}"
 
 
 def _dues(now: Time, windows: Windows, near: str) -> str:
@@ -138,7 +138,7 @@ def _dues(now: Time, windows: Windows, near: str) -> str:
 
 def _survey(
     store: Store, chosen: AlertFilter, folded: bool, rows: int, now: Time, windows: Windows
-) -> tuple[Survey, str]:
+) -> tuple[QueueSurvey, str]:
     """With the table to read the page from."""
 
     def source(near: str) -> str:
@@ -174,7 +174,7 @@ def episode_page(store: Store, chosen: AlertFilter, now: Time, limit: int, offse
                 arraySort(groupUniqArrayIf(closed_by, closed_by != '')) AS closers,
                 groupArrayIf(alert_key, phase IN {STATUSES["active"]}) AS active, {SEEN} AS seen
             FROM {source} WHERE {found.where} GROUP BY kind, symbol, day, party
-            ORDER BY {place(chosen.sort, True)}, kind, symbol, party
+            ORDER BY {sort_key(chosen.sort, True)}, kind, symbol, party
             LIMIT {limit:d} OFFSET {offset:d}
             """,
             **found.values,

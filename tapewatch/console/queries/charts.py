@@ -7,9 +7,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from infra.store import Store
+from processors.rulebook.base import Rulebook
 from schemas.prices import DOLLAR
 from schemas.times import MINUTE, Time, date_of, format_time
-from tapewatch.console.queries.market import Span, quote_path, trades_in
+from tapewatch.console.queries.market import SymbolSpan, quote_path, trades_in
 from tapewatch.console.queries.rows import IN_RANGE, Row, day_range, decimal_text, select
 
 Chart = dict[str, Any]
@@ -26,10 +27,15 @@ def series(name: str, role: str, times: Iterable[Time], values: Iterable[Any], *
 
 
 def price_chart(
-    store: Store, span: Span, instant: Time, venues: Sequence[str] = (), nbbo: bool = True
+    store: Store,
+    span: SymbolSpan,
+    instant: Time,
+    venues: Sequence[str] = (),
+    nbbo: bool = True,
+    rulebook: Rulebook | None = None,
 ) -> Chart:
     """Trades over the NBBO and the named venues' own quotes."""
-    path = quote_path(store, span, venues, instant)
+    path = quote_path(store, span, venues, instant, rulebook)
     drawn = []
     for venue, sides in path.sides.items():
         for side, name in enumerate(("bid", "offer")):
@@ -42,8 +48,11 @@ def price_chart(
         notes = [f"{t['size']:,} at {decimal_text(t['price'])} on {t['venue']}" for t in trades]
         times, prices = ([trade[name] for trade in trades] for name in ("time", "price"))
         drawn.append(series("Trades", "trade", times, prices, notes=notes))
-    caveats = ["Quotes are sampled at even steps."] * path.sampled
-    caveats += ["Only the highest and lowest trade of each step is drawn."] * thinned
+    caveats = []
+    if path.sampled:
+        caveats.append("Quotes are sampled at even steps.")
+    if thinned:
+        caveats.append("Only the highest and lowest trade of each step is drawn.")
     return {
         "series": drawn,
         "range": [axis_time(span.start), axis_time(span.end)],

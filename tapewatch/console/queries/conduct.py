@@ -4,11 +4,13 @@ from collections import defaultdict
 from decimal import Decimal
 
 from infra.store import Store
+from processors.market.calendar import session_at
+from processors.rulebook.base import Rulebook
 from schemas.times import MILLISECOND, Time, parse_time
 from tapewatch.console.queries.charts import Chart, axis_time, price_chart, series
-from tapewatch.console.queries.market import Span
+from tapewatch.console.queries.market import SymbolSpan
 from tapewatch.console.queries.rows import IN_RANGE, Row, decimal_text, select
-from tapewatch.evidence.spans import day_of
+from tapewatch.console.queries.rulebooks import rulebook_of
 
 MAX_ORDERS = 600
 _OWNERS = "(coalesce(owner, account) = {owner:String} OR account IN {accounts:Array(String)})"
@@ -16,28 +18,32 @@ _LEAST_MARGIN = 200 * MILLISECOND
 Bar = tuple[Time, Time, Decimal, str]
 
 
-def conduct_charts(store: Store, alert: Row, span: Span, levels: list[Row]) -> dict[str, Chart]:
+def conduct_charts(
+    store: Store, alert: Row, span: SymbolSpan, levels: list[Row]
+) -> dict[str, Chart]:
     """The latest cycle close up, since it may last a second, and then the whole pattern."""
-    figures = alert["figures"]
+    figures, rulebook = alert["figures"], rulebook_of(store, alert)
     whose = {"owner": str(figures["owner"]), "accounts": figures.get("accounts", [])}
     cycles = [(parse_time(x["start"]), parse_time(x["end"])) for x in figures.get("cycle_list", ())]
     if not cycles:
-        chart = _chart(store, span, whose, [])
+        chart = _chart(store, span, whose, [], rulebook)
         window = [axis_time(parse_time(figures[x])) for x in ("window_start", "window_end")]
         return {"The owner's orders and fills": chart | {"window": window, "levels": levels}}
     start, end = cycles[-1]
     margin = max((end - start) // 3, _LEAST_MARGIN)
     close = span._replace(start=max(span.start, start - margin), end=min(span.end, end + margin))
     return {
-        "The latest cycle": _chart(store, close, whose, cycles[-1:]),
-        "Every cycle": _chart(store, span, whose, cycles),
+        "The latest cycle": _chart(store, close, whose, cycles[-1:], rulebook),
+        "Every cycle": _chart(store, span, whose, cycles, rulebook),
     }
 
 
-def _chart(store: Store, span: Span, whose: Row, cycles: list[tuple[Time, Time]]) -> Chart:
-    chart = price_chart(store, span, span.start)
+def _chart(
+    store: Store, span: SymbolSpan, whose: Row, cycles: list[tuple[Time, Time]], rulebook: Rulebook
+) -> Chart:
+    chart = price_chart(store, span, span.start, rulebook=rulebook)
     del chart["instant"]
-    bars, is_cut = _bars(store, span, whose)
+    bars, is_cut = _bars(store, span, whose, session_at(span.start, rulebook).start)
     for buys, name, role in ((True, "Its bids", "own_bid"), (False, "Its offers", "own_offer")):
         if own := bars[buys]:  # a point with no height parts one bar from the next
             times = [time for start, end, *_ in own for time in (start, end, end)]
@@ -60,7 +66,9 @@ def _chart(store: Store, span: Span, whose: Row, cycles: list[tuple[Time, Time]]
     return chart | {"cycles": [[axis_time(start), axis_time(end)] for start, end in cycles]}
 
 
-def _bars(store: Store, span: Span, whose: Row) -> tuple[dict[bool, list[Bar]], bool]:
+def _bars(
+    store: Store, span: SymbolSpan, whose: Row, day_start: Time
+) -> tuple[dict[bool, list[Bar]], bool]:
     """Bids and offers, each for as long as it stood at one price, and whether some are left out."""
     orders = select(
         store,
@@ -68,7 +76,7 @@ def _bars(store: Store, span: Span, whose: Row) -> tuple[dict[bool, list[Bar]], 
         SELECT time, id, account, side, size, `limit` FROM own_orders
         WHERE {IN_RANGE} AND {_OWNERS} AND `limit` > 0 ORDER BY time DESC LIMIT {MAX_ORDERS}
         """,
-        **span._asdict() | whose | {"start": day_of(span.start)[0]},
+        **span._asdict() | whose | {"start": day_start},
     )
     steps: dict[str, list[Row]] = defaultdict(list)
     named = f"{IN_RANGE} AND order_id IN {{ids:Array(String)}}"
@@ -85,7 +93,7 @@ def _bars(store: Store, span: Span, whose: Row) -> tuple[dict[bool, list[Bar]], 
             WHERE {named}
         ) ORDER BY time, seq
         """,
-        **span._asdict() | {"start": day_of(span.start)[0], "ids": [x["id"] for x in orders]},
+        **span._asdict() | {"start": day_start, "ids": [x["id"] for x in orders]},
     ):
         steps[step["order_id"]].append(step)
     bars: dict[bool, list[Bar]] = {True: [], False: []}

@@ -4,17 +4,25 @@ from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 
 from infra.store import Store
-from schemas.times import MINUTE, Time, date_of
+from processors.rulebook.base import Rulebook
+from schemas.times import MINUTE, Time
 from tapewatch.console.decisions.workflow import trail
 from tapewatch.console.queries.alerts import find_alert
 from tapewatch.console.queries.charts import Chart, axis_time, position_chart, price_chart, series
 from tapewatch.console.queries.conduct import conduct_charts
 from tapewatch.console.queries.deadlines import Clock
-from tapewatch.console.queries.market import Span, depth_at, lacks_ticks, quotes_at
-from tapewatch.console.queries.rows import BETWEEN, Refused, Row, day_range, select
+from tapewatch.console.queries.market import (
+    SymbolSpan,
+    depth_at,
+    lacks_ticks,
+    quotes_at,
+    quotes_before,
+)
+from tapewatch.console.queries.rows import BETWEEN, RequestRefused, Row, select
+from tapewatch.console.queries.rulebooks import rulebook_of
 from tapewatch.console.queries.timeline import subject_of, timeline
 from tapewatch.evidence.request import can_be_requested, draft_request
-from tapewatch.evidence.spans import MOMENTS, span_around, time_figure
+from tapewatch.evidence.spans import MOMENTS, span_around, time_figure, trading_day_of
 
 _LEVELS = {
     "threshold_price": ("Threshold", "threshold"),
@@ -35,17 +43,22 @@ _HISTORY = 500
 def evidence(store: Store, alert_id: str, now: Time) -> Row:
     alert = find_alert(store, alert_id, now)
     symbol, underlying, time = alert["symbol"], alert["underlying"], alert["time"]
-    subject = subject_of(store, alert)
+    rulebook = rulebook_of(store, alert)
+    subject = subject_of(store, alert, rulebook)
     # Trades and orders are judged against the quotes strictly before them.
     strictly_before = subject is not None
+    if strictly_before:
+        quotes = quotes_before(store, symbol, underlying, time, rulebook)
+    else:
+        quotes = quotes_at(store, symbol, underlying, time, rulebook=rulebook)
     return {
         "alert": alert,
-        "quotes": quotes_at(store, symbol, underlying, time - strictly_before),
+        "quotes": quotes,
         "quotes_strictly_before": strictly_before,
         "ticks_not_kept": lacks_ticks(store, underlying, time),
-        "depth": depth_at(store, symbol, time),
-        "timeline": timeline(store, alert, subject),
-        "related": _related(store, alert),
+        "depth": depth_at(store, symbol, time, rulebook),
+        "timeline": timeline(store, alert, subject, rulebook),
+        "related": _related(store, alert, rulebook),
         "history": trail(store, {"alert": alert_id}, _HISTORY),
     }
 
@@ -53,35 +66,41 @@ def evidence(store: Store, alert_id: str, now: Time) -> Row:
 def evidence_page(store: Store, alert_id: str, clock: Clock) -> Row:
     found = evidence(store, alert_id, clock.now)
     alert = found["alert"]
-    neighbour = alert["figures"].get("neighbour")
+    neighbour, rulebook = alert["figures"].get("neighbour"), rulebook_of(store, alert)
     return found | {
-        "charts": evidence_charts(store, found),
+        "charts": evidence_charts(store, found, rulebook),
         "quote_differs": quote_differs(found),
         "neighbour_quotes": neighbour
-        and quotes_at(store, str(neighbour), alert["underlying"], alert["time"] - 1),
+        and quotes_before(store, str(neighbour), alert["underlying"], alert["time"], rulebook),
         "clock": clock,
     }
 
 
-def span_of(found: Row) -> Span:
+def span_of(found: Row, rulebook: Rulebook | None = None) -> SymbolSpan:
+    """The symbol and the times that the charts of this evidence cover."""
     alert = found["alert"]
     moments = [time_figure(alert["figures"], name) for name in MOMENTS]
     if alert["kind"] == "satisfaction_violation":
         moments += [entry["time"] for entry in found["timeline"]]
     symbol, underlying = alert["symbol"], alert["underlying"]
-    return Span(symbol, underlying, *span_around(alert["time"], moments, symbol == underlying))
+    start, end = span_around(alert["time"], moments, symbol == underlying, rulebook)
+    return SymbolSpan(symbol, underlying, start, end)
 
 
 def review_request(store: Store, alert_id: str) -> str:
     alert = find_alert(store, alert_id, 0)
     if not can_be_requested(alert["figures"]):
-        raise Refused(f"The alert {alert_id} is not on the price of one of the firm's fills.", 404)
-    quotes = quotes_at(store, alert["symbol"], alert["underlying"], alert["time"] - 1)
+        raise RequestRefused(
+            f"The alert {alert_id} is not on the price of one of the firm's fills.", 404
+        )
+    rulebook = rulebook_of(store, alert)
+    quotes = quotes_before(store, alert["symbol"], alert["underlying"], alert["time"], rulebook)
     return draft_request(alert, quotes)
 
 
-def _related(store: Store, alert: Row) -> list[Row]:
-    """Its cause and effects, then the nearest that day: in its symbol, or close by in its stock."""
+def _related(store: Store, alert: Row, rulebook: Rulebook) -> list[Row]:
+    """The alert's cause and effects, then its trading day's nearest in the symbol or the stock."""
+    start, end = trading_day_of(alert["time"], rulebook)
     rows = select(
         store,
         f"""
@@ -94,7 +113,8 @@ def _related(store: Store, alert: Row) -> list[Row]:
         """,
         **{name: alert[name] for name in ("symbol", "underlying", "id", "time")},
         cause=str(alert["figures"].get("cause_alert", "")),
-        **day_range(date_of(alert["time"])),
+        start=start,
+        end=end,
     )
     return sorted(rows, key=lambda row: row["time"])
 
@@ -107,17 +127,18 @@ def quote_differs(found: Row) -> bool:
     return "bid" in figures and "ask" in figures and used not in shown
 
 
-def evidence_charts(store: Store, found: Row) -> dict[str, Chart]:
+def evidence_charts(store: Store, found: Row, rulebook: Rulebook | None = None) -> dict[str, Chart]:
     """By title: the symbol's own chart, then that of whatever else the alert is about."""
     alert = found["alert"]
     figures, time = alert["figures"], alert["time"]
     *window, cause = [time_figure(figures, name) for name in MOMENTS]
-    span = span_of(found)
+    rulebook = rulebook or rulebook_of(store, alert)
+    span = span_of(found, rulebook)
     if "owner" in figures and all(window):
         return _drawable(conduct_charts(store, alert, span, _levels(figures)))
     on_primary = alert["kind"] in _ON_THE_PRIMARY
     venue = figures.get("venue" if on_primary or "to_venue" in figures else "quote_venue")
-    chart = price_chart(store, span, time, [str(venue)] if venue else [], nbbo=not on_primary)
+    chart = price_chart(store, span, time, [str(venue)] if venue else [], not on_primary, rulebook)
     chart["series"] += _marks(alert)
     chart["levels"] = _levels(figures)
     if window[0] and window[1]:
@@ -134,7 +155,7 @@ def evidence_charts(store: Store, found: Row) -> dict[str, Chart]:
         primary = [find_alert(store, each["id"], time)["figures"]["venue"] for each in causes]
         stock = span._replace(symbol=span.underlying)
         title = f"The underlying, {stock.symbol}"
-        charts[title] = price_chart(store, stock, cause, primary, nbbo=not primary)
+        charts[title] = price_chart(store, stock, cause, primary, not primary, rulebook)
     return _drawable(charts)
 
 

@@ -25,7 +25,7 @@ def feed_health(store: Store, clock: Clock) -> Row:
     )
     topics = f"SELECT topic, max(at) AS latest FROM ({latest}) GROUP BY topic ORDER BY topic"
     gaps = f"""
-        SELECT time, end_time, topic, cause, count() AS lanes, sum(late_events) AS late
+        SELECT time, end_time, topic, cause, count() AS partitions, sum(late_events) AS late
         FROM gaps GROUP BY ALL ORDER BY time DESC, topic LIMIT {_GAPS_SHOWN}
     """
     letters = "SELECT cause, count() AS letters FROM dead_letters GROUP BY cause ORDER BY 2 DESC"

@@ -11,7 +11,7 @@ from schemas.outputs.results import SEVERITIES
 from schemas.prices import parse_price
 from schemas.symbols import resolve
 from schemas.times import EARLIEST, LATEST, MINUTE, SECOND, Time, date_of, parse_time
-from tapewatch.console.queries.rows import Refused, day_range
+from tapewatch.console.queries.rows import RequestRefused, day_range
 
 STATUSES = {
     "active": ("open", "escalated"),
@@ -111,7 +111,7 @@ def _dollars(text: str) -> int:
     try:
         return parse_price(text.removeprefix("$").replace(",", ""))
     except ValueError:
-        raise Refused(f"least: {text!r} is not an amount such as 5,000.") from None
+        raise RequestRefused(f"least: {text!r} is not an amount such as 5,000.") from None
 
 
 def _bound(name: str, text: str, sign: str, end: int) -> tuple[str, Time]:
@@ -128,7 +128,7 @@ def unknown_names(query: Iterable[str], known: Iterable[str]) -> list[str]:
     unknown = sorted(set(query) - set(known := list(known)))
     for name in unknown:
         for close in difflib.get_close_matches(name.lower()[:40], known, 1, 0.75):
-            raise Refused(f"There is no filter {name!r}: did you mean {close!r}?")
+            raise RequestRefused(f"There is no filter {name!r}: did you mean {close!r}?")
     return unknown
 
 
@@ -143,7 +143,7 @@ def _span(name: str, text: str) -> tuple[Time, Time]:
 
 def one_of(name: str, value: str, choices: Iterable[str]) -> str:
     if value not in choices:
-        raise Refused(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+        raise RequestRefused(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
     return value
 
 
@@ -151,28 +151,28 @@ def read_symbol(text: str) -> str:
     try:
         return resolve(text)[0]
     except ValueError as error:
-        raise Refused(f"symbol: {error}.") from None
+        raise RequestRefused(f"symbol: {error}.") from None
 
 
 def read_time(name: str, text: str) -> Time:
     try:
         return parse_time(text.strip())
     except ValueError as error:
-        raise Refused(f"{name}: {error}.") from None
+        raise RequestRefused(f"{name}: {error}.") from None
 
 
 def read_day(name: str, text: str) -> dt.date:
     try:
         day = dt.date.fromisoformat(text.strip())
     except ValueError:
-        raise Refused(f"{name}: {text!r} is not a date such as 2009-01-06.") from None
+        raise RequestRefused(f"{name}: {text!r} is not a date such as 2009-01-06.") from None
     if not date_of(EARLIEST) <= day <= date_of(LATEST):
-        raise Refused(f"{name}: {day} is outside the years 1975 to 2099.")
+        raise RequestRefused(f"{name}: {day} is outside the years 1975 to 2099.")
     return day
 
 
 def read_count(query: Mapping[str, str], name: str, default: int, most: int = 10**9) -> int:
     text = query.get(name) or str(default)
     if not re.fullmatch(r"[0-9]{1,10}", text) or int(text) > most:
-        raise Refused(f"{name} must be a whole number from 0 to {most:,}.")
+        raise RequestRefused(f"{name} must be a whole number from 0 to {most:,}.")
     return int(text)

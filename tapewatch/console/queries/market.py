@@ -9,7 +9,7 @@ from infra.store import Store
 from infra.store.scope import Scope
 from processors.market.board import Board
 from processors.market.calendar import session_at
-from processors.rulebook.parse import built_in
+from processors.rulebook.base import Rulebook
 from schemas.columns import to_records
 from schemas.events.reference import Status
 from schemas.events.tape import CONSOLIDATED, Quote
@@ -20,10 +20,10 @@ from tapewatch.console.queries.rows import (
     IN_RANGE,
     Instant,
     Row,
-    day_range,
     parameters,
     select,
 )
+from tapewatch.console.queries.rulebooks import rulebook_near
 from tapewatch.evidence.not_kept import not_kept
 
 MAX_QUOTES = 4_000
@@ -33,7 +33,7 @@ _DEPTH = 10
 _SIZES = ", bid_size, ask_size, bid_customer_size, ask_customer_size"
 
 
-class Span(NamedTuple):
+class SymbolSpan(NamedTuple):
     symbol: str
     underlying: str
     start: Time
@@ -48,11 +48,44 @@ class QuotePath(NamedTuple):
     sampled: bool
 
 
+class _DayEnd(NamedTuple):
+    """The moment at which every quote lapses. It may fall in the evening of a charted date."""
+
+    time: Time
+
+
 def quotes_at(
-    store: Store, symbol: str, underlying: str, time: Time, then: Sequence[Quote] = ()
+    store: Store,
+    symbol: str,
+    underlying: str,
+    time: Time,
+    then: Sequence[Quote] = (),
+    rulebook: Rulebook | None = None,
 ) -> Row:
-    """Each venue's quote and the NBBO, after everything stamped `time`, and after `then`."""
-    board = _board(store, symbol, underlying, time + 1)
+    """Each venue's quote and the NBBO, after everything stamped `time`, and after `then`.
+
+    Here and below, the rulebook says when the trading day starts. See `rulebook_near` for the
+    default.
+    """
+    day_start = session_at(time, rulebook or rulebook_near(store, underlying, time)).start
+    return _quote_table(store, SymbolSpan(symbol, underlying, day_start, time + 1), then)
+
+
+def quotes_before(
+    store: Store,
+    symbol: str,
+    underlying: str,
+    time: Time,
+    rulebook: Rulebook,
+    then: Sequence[Quote] = (),
+) -> Row:
+    """The quotes that a trade at `time` is judged against: its trading day's, strictly earlier."""
+    day_start = session_at(time, rulebook).start
+    return _quote_table(store, SymbolSpan(symbol, underlying, day_start, time), then)
+
+
+def _quote_table(store: Store, day_so_far: SymbolSpan, then: Sequence[Quote]) -> Row:
+    symbol, board = day_so_far.symbol, _board(store, day_so_far)
     for each in then:
         board.quotes[symbol][each.venue] = each
     best = board.nbbo(symbol)
@@ -84,7 +117,9 @@ def lacks_ticks(store: Store, underlying: str, time: Time) -> bool:
     return bool(not_kept(store, Scope((underlying,), date_of(time), date_of(time))))
 
 
-def depth_at(store: Store, symbol: str, time: Time) -> dict[str, list[Row]]:
+def depth_at(
+    store: Store, symbol: str, time: Time, rulebook: Rulebook | None = None
+) -> dict[str, list[Row]]:
     """The electronic book's best levels on each side."""
     levels = select(
         store,
@@ -95,7 +130,7 @@ def depth_at(store: Store, symbol: str, time: Time) -> dict[str, list[Row]]:
         ORDER BY side, if(side = 'buy', -price, price) LIMIT {_DEPTH} BY side
         """,
         symbol=symbol,
-        start=day_range(date_of(time))["start"],
+        start=session_at(time, rulebook or rulebook_near(store, symbol, time)).start,
         end=time + 1,
     )
     return {
@@ -108,13 +143,21 @@ def depth_at(store: Store, symbol: str, time: Time) -> dict[str, list[Row]]:
     }
 
 
-def quote_path(store: Store, span: Span, venues: Sequence[str], instant: Time) -> QuotePath:
+def quote_path(
+    store: Store,
+    span: SymbolSpan,
+    venues: Sequence[str],
+    instant: Time,
+    rulebook: Rulebook | None = None,
+) -> QuotePath:
     """Every change within one day or, where those are too many, evenly spaced true states.
 
     The states just before and at `instant` are always among them.
     """
     symbol, bounds = span.symbol, span._asdict()
-    board = _board(store, symbol, span.underlying, span.start)
+    rulebook = rulebook or rulebook_near(store, span.underlying, instant)
+    day = session_at(span.start, rulebook)
+    board = _board(store, span._replace(start=day.start, end=span.start))
     count = select(store, f"SELECT count() AS n FROM raw_quotes WHERE {IN_RANGE}", **bounds)[0]["n"]
     step = (span.end - span.start) // _SAMPLES + 1 if count > MAX_QUOTES else 1
     # Slices are counted so that one begins at `instant`, and that one is split just after it.
@@ -122,7 +165,8 @@ def quote_path(store: Store, span: Span, venues: Sequence[str], instant: Time) -
     piece = f"intDiv(toUnixTimestamp64Nano(time) - {origin:d}, {step:d})"
     group = f"cityHash64(venue) + 2 * {piece} + (toUnixTimestamp64Nano(time) > {instant:d})"
     quotes = _last_quotes(store, span, group)
-    changes: list[Status | Quote] = [*_statuses(store, span), *quotes]
+    day_ends = [_DayEnd(day.end)] if day.end < span.end else []
+    changes: list[_DayEnd | Status | Quote] = [*day_ends, *_statuses(store, span), *quotes]
     changes.sort(key=lambda change: change.time)
     path = QuotePath([], {venue: [] for venue in ("", *venues)}, step > 1)
 
@@ -138,6 +182,8 @@ def quote_path(store: Store, span: Span, venues: Sequence[str], instant: Time) -
         for change in together:
             if isinstance(change, Quote):
                 board.quotes[symbol][change.venue] = change
+            elif isinstance(change, _DayEnd):
+                board.quotes[symbol].clear()
             else:
                 board.set_status(change)
         note(change.time)
@@ -145,7 +191,7 @@ def quote_path(store: Store, span: Span, venues: Sequence[str], instant: Time) -
     return path
 
 
-def trades_in(store: Store, span: Span) -> tuple[list[Row], bool]:
+def trades_in(store: Store, span: SymbolSpan) -> tuple[list[Row], bool]:
     """The trades or, if it also returns True, the highest and lowest of each slice of time."""
     columns, where = "time, price, size, venue", f"{IN_RANGE} AND NOT has(conditions, 'notice')"
     sql = f"SELECT {columns} FROM trades WHERE {where} ORDER BY time LIMIT {MAX_TRADES + 1}"
@@ -163,20 +209,18 @@ def trades_in(store: Store, span: Span) -> tuple[list[Row], bool]:
     return select(store, sql, **span._asdict()), True
 
 
-def _board(store: Store, symbol: str, underlying: str, before: Time) -> Board:
-    """No quote outlives its trading day, but a venue's status does."""
-    span = Span(symbol, underlying, session_at(before - 1, built_in("auto")).start, before)
-    board, more = (
-        Board(underlying),
-        f"{_SIZES}, toBool({store.column(Quote, 'protected')}) AS protected",
-    )
-    board.quotes[symbol] = {q.venue: q for q in _last_quotes(store, span, "venue", more)}
-    for status in _statuses(store, span._replace(start=0)):
+def _board(store: Store, day_so_far: SymbolSpan) -> Board:
+    """The board at the span's end. No quote outlives its trading day, but a venue's status does."""
+    board = Board(day_so_far.underlying)
+    more = f"{_SIZES}, toBool({store.column(Quote, 'protected')}) AS protected"
+    quotes = _last_quotes(store, day_so_far, "venue", more)
+    board.quotes[day_so_far.symbol] = {quote.venue: quote for quote in quotes}
+    for status in _statuses(store, day_so_far._replace(start=0)):
         board.set_status(status)
     return board
 
 
-def _last_quotes(store: Store, span: Span, group: str, more: str = "") -> list[Quote]:
+def _last_quotes(store: Store, span: SymbolSpan, group: str, more: str = "") -> list[Quote]:
     """In order, the last quote of each group and any other venue's from the same instant.
 
     Only prices and `more` are read. The raw table is faster than its view, and a row that was
@@ -199,7 +243,7 @@ def _last_quotes(store: Store, span: Span, group: str, more: str = "") -> list[Q
     return [Quote(symbol=span.symbol, underlying=span.underlying, **row) for row in rows]
 
 
-def _statuses(store: Store, span: Span) -> list[Status]:
+def _statuses(store: Store, span: SymbolSpan) -> list[Status]:
     where = f"symbol IN ({{symbol:String}}, {{underlying:String}}) AND {BETWEEN} ORDER BY time, seq"
     return to_records(Status, store.read(Status, where, parameters(span._asdict())))
 

@@ -23,7 +23,7 @@ BETWEEN = (
 IN_RANGE = "symbol = {symbol:String} AND " + BETWEEN
 
 
-class Refused(Exception):
+class RequestRefused(Exception):
     """The request cannot be served as it stands. The message tells its sender why."""
 
     def __init__(self, message: str, status: int = 400) -> None:

@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from infra.store import Store, StoreError, json_rows
-from tapewatch.console.queries.rows import Refused, select
+from tapewatch.console.queries.rows import RequestRefused, select
 
 MAX_SECONDS = 10
 MAX_ROWS = 1_000
@@ -68,7 +68,7 @@ class Sandbox:
         except StoreError as error:
             if "DB::Exception" not in str(error):  # the store's fault, and not the query's
                 raise
-            raise Refused(self._explain(str(error))) from None
+            raise RequestRefused(self._explain(str(error))) from None
         lines = output.split(b"\n")
         if json_rows.QUOTE_DECIMALS in self._store.fixed_settings:
             lines = [b"[%b]" % b",".join(row) for row in json_rows.with_decimals_quoted(output)]
@@ -97,22 +97,22 @@ class Sandbox:
 
     def _checked(self, text: str) -> str:
         if not text.strip() or len(text) > _MAX_QUERY_CHARACTERS:
-            raise Refused(f"Write a query of at most {_MAX_QUERY_CHARACTERS:,} characters.")
+            raise RequestRefused(f"Write a query of at most {_MAX_QUERY_CHARACTERS:,} characters.")
         rewritten = select(self._store, "SELECT formatQuerySingleLine({q:String}) AS q", q=text)
         query: str = rewritten[0]["q"]
         if not query.lstrip("(").startswith(("SELECT ", "WITH ")):
-            raise Refused("Only SELECT can be run here.")
+            raise RequestRefused("Only SELECT can be run here.")
         tokens = _tokens(query)
         databases = self._other_databases()
         for token, following in zip(tokens, [*tokens[1:], ""], strict=True):
             name = token.lower()
             if name in ("settings", "outfile") or token == "FORMAT":
-                raise Refused("SETTINGS, INTO OUTFILE and FORMAT cannot be used here.")
+                raise RequestRefused("SETTINGS, INTO OUTFILE and FORMAT cannot be used here.")
             if following == "." and name in databases:
-                raise Refused(_OWN_TABLES)
+                raise RequestRefused(_OWN_TABLES)
             # A function's bare name is enough to call it, as in `arrayMap(file, paths)`.
             if name in self._functions or (following == "(" and name in self._table_functions):
-                raise Refused(f"The function {token} cannot be used here, even as a name.")
+                raise RequestRefused(f"The function {token} cannot be used here, even as a name.")
         return query
 
     def _other_databases(self) -> set[str]:
@@ -156,7 +156,7 @@ def _tokens(query: str) -> list[str]:
     while position < len(query):
         match = _TOKEN.match(query, position)
         if match is None or (depth := depth + (match[0] == "(") - (match[0] == ")")) < 0:
-            raise Refused(f"This cannot be used here: {query[position : position + 40]}")
+            raise RequestRefused(f"This cannot be used here: {query[position : position + 40]}")
         if match.lastgroup:
             tokens.append("'" if match.lastgroup == "text" else match[match.lastgroup])
         position = match.end()

@@ -22,7 +22,7 @@ _IN_THEIR_EPISODES = f"episode IN (SELECT episode FROM raw_alerts WHERE {_AT_INS
 _FOUND = "alert_key IN {keys:Array(UInt64)}"
 
 
-class Survey(NamedTuple):
+class QueueSurvey(NamedTuple):
     counts: dict[str, int]
     """How many alerts each status would show, under the other filters."""
     near: str
@@ -32,7 +32,7 @@ class Survey(NamedTuple):
     values: Row
 
 
-def place(sort: str, folded: bool) -> str:
+def sort_key(sort: str, folded: bool) -> str:
     """SQL for a number that is least for the first alert, or episode. Its low half is a time."""
     most, least, total = ("max", "min", "sum") if folded else ("", "", "")
     priority = {
@@ -49,18 +49,18 @@ def place(sort: str, folded: bool) -> str:
 
 def survey(
     store: Store, source: str, chosen: AlertFilter, folded: bool, rows: int, values: Row
-) -> Survey:
+) -> QueueSurvey:
     """For the first `rows`. `source` has `due` if the order needs it, and `values` are for that."""
     about, own = _about(store, chosen)
     values, shown = values | own, f"phase IN {list(STATUSES[chosen.status])}"
     narrows = 0 < rows <= MOST_NAMED
     states, alerts = STATUSES["all"], f"{source} WHERE {about}"
     counts = [f"countIf(phase = '{state}')" for state in states]
-    places = f"groupArraySortedIf({rows:d})({place(chosen.sort, False)}, {shown})"
+    places = f"groupArraySortedIf({rows:d})({sort_key(chosen.sort, False)}, {shown})"
     if narrows and folded:
         each = ", ".join(f"{count} AS n{i}" for i, count in enumerate(counts))
         alerts = f"""(
-            SELECT if({shown}, episode, 0) AS unit, {each}, {place(chosen.sort, True)} AS place
+            SELECT if({shown}, episode, 0) AS unit, {each}, {sort_key(chosen.sort, True)} AS place
             FROM {alerts} GROUP BY unit
         )"""
         counts = [f"sum(n{i})" for i in range(len(states))]
@@ -71,15 +71,17 @@ def survey(
     by_state = dict(zip(states, found["counts"], strict=True))
     by_status = {name: sum(by_state[x] for x in taken) for name, taken in STATUSES.items()}
     if not narrows:
-        return Survey(by_status, "1", f"{shown} AND {about}", values)
+        return QueueSurvey(by_status, "1", f"{shown} AND {about}", values)
     instants = [x if chosen.sort == "oldest" else _LAST - x for x in found["moments"]]
     values |= {"instants": instants, "days": sorted(set(map(date_of, instants)))}
     near = _ON_THEIR_DAYS if folded else _AT_INSTANTS
     if "keys" in values:
-        return Survey(by_status, f"{near} AND {_FOUND}", f"{shown} AND {about} AND {near}", values)
+        return QueueSurvey(
+            by_status, f"{near} AND {_FOUND}", f"{shown} AND {about} AND {near}", values
+        )
     near += f" AND {_IN_THEIR_EPISODES}" * folded
     keyed = f"alert_key IN (SELECT alert_key FROM raw_alerts WHERE {near})"
-    return Survey(by_status, near, f"{shown} AND {about} AND {near} AND {keyed}", values)
+    return QueueSurvey(by_status, near, f"{shown} AND {about} AND {near} AND {keyed}", values)
 
 
 def _about(store: Store, chosen: AlertFilter) -> tuple[str, Row]:

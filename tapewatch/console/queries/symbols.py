@@ -6,18 +6,20 @@ from concurrent.futures import ThreadPoolExecutor
 
 from infra.store import Store
 from infra.store.scope import Scope
+from processors.rulebook.base import Rulebook
 from schemas.times import HOUR, MINUTE, SECOND, Time, date_of
 from tapewatch.console.queries.charts import Chart, axis_time, position_chart, price_chart, series
-from tapewatch.console.queries.market import Span, depth_at, lacks_ticks, quotes_at
+from tapewatch.console.queries.market import SymbolSpan, depth_at, lacks_ticks, quotes_at
 from tapewatch.console.queries.rows import (
     BETWEEN,
     IN_RANGE,
     Instant,
-    Refused,
+    RequestRefused,
     Row,
     day_range,
     select,
 )
+from tapewatch.console.queries.rulebooks import rulebook_near
 from tapewatch.evidence.not_kept import not_kept
 
 _ACTIVITY = ("quotes", "trades", "odd_lot_orders", "book_orders", "alerts")
@@ -57,7 +59,7 @@ def list_symbols(store: Store, search: str, limit: int, offset: int = 0) -> list
     )
 
 
-def symbol_days(store: Store, symbol: str) -> dict[dt.date, Span]:
+def symbol_days(store: Store, symbol: str) -> dict[dt.date, SymbolSpan]:
     """When the symbol was active on each day. A stock known only by its options has their days."""
     for column in ("symbol", "underlying"):
         own = f"WHERE {column} = {{symbol:String}}"
@@ -70,24 +72,30 @@ def symbol_days(store: Store, symbol: str) -> dict[dt.date, Span]:
         if days := select(store, f"{sql} GROUP BY day ORDER BY day", symbol=symbol):
             named = select(store, _activity("underlying", f"{own} LIMIT 1"), symbol=symbol)
             stock = named[0]["underlying"]
-            return {row["day"]: Span(symbol, stock, row["a"], row["b"] + 1) for row in days}
+            return {row["day"]: SymbolSpan(symbol, stock, row["a"], row["b"] + 1) for row in days}
     if not_kept(store, Scope((_OCC_ENDING.sub("", symbol),))):
-        raise Refused(f"The quotes and trades of {symbol} were not kept: {_WHY_NOT_KEPT}", 404)
-    raise Refused(f"The store has nothing on {symbol}.", 404)
+        raise RequestRefused(
+            f"The quotes and trades of {symbol} were not kept: {_WHY_NOT_KEPT}", 404
+        )
+    raise RequestRefused(f"The store has nothing on {symbol}.", 404)
 
 
-def market_at(store: Store, symbol: str, underlying: str, time: Time) -> Row:
+def market_at(
+    store: Store, symbol: str, underlying: str, time: Time, rulebook: Rulebook | None = None
+) -> Row:
+    rulebook = rulebook or rulebook_near(store, underlying, time)
     return {
         "symbol": symbol,
         "time": Instant(time),
-        "quotes": quotes_at(store, symbol, underlying, time),
+        "quotes": quotes_at(store, symbol, underlying, time, rulebook=rulebook),
         "ticks_not_kept": lacks_ticks(store, underlying, time),
-        "depth": depth_at(store, symbol, time),
+        "depth": depth_at(store, symbol, time, rulebook),
     }
 
 
-def symbol_day(store: Store, active: Span, time: Time, around: int) -> Row:
+def symbol_day(store: Store, active: SymbolSpan, time: Time, around: int) -> Row:
     """The charts cover `around` nanoseconds either side of `time`, or with 0 the whole day."""
+    rulebook = rulebook_near(store, active.underlying, time)
     day = day_range(date_of(time))
     margin = max((active.end - active.start) // 50, MINUTE)
     start, end = (
@@ -97,9 +105,9 @@ def symbol_day(store: Store, active: Span, time: Time, around: int) -> Row:
     names = {"symbol": span.symbol, "day": date_of(time), **day}
     with ThreadPoolExecutor(1) as beside:  # each of the two reads all the day's quotes
         measuring = beside.submit(_widths, store, names)
-        prices, widths = price_chart(store, span, time), measuring.result()
+        prices, widths = price_chart(store, span, time, rulebook=rulebook), measuring.result()
     frame = {"range": prices["range"], "instant": axis_time(time)}
-    return market_at(store, span.symbol, span.underlying, time) | {
+    return market_at(store, span.symbol, span.underlying, time, rulebook) | {
         "underlying": span.underlying,
         "prices": prices,
         "widths": widths,

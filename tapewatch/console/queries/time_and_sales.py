@@ -13,9 +13,10 @@ from schemas.events.tape import Quote
 from schemas.native import to_native
 from schemas.record import Event
 from schemas.times import Time
-from tapewatch.console.queries.market import Span, quotes_at
+from tapewatch.console.queries.market import SymbolSpan, quotes_before
 from tapewatch.console.queries.rows import IN_RANGE, Instant, Row, parameters
-from tapewatch.evidence.spans import day_of
+from tapewatch.console.queries.rulebooks import rulebook_near
+from tapewatch.evidence.spans import trading_day_of
 
 AROUND = 14
 _IN_COLUMNS = ("type", "time", "symbol", "underlying", "venue", "price", "size")
@@ -23,10 +24,10 @@ _SIDES = ("bid", "bid_size", "ask", "ask_size")
 
 
 def events_in(
-    store: Store, kinds: list[type[Event]], span: Span, most: int, last: bool = False
+    store: Store, kinds: list[type[Event]], span: SymbolSpan, most: int, last: bool = False
 ) -> list[Event]:
     """The first so many, or the last. `kinds` are the `stored_types`."""
-    way = " DESC" * last
+    way = " DESC" if last else ""
     where = f"{IN_RANGE} ORDER BY time{way}, seq{way} LIMIT {most:d}"
     tables = {x: store.read(x, where, parameters(span._asdict())) for x in kinds}
     events = [each for kind, table in tables.items() for each in to_records(kind, table)]
@@ -36,9 +37,12 @@ def events_in(
 
 def time_and_sales(store: Store, symbol: str, underlying: str, time: Time, step: int) -> Row:
     """Around one event, with the quotes after it. `step` counts from the first at `time`."""
-    (midnight, end), kinds = day_of(time), stored_types(store)
-    later = events_in(store, kinds, Span(symbol, underlying, time, end), step + AROUND + 1)
-    before = Span(symbol, underlying, midnight, time)
+    rulebook, kinds = rulebook_near(store, underlying, time), stored_types(store)
+    day_start, day_end = trading_day_of(time, rulebook)
+    later = events_in(
+        store, kinds, SymbolSpan(symbol, underlying, time, day_end), step + AROUND + 1
+    )
+    before = SymbolSpan(symbol, underlying, day_start, time)
     earlier = events_in(store, kinds, before, AROUND + 1, last=True)
     events = earlier + later
     chosen = min(len(earlier) + step, len(events) - 1)
@@ -49,11 +53,11 @@ def time_and_sales(store: Store, symbol: str, underlying: str, time: Time, step:
         if abs(number - chosen) <= AROUND:
             rows.append(row_of(event) | {"step": place, "chosen": number == chosen})
     current = next((row for row in rows if row["chosen"]), {"time": Instant(time), "step": 0})
-    instant = Span(symbol, underlying, current["time"], current["time"] + 1)
+    instant = SymbolSpan(symbol, underlying, current["time"], current["time"] + 1)
     so_far = [
         x for x in events_in(store, kinds, instant, current["step"] + 1) if isinstance(x, Quote)
     ]
-    quotes = quotes_at(store, symbol, underlying, current["time"] - 1, so_far)
+    quotes = quotes_before(store, symbol, underlying, current["time"], rulebook, so_far)
     return {"symbol": symbol, "time": current["time"], "events": rows, "quotes": quotes}
 
 
@@ -74,7 +78,9 @@ def _defaults(kind: type[Event]) -> list[tuple[str, Any]]:
     return [(each.name, each.default) for each in fields(kind)]
 
 
-def _first_place(store: Store, kinds: list[type[Event]], before: Span, earlier: list[Event]) -> int:
+def _first_place(
+    store: Store, kinds: list[type[Event]], before: SymbolSpan, earlier: list[Event]
+) -> int:
     """The first of `earlier` may be far into its instant, where the clock is coarse."""
     if len(earlier) <= AROUND:
         return 0

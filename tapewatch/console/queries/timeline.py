@@ -4,9 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from infra.store import Store
-from schemas.times import END_OF_TIME, Time, date_of, format_clock
-from tapewatch.console.queries.rows import IN_RANGE, Row, day_range, decimal_text, select
-from tapewatch.evidence.spans import day_of
+from processors.rulebook.base import Rulebook
+from schemas.times import END_OF_TIME, Time, format_clock
+from tapewatch.console.queries.rows import IN_RANGE, Row, decimal_text, select
+from tapewatch.console.queries.rulebooks import rulebook_of
+from tapewatch.evidence.spans import trading_day_of
 
 _NEAREST = 50  # of each sort of entry
 _TRADE = "trade_id = {trade:String} AND venue = {venue:String}"
@@ -30,21 +32,22 @@ class Subject(NamedTuple):
     """One of the firm's. Its print, if it has one, is `trade`."""
 
 
-def subject_of(store: Store, alert: Row) -> Subject | None:
+def subject_of(store: Store, alert: Row, rulebook: Rulebook | None = None) -> Subject | None:
     symbol, time, ref, figures = alert["symbol"], alert["time"], alert["ref"], alert["figures"]
-    today, venue = day_range(date_of(time)), str(figures.get("venue", ""))
+    rulebook = rulebook or rulebook_of(store, alert)
+    today, venue = trading_day_of(time, rulebook), str(figures.get("venue", ""))
     if not ref:
         return None
     if alert["kind"] == "satisfaction_violation":
         trade, venue = str(figures.get("trade_id", "")), str(figures.get("to_venue", ""))
-        return Subject(symbol, today["start"], today["end"], trade, venue, ref)
+        return Subject(symbol, *today, trade, venue, ref)
     if fill := figures.get("fill_id"):
         printed = ref if figures.get("on_tape") else ""
-        return Subject(symbol, today["start"], today["end"], printed, venue, fill=str(fill))
+        return Subject(symbol, *today, printed, venue, fill=str(fill))
     if "owner" in figures:  # its cycles are its timeline
         return None
     if party := figures.get("account") or (figures.get("member") == ref and ref):
-        return Subject(symbol, today["start"], today["end"], party=str(party))
+        return Subject(symbol, *today, party=str(party))
     of_id = "SELECT time FROM raw_{} WHERE symbol = {{symbol:String}} AND id = {{ref:String}}"
     names = {"symbol": symbol, "ref": ref, "venue": venue}
 
@@ -52,14 +55,15 @@ def subject_of(store: Store, alert: Row) -> Subject | None:
         return sorted(row["time"] for row in select(store, sql, **names))
 
     def next_use(times: list[Time], first: Time) -> Time:
-        return next((each for each in times if date_of(each) > date_of(first)), END_OF_TIME)
+        day_end = trading_day_of(first, rulebook)[1]
+        return next((each for each in times if each >= day_end), END_OF_TIME)
 
     trades = uses(of_id.format("trades") + " AND venue = {venue:String}")
     if time in trades:
         return Subject(symbol, time, next_use(trades, time), ref, venue)
     if alert["kind"] == "book_review_violation":
         asked = uses(of_id.format("book_review_requests"))
-        since = max((each for each in asked if each <= time), default=today["start"])
+        since = max((each for each in asked if each <= time), default=today[0])
         return Subject(symbol, since, next_use(asked, since), review=ref)
     orders = uses(f"{of_id.format('odd_lot_orders')} UNION ALL {of_id.format('book_orders')}")
     if earlier := [each for each in orders if each <= time]:
@@ -67,11 +71,14 @@ def subject_of(store: Store, alert: Row) -> Subject | None:
     return None
 
 
-def timeline(store: Store, alert: Row, subject: Subject | None) -> list[Row]:
+def timeline(
+    store: Store, alert: Row, subject: Subject | None, rulebook: Rulebook | None = None
+) -> list[Row]:
     figures, named = alert["figures"], _NAMED_BY_KIND.get(alert["kind"], [])
     if subject is None and not named:
         return []
-    whole_day = Subject(alert["symbol"], *day_of(alert["time"]))
+    rulebook = rulebook or rulebook_of(store, alert)
+    whole_day = Subject(alert["symbol"], *trading_day_of(alert["time"], rulebook))
     subject = subject or whole_day
     sources = next((each for name, each in _SOURCES.items() if getattr(subject, name)), [])
     orders = [*figures.get("orders", ()), *filter(None, [figures.get("incoming_order")])]

@@ -19,7 +19,7 @@ from tapewatch.console.queries.filters import (
     read_time,
     unknown_names,
 )
-from tapewatch.console.queries.rows import Refused, Row
+from tapewatch.console.queries.rows import RequestRefused, Row
 from tapewatch.console.queries.sandbox import MAX_EXPORT_ROWS, MAX_ROWS
 from tapewatch.console.queries.symbols import list_symbols, market_at, symbol_days
 from tapewatch.console.serving.web import Call, Handler, csv_file, json
@@ -53,11 +53,11 @@ def _listing(call: Call, name: str, fetch: Callable[[int, int], list[Row]]) -> R
 
 def _body(call: Call, shape: type[T]) -> T:
     if call.content_type != "application/json":
-        raise Refused("Send the body as application/json.", 415)
+        raise RequestRefused("Send the body as application/json.", 415)
     try:
         return msgspec.json.decode(call.body, type=shape)
     except (msgspec.DecodeError, UnicodeError) as error:
-        raise Refused(f"The body cannot be read: {error}.") from None
+        raise RequestRefused(f"The body cannot be read: {error}.") from None
 
 
 def alerts(call: Call) -> web.Response:
@@ -120,13 +120,13 @@ def market(call: Call) -> web.Response:
 def sql(call: Call) -> web.Response:
     asked = _body(call, _Query)
     if not 0 < asked.limit <= MAX_EXPORT_ROWS:
-        raise Refused(f"limit must be from 1 to {MAX_EXPORT_ROWS:,}.")
+        raise RequestRefused(f"limit must be from 1 to {MAX_EXPORT_ROWS:,}.")
     return json(call.sandbox.run(asked.query, asked.limit)._asdict())
 
 
 def _export(name: str, columns: tuple[str, ...], rows: list[Row]) -> web.Response:
     if len(rows) > _MAX_EXPORT:
-        raise Refused(f"That is more than {_MAX_EXPORT:,} rows. Narrow the filters.")
+        raise RequestRefused(f"That is more than {_MAX_EXPORT:,} rows. Narrow the filters.")
     return csv_file(name, columns, ([row.get(column) for column in columns] for row in rows))
 
 

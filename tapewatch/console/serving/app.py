@@ -8,12 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 from aiohttp import web
 
 from infra.store import Store, StoreError
-from tapewatch.console.queries.rows import Refused
+from tapewatch.console.queries.rows import RequestRefused
 from tapewatch.console.queries.sandbox import Sandbox
 from tapewatch.console.serving import api, case_pages, pages, steps
 from tapewatch.console.serving.access import Access
 from tapewatch.console.serving.rendering import ASSETS, EMPTY_STYLE, asset, render
-from tapewatch.console.serving.sign_in import OPEN_PATHS, Door
+from tapewatch.console.serving.sign_in import OPEN_PATHS, SignInPages
 from tapewatch.console.serving.users import Person
 from tapewatch.console.serving.web import Call, Handler, html, json, who
 
@@ -38,7 +38,7 @@ _HEADERS = {
 
 
 def build_app(store: Store, access: Access) -> web.Application:
-    sandbox, door = Sandbox(store), Door(access)
+    sandbox, sign_in = Sandbox(store), SignInPages(access)
     # Analysts' own queries wait for each other, and never for the threads that serve the queue.
     usual, own_queries = ThreadPoolExecutor(6, "console"), ThreadPoolExecutor(2, "console-sql")
 
@@ -48,7 +48,7 @@ def build_app(store: Store, access: Access) -> web.Application:
             if request.path != "/healthz":
                 access.check_origin(request)
                 if request.path not in OPEN_PATHS:
-                    request[_PERSON] = await door.person(request)
+                    request[_PERSON] = await sign_in.person(request)
             return await handler(request)
         except web.HTTPError as error:
             plain = error.status in (404, 405)
@@ -58,7 +58,7 @@ def build_app(store: Store, access: Access) -> web.Application:
             }:
                 response.headers[name] = error.headers[name]
             return response
-        except Refused as error:
+        except RequestRefused as error:
             return _refusal(request, error.status, str(error))
         except StoreError as error:
             log.error("the console could not serve %s: %s", request.path, error)
@@ -91,7 +91,7 @@ def build_app(store: Store, access: Access) -> web.Application:
 
     app = web.Application(middlewares=[guard], client_max_size=4 * 2**20)
     app[_ACCESS] = access
-    door.add_routes(app.router)
+    sign_in.add_routes(app.router)
     for method, path, handler in ROUTES:
         pool = own_queries if (method, path.rpartition("/")[2]) == ("POST", "sql") else usual
         app.router.add_route(method, path, in_thread(handler, pool))

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from infra.errors import Fatal
 from infra.loopback import is_loopback
 from tapewatch.console.decisions.workflow import MAX_NAME
-from tapewatch.console.queries.rows import Refused
+from tapewatch.console.queries.rows import RequestRefused
 from tapewatch.console.serving.users import ROLES, Person
 
 log = logging.getLogger(__name__)
@@ -61,7 +61,7 @@ class Provider:
         from joserfc.jwk import KeySet
 
         if query.get("state") != kept["state"] or "code" not in query:
-            raise Refused("The provider did not sign you in. Try again.", 403)
+            raise RequestRefused("The provider did not sign you in. Try again.", 403)
         try:
             with self._client(console) as client:
                 known = self._metadata(client)
@@ -75,19 +75,21 @@ class Provider:
             CodeIDToken(token.claims, token.header, options, ours).validate(leeway=60)
         except (AuthlibBaseError, JoseError, OSError, ValueError, KeyError) as error:
             log.warning("a sign-in by %s failed: %s", self.issuer, type(error).__name__)
-            raise Refused("The provider's answer could not be verified.", 403) from None
+            raise RequestRefused("The provider's answer could not be verified.", 403) from None
         return self._person(token.claims)
 
     def _person(self, claims: Mapping[str, Any]) -> Person:
         given = claims.get(self.roles_claim)
         groups = given if isinstance(given, list) else [given]
         if not (roles := [each for each in ROLES if f"tapewatch-{each}" in groups]):
-            raise Refused("The provider gives you no role here. Ask for tapewatch-viewer.", 403)
+            raise RequestRefused(
+                "The provider gives you no role here. Ask for tapewatch-viewer.", 403
+            )
         # People can often choose their other names, and so take someone else's.
         email = str(claims.get("email_verified")).lower() != "false" and claims.get("email")
         name = str(email or claims["sub"])
         if len(name) > MAX_NAME or not name.isprintable():
-            raise Refused(f"Your name must be at most {MAX_NAME} printable characters.", 403)
+            raise RequestRefused(f"Your name must be at most {MAX_NAME} printable characters.", 403)
         return Person(name, roles[-1])
 
     def _client(self, console: str) -> Any:
@@ -110,7 +112,9 @@ class Provider:
                 raise ValueError(f"it calls itself {known['issuer']}")
         except (OSError, ValueError, KeyError) as error:
             log.error("the provider %s cannot be used: %s", self.issuer, error)
-            raise Refused("The provider did not answer. The console's log says why.", 502) from None
+            raise RequestRefused(
+                "The provider did not answer. The console's log says why.", 502
+            ) from None
         return known
 
 

@@ -7,8 +7,7 @@ from dataclasses import replace
 
 from aiohttp import web
 
-from processors.market.calendar import session_at
-from processors.rulebook.parse import built_in
+from processors.market.calendar import session_under
 from schemas.outputs.results import SEVERITIES
 from schemas.times import DAY, SECOND, Time, date_of
 from tapewatch.console.decisions import cases, workflow
@@ -26,10 +25,11 @@ from tapewatch.console.queries.filters import (
     read_symbol,
     read_time,
 )
-from tapewatch.console.queries.market import Span, lacks_ticks
+from tapewatch.console.queries.market import SymbolSpan, lacks_ticks
 from tapewatch.console.queries.market_events import BANNER_DAYS, market_events
 from tapewatch.console.queries.report import day_report, stored_days, usual_day
-from tapewatch.console.queries.rows import Refused, Row, day_range
+from tapewatch.console.queries.rows import RequestRefused, Row, day_range
+from tapewatch.console.queries.rulebooks import rulebook_near
 from tapewatch.console.queries.sandbox import MAX_EXPORT_ROWS, MAX_ROWS, MAX_SECONDS, catalog
 from tapewatch.console.queries.symbols import list_symbols, symbol_day, symbol_days
 from tapewatch.console.queries.time_and_sales import time_and_sales
@@ -50,7 +50,7 @@ def queue(call: Call) -> web.Response:
     chosen = typed = AlertFilter.of(call.query)
     try:
         chosen.about()
-    except Refused as refusal:  # it was typed into the form, so keep the form
+    except RequestRefused as refusal:  # it was typed into the form, so keep the form
         chosen, error = replace(typed, symbol="", since="", until="", least=""), str(refusal)
     version = f"{alerts.queue_version(store)}.{clock.now // _TICK}"
     if call.query.get("version") == version:
@@ -131,7 +131,7 @@ def request(call: Call) -> web.Response:
 
 def account(call: Call) -> web.Response:
     if not (name := call.query.get("name", "").strip()):
-        raise Refused("Name an account, an owner or a member.")
+        raise RequestRefused("Name an account, an owner or a member.")
     chosen = AlertFilter("all", account=name, sort="newest")
     rows, counts = alerts.alert_page(call.store, chosen, call.clock.now, people.SHOWN)
     context = people.orders_and_fills(call.store, name) | {
@@ -173,7 +173,7 @@ def symbols(call: Call) -> web.Response:
     return call.page("symbols.html", context | {"query": {"search": search}})
 
 
-def _instant(call: Call) -> tuple[list[dt.date], Span, Time]:
+def _instant(call: Call) -> tuple[list[dt.date], SymbolSpan, Time]:
     """`at` is a whole time, or a time of day on `day`. By default, just before the close."""
     days = symbol_days(call.store, read_symbol(call.query.get("symbol", "")))
     day = read_day("day", call.query["day"]) if call.query.get("day") else max(days)
@@ -183,14 +183,13 @@ def _instant(call: Call) -> tuple[list[dt.date], Span, Time]:
     if day not in days:
         lacks = lacks_ticks(call.store, days[max(days)].underlying, day_range(day)["start"])
         why = " Its ticks were not kept, in a replay with --keep evidence." if lacks else ""
-        raise Refused(f"The store has nothing on that symbol on {day}.{why}", 404)
+        raise RequestRefused(f"The store has nothing on that symbol on {day}.{why}", 404)
     active = days[day]
-    close = session_at(active.start, built_in("classic")).close - SECOND
-    return (
-        list(days),
-        active,
-        time or (close if active.start < close < active.end else active.end - 1),
-    )
+    if time is None:
+        rulebook = rulebook_near(call.store, active.underlying, active.end)
+        close = session_under(day, rulebook).close - SECOND
+        time = close if active.start < close < active.end else active.end - 1
+    return list(days), active, time
 
 
 def symbol(call: Call) -> web.Response:
@@ -227,7 +226,7 @@ def sql(call: Call) -> web.Response:
             error = f"An export is at most {MAX_EXPORT_ROWS:,} rows. Narrow the query."
         elif form:
             answer = call.sandbox.run(text)
-    except Refused as refusal:
+    except RequestRefused as refusal:
         error = str(refusal)
     context = {
         "text": text,

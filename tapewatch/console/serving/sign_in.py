@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 from aiohttp import web
 
-from tapewatch.console.queries.rows import Refused
+from tapewatch.console.queries.rows import RequestRefused
 from tapewatch.console.serving.access import Access
 from tapewatch.console.serving.oidc import CALLBACK
 from tapewatch.console.serving.rendering import link, render
@@ -26,11 +26,11 @@ OPEN_PATHS = (
     "/static/console.css",
     "/static/icon.svg",
 )
-SESSION_SECONDS, _ERRAND_SECONDS = 12 * 3600, 600
-_MOST_TICKETS = 10_000
+SESSION_SECONDS, _ATTEMPT_SECONDS = 12 * 3600, 600
+_MOST_COOKIES = 10_000
 
 
-class _Tickets(Generic[T]):
+class _CookieValues(Generic[T]):
     """Values that a browser names by a cookie."""
 
     def __init__(self, cookie: str, seconds: int) -> None:
@@ -39,7 +39,7 @@ class _Tickets(Generic[T]):
 
     def give(self, response: web.Response, value: T, secure: bool) -> web.Response:
         self._held[ticket := secrets.token_urlsafe(32)] = time.time() + self._seconds, value
-        if len(self._held) > _MOST_TICKETS:
+        if len(self._held) > _MOST_COOKIES:
             self._held.popitem(last=False)
         response.set_cookie(self._cookie, ticket, httponly=True, samesite="Lax", secure=secure)
         return response
@@ -50,11 +50,11 @@ class _Tickets(Generic[T]):
         return held[1] if held and held[0] > time.time() else None
 
 
-class Door:
+class SignInPages:
     def __init__(self, access: Access) -> None:
         self._access = access
-        self._sessions = _Tickets[Person]("tapewatch_session", SESSION_SECONDS)
-        self._errands = _Tickets[dict[str, str]]("tapewatch_sign_in", _ERRAND_SECONDS)
+        self._sessions = _CookieValues[Person]("tapewatch_session", SESSION_SECONDS)
+        self._attempts = _CookieValues[dict[str, str]]("tapewatch_sign_in", _ATTEMPT_SECONDS)
 
     def add_routes(self, router: web.UrlDispatcher) -> None:
         if self._access.needs_password:
@@ -96,19 +96,19 @@ class Door:
         assert self._access.provider
         try:
             address, kept = await asyncio.to_thread(self._access.provider.begin, self._url(request))
-        except Refused as error:
+        except RequestRefused as error:
             return self._page("", str(error), error.status)
         kept["back"] = request.query.get("back", "")[:2000]
-        return self._errands.give(see_other(address), kept, self._is_secure(request))
+        return self._attempts.give(see_other(address), kept, self._is_secure(request))
 
     async def _from_provider(self, request: web.Request) -> web.Response:
         assert self._access.provider
-        if not (kept := self._errands.find(request, end=True)):
+        if not (kept := self._attempts.find(request, end=True)):
             return self._page("", "That sign-in did not start here, or took too long.", 403)
         try:
             finish = self._access.provider.finish
             person = await asyncio.to_thread(finish, self._url(request), request.query, kept)
-        except Refused as error:
+        except RequestRefused as error:
             return self._page(kept["back"], str(error), error.status)
         return self._let_in(request, person, kept["back"])
 

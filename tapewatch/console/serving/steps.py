@@ -12,7 +12,7 @@ from tapewatch.console.decisions import cases, workflow
 from tapewatch.console.queries import alerts
 from tapewatch.console.queries.filters import STATUSES, AlertFilter, read_count
 from tapewatch.console.queries.people import known_names
-from tapewatch.console.queries.rows import Refused, Row, select
+from tapewatch.console.queries.rows import RequestRefused, Row, select
 from tapewatch.console.serving.rendering import link
 from tapewatch.console.serving.web import Call, Handler, see_other
 
@@ -93,7 +93,9 @@ def _assignee(call: Call) -> str:
         return name
     known = {each.casefold(): each for each in assignees(call)}
     if _is_listed_team(call) and name.casefold() not in known:
-        raise Refused(f"No analyst is named {name}. Choose from {', '.join(known.values())}.")
+        raise RequestRefused(
+            f"No analyst is named {name}. Choose from {', '.join(known.values())}."
+        )
     return known.get(name.casefold(), name)
 
 
@@ -106,7 +108,7 @@ def _chosen(call: Call) -> dict[str, str]:
         found, seen = alerts.versions_of(call.store, chosen)
         if len(found) != read_count(shown, "count", 0) or seen != shown.get("seen", seen):
             everything = alerts.matching_ids(call.store, AlertFilter.of(shown | {"status": "all"}))
-            raise Refused(
+            raise RequestRefused(
                 f"The episode has changed since you chose it. It had {shown.get('count')} such"
                 f" alerts, and has {len(found)}. {workflow.latest_step(call.store, everything)}"
                 " Look at it again.",
@@ -118,7 +120,7 @@ def _chosen(call: Call) -> dict[str, str]:
 
 def _confirmation(call: Call, step: workflow.Step) -> web.Response | None:
     """None once these very alerts, as they now stand, have been confirmed."""
-    found = workflow.standing(call.store, step.alerts)
+    found = workflow.current_alerts(call.store, step.alerts)
     mark = hashlib.sha256(str([(x["id"], x["version"]) for x in found]).encode()).hexdigest()
     if call.value("confirmed") == mark:
         return None
@@ -166,7 +168,7 @@ def _with_notice(address: str, entries: list[Row], skipped: int) -> web.Response
 
 def _step_time(text: str) -> int:
     if not re.fullmatch(r"[1-4][0-9]{18}", text):
-        raise Refused("That is not a step.")
+        raise RequestRefused("That is not a step.")
     return int(text)
 
 

@@ -12,7 +12,7 @@ from aiohttp import web
 from infra.store import Store
 from tapewatch.console.queries.deadlines import Clock, read_clock
 from tapewatch.console.queries.filters import read_count
-from tapewatch.console.queries.rows import Refused, Row, csv_text, plain
+from tapewatch.console.queries.rows import RequestRefused, Row, csv_text, plain
 from tapewatch.console.queries.rows import as_text as as_text
 from tapewatch.console.queries.rows import cell as cell
 from tapewatch.console.queries.sandbox import Sandbox
@@ -55,7 +55,7 @@ class Call:
 
     def needs(self, role: Role) -> None:
         if ROLES.index(self.role) < ROLES.index(role):
-            raise Refused(f"That is for the role {role}, and yours is {self.role}.", 403)
+            raise RequestRefused(f"That is for the role {role}, and yours is {self.role}.", 403)
 
     @cached_property
     def clock(self) -> Clock:

@@ -7,23 +7,31 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from processors.rulebook.base import Rulebook
+from processors.rulebook.parse import built_in
 from schemas.dictionaries import dictionary_of
 from schemas.events.tape import Quote, Trade
 from schemas.outputs.results import Alert
 from schemas.record import Record
 from schemas.times import Time
-from tapewatch.evidence.spans import MOMENTS, day_of, span_around, time_figure
+from tapewatch.evidence.spans import MOMENTS, span_around, time_figure, trading_day_of
 
 
-class Sieve:
-    def __init__(self, alerts: Iterable[Alert]) -> None:
+class TickFilter:
+    """Passes the ticks within the span of each alert's charts, and the quotes that open a span.
+
+    `rulebook` is the one that raised the alerts. The default is `classic`.
+    """
+
+    def __init__(self, alerts: Iterable[Alert], rulebook: Rulebook | None = None) -> None:
+        rulebook = rulebook or built_in("classic")
         spans: dict[str, list[tuple[Time, Time]]] = defaultdict(list)
         refs = set()
         for alert in alerts:
             *_, cause = moments = [time_figure(alert.figures, name) for name in MOMENTS]
-            span = span_around(alert.time, moments, alert.symbol == alert.underlying)
+            span = span_around(alert.time, moments, alert.symbol == alert.underlying, rulebook)
             if alert.kind == "satisfaction_violation":  # its chart follows the whole claim
-                span = day_of(alert.time)
+                span = trading_day_of(alert.time, rulebook)
             for symbol in (alert.symbol, alert.underlying) if cause else (alert.symbol,):
                 spans[symbol].append(span)
             refs.add(f"{alert.symbol} {alert.ref}")
