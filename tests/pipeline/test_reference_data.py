@@ -1,54 +1,20 @@
-"""The worked cases and the real days, with and without Kafka."""
-
-import json
-import os
-import subprocess
-import sys
-from pathlib import Path
+"""The worked cases through Kafka, and the real days with and without it."""
 
 import pytest
 
+from tests.cases import worked
 from tests.deployment import json_lines, table_digests, tapewatch
 
-CLASSIC = (
-    "option_errors",
-    "underlying",
-    "odd_lot_netting",
-    "rulings",
-    "odd_lot_orders",
-    "linkage",
-    "book",
-)
 
-
-def check(shared, files, *flags, env=None):
-    program = {"TAPEWATCH": str(Path(sys.executable).with_name("tapewatch"))}
-    command = [sys.executable, shared / "cases" / "check", *files, "--", *flags]
-    done = subprocess.run(command, env=os.environ | program | (env or {}), capture_output=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout.decode()
-
-
-@pytest.fixture
-def suites(shared, tmp_path):
-    """Each rulebook's cases as one file, since each has a ticker of its own."""
-    for rules, names in (
-        ("classic", CLASSIC),
-        ("modern", ("modern", "today", "own_fills", "conduct")),
-        ("auto", ["dated"]),
-    ):
-        files = [shared / "cases" / f"{name}.json" for name in names]
-        cases = [case for file in files for case in json.loads(file.read_text())["cases"]]
-        (tmp_path / f"{rules}.json").write_text(json.dumps({"rules": rules, "cases": cases}))
-    return [tmp_path / f"{rules}.json" for rules in ("classic", "modern", "auto")]
-
-
-def test_the_worked_cases(shared, suites):
-    assert check(shared, suites).endswith(" passed, 0 failed\n")
-
-
-def test_the_worked_cases_through_kafka(shared, suites, deployment):
-    assert check(shared, suites, "--kafka", env=deployment.env).endswith(" passed, 0 failed\n")
+@pytest.mark.parametrize("rules", worked.RULEBOOKS)
+def test_the_worked_cases_through_kafka(deployment, rules):
+    events = worked.write_events(deployment.folder, rules)
+    done = deployment.run("replay", events, "--rules", rules, "--format", "jsonl", "--kafka")
+    results = json_lines(done.stdout)
+    assert len({result["id"] for result in results}) == len(results)
+    for case in worked.CASES:
+        if case["rules"] == rules:
+            assert worked.differences(case, results) == [], case["name"]
 
 
 def both_ways(deployment, *arguments):

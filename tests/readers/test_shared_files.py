@@ -1,6 +1,7 @@
-"""Small files that were once misread or refused, and more real data. None is in the project."""
+"""Small made-up files that are easy to misread, and the real samples in ../shared."""
 
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -31,8 +32,8 @@ FAULTS = [
 
 
 @pytest.mark.parametrize(("files", "maps", "quotes", "trades", "alerts"), FAULTS)
-def test_a_known_fault(shared, files, maps, quotes, trades, alerts):
-    folder = shared / "faults" / "files"
+def test_a_known_fault(files, maps, quotes, trades, alerts):
+    folder = Path(__file__).with_name("misread")
     maps = list(folder.glob(maps)) if maps else None
     found = tapewatch.check(folder.glob(files), rules="modern", column_map=maps)
     assert (len(found.quotes), len(found.trades), len(found.dead_letters)) == (quotes, trades, 0)
