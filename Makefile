@@ -8,11 +8,12 @@ PYTEST := $(BIN)/pytest --numprocesses $(PROCESSES) --dist loadfile --no-loadsco
 # Packages are compiled when they are first imported, since most modules never are.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-long test-oldest lint services chaos interleavings bench schemas lock
+.PHONY: install demo test test-fast test-long test-oldest lint services chaos interleavings bench schemas lock
 
 install: .venv/.installed
 
-.venv/.installed: pyproject.toml constraints.txt
+# The installed metadata takes its version from tapewatch/__init__.py.
+.venv/.installed: pyproject.toml constraints.txt tapewatch/__init__.py
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
@@ -26,17 +27,23 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/deptry .
 
 # Java and Maven for the local Kafka, and Chromium and promtool for the tests.
 services: install
 	@sh .ci/system-packages
 
-# The two engines' tests run side by side, since each alone leaves the machine idle at times.
+# Every test. The two engines' tests run side by side, since each alone leaves the machine idle at times.
 test: install
 	@$(MAKE) --no-print-directory --jobs 3 --output-sync services lint .venv/.oldest-installed
 	@$(MAKE) --no-print-directory test-oldest PROCESSES=0 OLDEST_TESTS="$(BRIEFLY)" > .venv/oldest.log 2>&1 & \
-	$(PYTEST) -m 'not long'; newest=$$?; wait $$!; oldest=$$?; cat .venv/oldest.log; exit $$((newest | oldest))
+	$(PYTEST); newest=$$?; wait $$!; oldest=$$?; cat .venv/oldest.log; exit $$((newest | oldest))
 
+# The tests that need no broker, Java or browser, and are quick. tests/conftest.py chooses them.
+test-fast: install
+	$(PYTEST) -m fast
+
+# The slowest tests of `make test` by themselves, after all of `make test-oldest`.
 test-long: install services test-oldest
 	$(PYTEST) -m long
 
@@ -59,7 +66,7 @@ interleavings: install
 	$(BIN)/python -m tests.streams.troubled_feeds
 
 bench: install services
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(BENCH)
 
 schemas: install
 	$(BIN)/python -m schemas.generate

@@ -18,21 +18,36 @@ for _name in ("DATABENTO_API_KEY", "MASSIVE_API_KEY", "POLYGON_API_KEY"):
     os.environ.pop(_name, None)
 os.environ.setdefault("JAVA_TOOL_OPTIONS", service_sources.BRIEF)
 
+SHARED = ROOT.parent / "shared"
+# The tests of these folders start processes, servers or a store, and so take seconds each.
+_SLOW_FOLDERS = [
+    ROOT / "tests" / name for name in ("cli", "connect", "console", "faults", "infra", "pipeline")
+]
+_SLOW_FIXTURES = {"browser", "services", "shared"}
+
 
 def pytest_report_header():
     return service_sources.describe()
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Marks the tests of `make test-fast`, before `-m` chooses among them."""
+    for item in items:
+        if not (
+            item.get_closest_marker("long")
+            or _SLOW_FIXTURES.intersection(item.fixturenames)
+            or any(map(item.path.is_relative_to, _SLOW_FOLDERS))
+        ):
+            item.add_marker("fast")
+
+
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of real market data and worked cases, which is not part of the project."""
-    folder = ROOT.parent / "shared"
-    if not (folder / "data").is_dir():
-        reason = "needs the market data in ../shared"
-        if os.environ.get("CI") == "true":
-            pytest.fail(reason)
-        pytest.skip(reason)
-    return folder
+    """The folder of real market data, which may not be redistributed with the project."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("needs the real market data in ../shared, which is not part of the project")
+    return SHARED
 
 
 @pytest.fixture(scope="session")

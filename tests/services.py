@@ -1,5 +1,8 @@
 """Where the tests get Kafka and ClickHouse: from addresses in the environment, else from
-testcontainers where Docker runs, else a local broker and the embedded engine."""
+testcontainers where Docker runs, else a local broker and the embedded engine.
+
+`TAPEWATCH_TEST_DOCKER=false` leaves Docker alone even where it runs.
+"""
 
 import os
 import subprocess
@@ -15,6 +18,8 @@ BRIEF = "-XX:TieredStopAtLevel=1"
 
 @cache
 def docker_runs():
+    if os.environ.get("TAPEWATCH_TEST_DOCKER") == "false":
+        return False
     with suppress(OSError, subprocess.TimeoutExpired):
         return subprocess.run(["docker", "info"], capture_output=True, timeout=20).returncode == 0
     return False
