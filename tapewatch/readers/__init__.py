@@ -1,4 +1,10 @@
-"""Users' files as batches of events."""
+"""Reads users' files as batches of events.
+
+`recognise` tells what each file is, and gives a `Source` for it. `containers` undoes the way in
+which a file was saved (zip, CSV, Parquet), `values` reads its cells (numbers, times, codes), and
+`native`, `vendors` and `fix` know what the columns mean. `rebuilt` works out the events that a
+vendor gives only indirectly.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path

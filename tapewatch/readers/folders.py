@@ -10,14 +10,14 @@ from tapewatch.readers.source import UnreadableFile
 
 def files_in(paths: Sequence[Path]) -> list[tuple[Path, bool]]:
     """Each file once, by its real path, and whether it was named rather than found in a folder."""
-    spellings: dict[str, list[Path]] = {}
+    paths_by_file: dict[str, list[Path]] = {}
     named = set()
     for path in paths:
         if not path.is_dir():
             named.add(os.path.realpath(path))
         for file in _walk(path) if path.is_dir() else [path]:
-            spellings.setdefault(os.path.realpath(file), []).append(file)
-    return [(min(spellings[real]), real in named) for real in sorted(spellings)]
+            paths_by_file.setdefault(os.path.realpath(file), []).append(file)
+    return [(min(paths_by_file[real]), real in named) for real in sorted(paths_by_file)]
 
 
 def _walk(folder: Path) -> Iterator[Path]:
@@ -26,7 +26,8 @@ def _walk(folder: Path) -> Iterator[Path]:
 
     seen = set()
     for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
-        if (real := os.path.realpath(parent)) in seen:  # a link back to where it has been
+        # A symbolic link may lead back to a folder that has been walked already.
+        if (real := os.path.realpath(parent)) in seen:
             folders.clear()
             continue
         seen.add(real)

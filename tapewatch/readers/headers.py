@@ -24,7 +24,7 @@ _NUMERIC = re.compile(r"\s*-?\d[\d.,:/TDZ +-]*")
 class Header(NamedTuple):
     names: list[str]
     line: int
-    """The last line before the data: 0 if the file has no header."""
+    """The number of the last line before the data, or 0 if the file has no header."""
     separator: str
 
 
@@ -43,9 +43,10 @@ def headers_of(text: Text) -> list[Header]:
 
 
 def by_names(member: Member, headers: list[Header], maps: Sequence[Format]) -> Match | None:
+    """The first header whose names fit a format. The user's column maps are tried first."""
     for header in headers:
         keys = [column_key(name) for name in header.names]
-        if own := [each for each in _for(member, maps) if each.layout.missing(keys) == []]:
+        if own := [each for each in _maps_for(member, maps) if each.layout.missing(keys) == []]:
             return header, _widest_of_each_type(own)
         for known in _BUILT_IN:
             if known.layout.missing(keys) == []:
@@ -56,9 +57,9 @@ def by_names(member: Member, headers: list[Header], maps: Sequence[Format]) -> M
 
 
 def by_shape(text: Text, maps: Sequence[Format]) -> Match | None:
-    """For a file with no header: at least half of its first rows must fit."""
+    """The format of a file with no header: one that at least half of its first rows fit."""
     lines = [pair for pair in enumerate(text.head[: limits.TITLE_LINES]) if is_data(pair[1])]
-    widest_first = sorted(_for(text.member, maps), key=lambda each: -len(each.layout.required))
+    widest_first = sorted(_maps_for(text.member, maps), key=lambda each: -len(each.layout.required))
     for known in (*widest_first, *_BUILT_IN):
         for separator in SEPARATORS if known.layout.header_for else ():
             fitting = list(_fitting(lines, separator, known))
@@ -69,10 +70,11 @@ def by_shape(text: Text, maps: Sequence[Format]) -> Match | None:
 
 
 def refuse_near_miss(member: Member, headers: list[Header], maps: Sequence[Format]) -> None:
+    """Raises UnreadableFile if a header lacks no more than a third of a known format's columns."""
     near_misses = []
     for header in headers:
         keys = [column_key(name) for name in header.names]
-        for layout, _ in (*_for(member, maps), *_BUILT_IN):
+        for layout, _ in (*_maps_for(member, maps), *_BUILT_IN):
             missing = layout.missing(keys)
             if missing and 3 * len(missing) <= len(layout.required):
                 near_misses.append((missing, layout.title))
@@ -85,6 +87,7 @@ def refuse_near_miss(member: Member, headers: list[Header], maps: Sequence[Forma
 
 
 def refuse(member: Member, headers: list[Header]) -> NoReturn:
+    """Raises the error that best explains why the file has no known format."""
     if not headers or not all(name.isprintable() for name in headers[0].names):
         raise NotMarketData(
             f"{member.name}: it holds no events in any known format "
@@ -98,7 +101,9 @@ def refuse(member: Member, headers: list[Header]) -> NoReturn:
             f"{member.name}: its rows have no header, and are of no known format. "
             "Say what they hold with --column-map"
         )
-    columns = ", ".join(name.strip()[:30] for name in names[:8]) + ", ..." * (len(names) > 8)
+    columns = ", ".join(name.strip()[:30] for name in names[:8])
+    if len(names) > 8:
+        columns += ", ..."
     if not _TIME_WORDS.search(column_key("".join(names))):
         raise NotMarketData(
             f"{member.name}: it holds no events: none of its columns ({columns}) is a time. "
@@ -110,12 +115,15 @@ def refuse(member: Member, headers: list[Header]) -> NoReturn:
     )
 
 
-def _for(member: Member, maps: Sequence[Format]) -> list[Format]:
+def _maps_for(member: Member, maps: Sequence[Format]) -> list[Format]:
     return [each for each in maps if fnmatch(member.base_name.lower(), each.layout.files.lower())]
 
 
 def _widest_of_each_type(maps: list[Format]) -> list[Format]:
-    """A row may hold both a trade and a quote, but two maps of trades would double them."""
+    """For each event type, the map with the most columns.
+
+    A row may hold both a trade and a quote, but two maps of trades would read each trade twice.
+    """
     in_order = sorted(maps, key=lambda each: len(each.layout.required))
     by_type = {each.layout.event_type: each for each in in_order}
     return in_order[-1:] if None in by_type else list(by_type.values())
@@ -132,7 +140,7 @@ def _fitting(
 
 
 def _names_times_and_prices(names: list[str]) -> bool:
-    """Not a line of prose that speaks of them."""
+    """Whether these are column names with a time and a price, and not prose that mentions them."""
     keys = [column_key(name) for name in names if len(name.split()) <= 3]
     found = (any(map(words.search, keys)) for words in (_TIME_WORDS, PRICE_WORDS))
     return len(keys) >= max(3, len(names) - 2) and all(found)

@@ -15,8 +15,9 @@ BLOCK_BYTES = 4 * MIB
 """Text is parsed this much at a time."""
 BLOCK_LINES = 150_000
 HEAD_BYTES = 256 * 1024
-"""How much of a file shows its layout and its way of writing numbers and dates."""
+"""How much of a file is read to learn its layout, and how it writes numbers and dates."""
 TITLE_LINES = 50
+"""A header is looked for within this many lines."""
 SAMPLE_ROWS = 500
 LINE_BYTES = MIB
 """A longer line is a bad row."""
@@ -27,7 +28,7 @@ QUOTED_LINES = 20
 NESTING = 32
 COLUMNS = 2_000
 ALWAYS_UNPACKED_BYTES = 64 * MIB
-"""Beyond this, a compressed file is held to `--max-expansion`."""
+"""A compressed file may always unpack to this size. Beyond it, `--max-expansion` applies."""
 COMPRESSION_LAYERS = 2
 ARCHIVE_MEMBERS = 10_000
 AVRO_BLOCK_BYTES = 64 * MIB
@@ -35,15 +36,20 @@ RECORDS_A_CHUNK = 20_000
 WAITING_AMENDMENTS = 100_000
 OPEN_ORDERS = 2_000_000
 FLOOD_ROWS = 10_000
+"""Reading stops once the bad rows outnumber both this and the good rows."""
 REMEMBERED_NUMBERS = 250_000
-"""At least this many trades back, a repeated trade number is noticed."""
+"""A repeated trade number is noticed if it comes within at least this many trades."""
 REMEMBERED_REPORTS = 200_000
-"""FIX reports and order ids, to know one that is sent again or replaced."""
+"""How many FIX reports and order ids are remembered, to recognise one that is resent or
+replaced."""
 UNKNOWN_CODES = 100
 
 
 def stop_floods(name: str, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
-    """A file of mostly bad rows has been taken for the wrong thing: say so rather than go on."""
+    """Passes the chunks on, but raises UnreadableFile if most rows are bad.
+
+    Such a file has probably been taken for the wrong format.
+    """
     good = bad = 0
     first = None
     for chunk in chunks:

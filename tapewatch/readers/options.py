@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each field is the flag of the same name. None leaves it to the file."""
+    """Each field is the flag of the same name. None means that the file's content decides."""
 
     date: datetime.date | None = None
     date_order: Literal["mdy", "dmy"] | None = None
@@ -28,7 +28,7 @@ class ReadOptions:
     """Accounts in FIX, each with its owner."""
 
     def check(self) -> None:
-        """Raises ValueError. The command line checks its flags itself."""
+        """Raises ValueError for a bad value from Python. The command line checks its own flags."""
         hints = get_type_hints(ReadOptions)
         for name in ("date_order", "decimal", "quote_sizes", "lobster_orders"):
             words = get_args(get_args(hints[name])[0]) or get_args(hints[name])

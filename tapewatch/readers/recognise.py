@@ -20,7 +20,7 @@ from tapewatch.readers.options import ReadOptions
 from tapewatch.readers.source import NotMarketData, Source, UnknownLayout, UnreadableFile
 from tapewatch.readers.tables import Format, TableSource
 from tapewatch.readers.vendors import databento
-from tapewatch.readers.vendors.lobster import Half, lobster_half, pair_up
+from tapewatch.readers.vendors.lobster import LobsterFile, lobster_half, pair_up
 from tapewatch.text import printable
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ def recognise_all(paths: Sequence[Path], options: ReadOptions) -> list[Source]:
 def recognise(paths: Sequence[Path], options: ReadOptions) -> Recognised:
     plans = {path: load_column_map(path) for path in options.column_maps}
     maps = [Format(x.layout(path), partial(MappedTable, plan=x)) for path, x in plans.items()]
-    found: list[Source | Half] = []
+    found: list[Source | LobsterFile] = []
     passed_over: list[NotMarketData] = []
     for path, named in files_in(paths):
         known, unknown = _contents(path, maps, options)
@@ -64,7 +64,7 @@ def recognise(paths: Sequence[Path], options: ReadOptions) -> Recognised:
         names = ", ".join(map(str, paths))
         raise passed_over[0] if passed_over else UnreadableFile(f"{names}: it holds no files")
     sources = [each for each in found if isinstance(each, Source)]
-    sources += pair_up([each for each in found if isinstance(each, Half)], options)
+    sources += pair_up([each for each in found if isinstance(each, LobsterFile)], options)
     for reason in passed_over:
         if not isinstance(reason, UnknownLayout):
             _pass_over(str(reason))
@@ -79,8 +79,9 @@ def recognise(paths: Sequence[Path], options: ReadOptions) -> Recognised:
 
 def _contents(
     path: Path, maps: list[Format], options: ReadOptions
-) -> tuple[list[Source | Half], list[NotMarketData]]:
-    known: list[Source | Half] = []
+) -> tuple[list[Source | LobsterFile], list[NotMarketData]]:
+    """The sources in a file or archive, and the reason for each member that is not one."""
+    known: list[Source | LobsterFile] = []
     unknown = []
     try:
         members = members_of(path, options.max_expansion)
@@ -95,6 +96,7 @@ def _contents(
 
 
 def _share_roots(tables: list[TableSource]) -> None:
+    """Gives every table the option roots that Databento's files of definitions state."""
     feeds = (table for table in tables if isinstance(table, databento.Databento))
     defined = {root: stock for feed in feeds for root, stock in feed.stated_roots().items()}
     for table in tables:
@@ -102,7 +104,7 @@ def _share_roots(tables: list[TableSource]) -> None:
 
 
 def _without_repeats(sources: list[Source]) -> list[Source]:
-    """Databento gives a day's trades in several schemas. Read together, each would count twice."""
+    """Drops each Databento file whose trades another schema has too, or they would count twice."""
     feeds = [source for source in sources if isinstance(source, databento.Databento)]
     for feed in feeds:
         if richer := next((other for other in feeds if other.covers(feed)), None):
@@ -115,7 +117,9 @@ def _pass_over(reason: str) -> None:
     log.warning("Passed over %s.", printable(reason))
 
 
-def _recognise(member: Member, maps: list[Format], options: ReadOptions) -> list[Source | Half]:
+def _recognise(
+    member: Member, maps: list[Format], options: ReadOptions
+) -> list[Source | LobsterFile]:
     head = member.head(_TAR_MARK.stop)
     for mark, what in _UNSUPPORTED.items():
         if head.startswith(mark):
@@ -128,7 +132,8 @@ def _recognise(member: Member, maps: list[Format], options: ReadOptions) -> list
         return [databento.Databento(dbn.Dbn(member), databento.LAYOUT, options)]
     if not head.startswith(_PARQUET):
         return _recognise_text(Text(member, options.encoding), maps, options)
-    from tapewatch.readers.containers.parquet import Parquet  # slow to import, and seldom needed
+    # Parquet is slow to import and seldom needed.
+    from tapewatch.readers.containers.parquet import Parquet
 
     names = [headers.Header(Parquet(member, options).header, 0, "")]
     if not (match := headers.by_names(member, names, maps)):
@@ -137,7 +142,9 @@ def _recognise(member: Member, maps: list[Format], options: ReadOptions) -> list
     return [reader(Parquet(member, options), layout, options) for layout, reader in match[1]]
 
 
-def _recognise_text(text: Text, maps: list[Format], options: ReadOptions) -> list[Source | Half]:
+def _recognise_text(
+    text: Text, maps: list[Format], options: ReadOptions
+) -> list[Source | LobsterFile]:
     member = text.member
     if not any(line.strip() for line in text.head):
         raise NotMarketData(f"{member.name}: it is empty, or starts with nothing but blanks")

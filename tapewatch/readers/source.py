@@ -18,11 +18,11 @@ class NotMarketData(UnreadableFile):
 
 
 class UnknownLayout(NotMarketData):
-    """It looks like market data, so a run that passes it over is not whole."""
+    """The file looks like market data of no known format, so a run that skips it is incomplete."""
 
 
 class NotBySymbol(Exception):
-    """A file has gone back to an underlying that it had passed. Start again, and sort."""
+    """A file that seemed sorted by underlying is not. The caller must start again and sort."""
 
 
 class Chunk(NamedTuple):
@@ -39,7 +39,7 @@ class Chunk(NamedTuple):
 
 
 class Facts(NamedTuple):
-    """What a file was taken for, in words."""
+    """How a file was understood, in the words that `tapewatch inspect` prints."""
 
     format: str
     saved_as: str
@@ -52,22 +52,22 @@ class Source(ABC):
     """A file whose format has been recognised."""
 
     name: str
-    """As messages and dead letters show it."""
+    """The file's name, as messages and dead letters show it."""
     paths: tuple[Path, ...]
     """The files on disk that it reads."""
     by_symbol = False
     """Set while the file is taken to be in order of underlying. Rows that a reader holds back
     must then come out before those of a later underlying."""
     is_native = True
-    """If not, its trade ids are a vendor's numbers, which different trades may share."""
+    """False for a vendor's file, whose trade ids are numbers that different trades may share."""
     unknown_codes: Mapping[tuple[str, str], int] = {}
-    """Rows by what the code is of, such as `exchange`, and the code. From the latest `read`."""
+    """The latest `read`'s count of rows with each unknown code, keyed as ("exchange", "Z9")."""
 
     @abstractmethod
     def read(self) -> Iterator[Chunk]:
-        """Every row, in bounded memory.
+        """Yields every row, in bounded memory.
 
-        A bad row is a refusal; a bad file raises UnreadableFile.
+        A bad row becomes a refusal in its chunk. A bad file raises UnreadableFile.
         """
 
     def facts(self) -> Facts:

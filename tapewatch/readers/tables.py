@@ -17,7 +17,7 @@ from tapewatch.readers.values.spelling import Spelling, date_in_name, plain
 
 
 def column_key(name: str) -> str:
-    """`Bid_Price`, `bid price` and `BidPrice` are one name."""
+    """The name in a form that makes `Bid_Price`, `bid price` and `BidPrice` equal."""
     return re.sub(r"[\W_]+", "", plain(name).casefold())
 
 
@@ -26,7 +26,7 @@ class Table(ABC):
     header: list[str]
     spelling: Spelling
     fewest_fields = 0
-    """If set, a row may stop after this many, and its other cells are empty."""
+    """If this is set, a row may stop after this many fields, and its other cells are empty."""
 
     @abstractmethod
     def rows(self, positions: Mapping[str, int], *, ragged: bool = False) -> Iterator[Rows]:
@@ -34,14 +34,14 @@ class Table(ABC):
 
     @abstractmethod
     def describe(self) -> str:
-        """How it was saved."""
+        """How the table was saved, such as its compression, encoding and separator."""
 
     def holds_integers(self, position: int) -> bool:
-        """Whether the file itself types the column so."""
+        """Whether the file itself declares that the column holds integers."""
         return False
 
     def holds_lists(self, positions: Iterable[int]) -> None:  # noqa: B027
-        """In these columns `14,41` is two codes, and no sign of a decimal comma."""
+        """Declares columns in which `14,41` is a list of two codes, and not a decimal comma."""
 
 
 @dataclass(frozen=True)
@@ -52,15 +52,17 @@ class Layout:
     required: Mapping[str, Sequence[str]]
     optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
     telltale: Sequence[str] = ()
-    """If given, a header needs one of these names too, since the others are commonplace."""
+    """If given, a header must also have one of these names, as the required ones are
+    commonplace."""
     event_type: str | None = None
-    """What every row is, in a native table that has no column to say."""
+    """The type of every row, for a native table that has no `type` column."""
     header_for: Callable[[list[str]], list[str] | None] | None = None
-    """For a format with no header: the names of a row's cells, if it has the right shape."""
+    """Names the cells of a row in a format with no header, or gives None if the row does not
+    fit."""
     unless: Sequence[str] = ()
     """A header with any of these names is of another format."""
     files: str = "*"
-    """The names of the files that it may apply to."""
+    """A glob pattern for the names of the files that the layout applies to."""
 
     def missing(self, keys: Sequence[str]) -> list[str] | None:
         """The required columns that a header lacks; None if it is of another format."""
@@ -101,7 +103,7 @@ class TableSource(Source):
         self.day = options.date or date_in_name(member.base_name) or date_in_name(member.path.name)
         """The day of rows that have no date of their own."""
         self.roots = dict(options.root)
-        """Underlyings that a flag or a file of definitions states."""
+        """The underlying of each option root, where a flag or a file of definitions states it."""
         self.infers_underlyings = True
 
     def read(self) -> Iterator[Chunk]:

@@ -19,7 +19,7 @@ from schemas.times import DAY, date_of
 from tapewatch.readers.containers import avro_container
 from tapewatch.readers.native import json_lines
 from tapewatch.readers.values.rows import Rows
-from tapewatch.readers.vendors.databento_feed import Feed
+from tapewatch.readers.vendors.databento_feed import FeedState
 from tests.readers.samples import read, save
 from tests.readers.test_native import EVENTS, NATIVE, TIME, avro, parquet
 
@@ -115,7 +115,7 @@ def test_parquet_times_and_integers_are_not_spelt_out(tmp_path, monkeypatch, sta
 
 
 def test_databento_ids_and_changed_quotes_over_many_blocks():
-    chance, feed, tops, last_ids = random.Random(1), Feed("f"), {}, Counter()
+    chance, feed, tops, last_ids = random.Random(1), FeedState("f"), {}, Counter()
     for block in range(8):
         common = {
             "time": [TIME + chance.randrange(2) + DAY * (block > 4) for _ in range(40)],

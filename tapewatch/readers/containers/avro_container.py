@@ -55,18 +55,19 @@ _BLOCK = {
 }
 _SCALARS = {"null", "boolean", "int", "long", "float", "double", "bytes", "string", "enum", "fixed"}
 _UNTIDY = r"^$|^[^!-~]|[^!-~]$"
+"""Matches text that is empty, or that starts or ends with anything but visible ASCII."""
 
 Named = tuple[str, dict[str, Any]]
 """A record, and the name of its schema."""
 
 
 class AvroContainer(Source):
-    """fastavro decodes it all. Blocks are only unpacked here, since it sets their size no limit."""
+    """fastavro decodes the records. This class unpacks the blocks, to limit their size."""
 
     def __init__(self, member: Member, options: ReadOptions) -> None:
         self.name, self.paths, self._member = member.name, (member.path,), member
         self._spelling = Spelling.learn((), options)
-        with member.open() as stream, self._blamed("its header"):
+        with member.open() as stream, self._reporting_damage("its header"):
             metadata, _ = _header(stream)
             self._codec = metadata.get("avro.codec", b"null").decode()
             schema = msgspec.json.decode(metadata["avro.schema"])
@@ -87,7 +88,9 @@ class AvroContainer(Source):
         ours = {header_of(avro_schema(each)): each for each in EVENT_TYPES.values()}
         self._own: dict[str, type[Event]] = {}
         for record in self._records:
-            with suppress(Exception):  # it may name a type that an earlier record defines
+            # A record fails here if it names a type that an earlier one defines. It is then read by
+            # the slow path.
+            with suppress(Exception):
                 self._own[ours[header_of(record)].__name__] = ours[header_of(record)]
 
     def read(self) -> Iterator[Chunk]:
@@ -102,7 +105,10 @@ class AvroContainer(Source):
             )
 
     def _columns(self, records: Mapping[int, Named]) -> Batch:
-        """Of those in Tapewatch's own schemas, unless their text needs trimming or is absent."""
+        """The fast path: converts records in Tapewatch's own schemas a column at a time.
+
+        A type with any empty or untrimmed text is left out, and is then read record by record.
+        """
         grouped: dict[str, dict[int, dict[str, Any]]] = defaultdict(dict)
         for origin, (name, record) in records.items():
             grouped[name.rpartition(".")[2]][origin] = record
@@ -123,8 +129,8 @@ class AvroContainer(Source):
         _, sync = _header(stream)
         done = unpacked = 0
         while first := stream.read(1):
-            with self._blamed(f"the block after record {done}"):
-                framed = _part(stream, _BLOCK, limits.AVRO_BLOCK_BYTES, first)
+            with self._reporting_damage(f"the block after record {done}"):
+                framed = _read_limited(stream, _BLOCK, limits.AVRO_BLOCK_BYTES, first)
                 count, data = framed["count"], _unpack(self._codec, framed["data"])
                 if framed["sync"] != sync or not 0 <= count <= len(data):
                     raise ValueError("its length is wrong")
@@ -152,7 +158,7 @@ class AvroContainer(Source):
         return event_from_record(native, self._spelling)
 
     @contextmanager
-    def _blamed(self, part: str) -> Iterator[None]:
+    def _reporting_damage(self, part: str) -> Iterator[None]:
         try:
             yield
         except UnreadableFile:
@@ -182,7 +188,8 @@ def _from_wire_units(event_type: type[Event], native: dict[str, Any]) -> None:
 
 
 def _plain_value(value: Any) -> Any:
-    if isinstance(value, tuple):  # a named type in a union
+    # fastavro gives a named type in a union as a pair of its name and its value.
+    if isinstance(value, tuple):
         return _plain_value(value[1])
     if isinstance(value, float):
         return Decimal(repr(value))
@@ -197,7 +204,8 @@ def _is_flat_record(schema: Any) -> bool:
     def flat(kind: Any, in_array: bool = False) -> bool:
         if isinstance(kind, list):
             return all(flat(each) for each in kind)
-        if isinstance(kind, str):  # an array of nulls could be of any length in a few bytes
+        # An array of nulls is refused, because a few bytes could make it any length.
+        if isinstance(kind, str):
             return kind not in records and not (in_array and kind == "null")
         if kind["type"] == "array":
             return not in_array and flat(kind["items"], in_array=True)
@@ -210,67 +218,67 @@ def _is_flat_record(schema: Any) -> bool:
     return all(flat(field["type"]) for field in schema["fields"])
 
 
-class _Rationed:
-    """A damaged length must not make fastavro ask for gigabytes."""
+class _LimitedStream:
+    """Refuses to read past a limit, so that a damaged length cannot ask for gigabytes."""
 
-    def __init__(self, stream: Stream, most: int, first: bytes = b"") -> None:
-        self._stream, self._most, self._left, self._first = stream, most, most, first
+    def __init__(self, stream: Stream, max_bytes: int, first: bytes = b"") -> None:
+        self._stream, self._max_bytes, self._left, self._first = stream, max_bytes, max_bytes, first
 
     def read(self, size: int) -> bytes:
         self._left -= size
         if size < 0 or self._left < 0:
-            raise ValueError(f"its size is beyond the limit of {self._most // limits.MIB} MiB")
+            raise ValueError(f"its size is beyond the limit of {self._max_bytes // limits.MIB} MiB")
         first, self._first = self._first, b""
         return first + self._stream.read(size - len(first))
 
 
-def _part(stream: Stream, schema: Any, most: int, first: bytes = b"") -> Any:
-    rationed: Any = _Rationed(stream, most, first)
+def _read_limited(stream: Stream, schema: Any, max_bytes: int, first: bytes = b"") -> Any:
+    limited: Any = _LimitedStream(stream, max_bytes, first)
     try:
-        return fastavro.schemaless_reader(rationed, schema, None)
+        return fastavro.schemaless_reader(limited, schema, None)
     except (EOFError, IndexError):
         raise EOFError from None
 
 
 def _header(stream: Stream) -> tuple[dict[str, bytes], bytes]:
-    header = _part(stream, HEADER_SCHEMA, limits.MIB)
+    header = _read_limited(stream, HEADER_SCHEMA, limits.MIB)
     return header["meta"], header["sync"]
 
 
 def _unpack(codec: str, data: bytes) -> bytes:
-    most = limits.AVRO_BLOCK_BYTES
+    max_bytes = limits.AVRO_BLOCK_BYTES
     match codec:
         case "null":
             return data
         case "deflate":
-            data = zlib.decompressobj(-zlib.MAX_WBITS).decompress(data, most + 1)
+            data = zlib.decompressobj(-zlib.MAX_WBITS).decompress(data, max_bytes + 1)
         case "bzip2":
-            data = bz2.BZ2Decompressor().decompress(data, most + 1)
+            data = bz2.BZ2Decompressor().decompress(data, max_bytes + 1)
         case "xz":
-            data = lzma.LZMADecompressor(memlimit=4 * most).decompress(data, most + 1)
+            data = lzma.LZMADecompressor(memlimit=4 * max_bytes).decompress(data, max_bytes + 1)
         case "zstandard":
             stream = pa.CompressedInputStream(pa.BufferReader(data), "zstd")
             data = b""
-            while len(data) <= most and (piece := stream.read(limits.BLOCK_BYTES)):
+            while len(data) <= max_bytes and (piece := stream.read(limits.BLOCK_BYTES)):
                 data += piece
         case "snappy":
-            data = _unsnap(data, most)
+            data = _unpack_snappy(data, max_bytes)
         case _:
             raise ValueError(f"the codec {codec!r} is unknown")
-    if len(data) > most:
-        raise ValueError(f"it unpacks to more than the limit of {most // limits.MIB} MiB")
+    if len(data) > max_bytes:
+        raise ValueError(f"it unpacks to more than the limit of {max_bytes // limits.MIB} MiB")
     return data
 
 
-def _unsnap(data: bytes, most: int) -> bytes:
-    """A varint of the unpacked size comes first, and a checksum last."""
+def _unpack_snappy(data: bytes, max_bytes: int) -> bytes:
+    """A snappy block starts with its unpacked size as a varint, and ends with a checksum."""
     size = 0
     for place, byte in enumerate(data[:5]):
         size |= (byte & 0x7F) << 7 * place
         if byte < 0x80:
             break
-    if size > most:
-        raise ValueError(f"it unpacks to more than the limit of {most // limits.MIB} MiB")
+    if size > max_bytes:
+        raise ValueError(f"it unpacks to more than the limit of {max_bytes // limits.MIB} MiB")
     plain: bytes = pa.decompress(data[:-4], size, "snappy", asbytes=True)
     if zlib.crc32(plain).to_bytes(4) != data[-4:]:
         raise ValueError("its checksum is wrong")

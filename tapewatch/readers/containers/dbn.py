@@ -16,7 +16,8 @@ from tapewatch.readers.values.spelling import Spelling
 
 MAGICS = (b"DBN\x01", b"DBN\x02", b"DBN\x03", b"DBN\x04")
 _PREFIX_BYTES = 8
-_METADATA_BYTES = 256 * limits.MIB  # it maps every symbol, and OPRA has more than a million
+_METADATA_BYTES = 256 * limits.MIB
+"""The limit is high because the metadata maps every symbol, and OPRA has more than a million."""
 
 
 class Dbn(Table):

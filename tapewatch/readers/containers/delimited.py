@@ -1,4 +1,5 @@
-"""CSV and its kin: Arrow parses a block at a time, and an untidy block takes a slower way."""
+"""Reads CSV and similar files. Arrow parses each block, and an irregular one takes a slower
+path."""
 
 import csv
 import re
@@ -28,7 +29,7 @@ _NO_DATA = re.compile(r'[\s,;|"\x1a]*|[\s"]*END[\s\d.,;|"]*|```\w*\s*', re.IGNOR
 
 
 def split_line(line: str, separator: str) -> list[str]:
-    """Raises ValueError if its quotes do not pair up."""
+    """The line's fields. Raises ValueError if its quotes do not pair up."""
     if '"' not in line:
         return line.split(separator)
     try:
@@ -43,7 +44,10 @@ def is_data(line: str) -> bool:
 
 
 def first_row(lines: list[tuple[int, str]], first_sound: int, separator: str) -> int:
-    """In a file with no header. An earlier line is a title, unless it has a row's numbers."""
+    """The index of the first row of data in a file with no header.
+
+    A line before `first_sound` is last_line_read for a title, unless it has numbers as a row does.
+    """
 
     def has_numbers(line: str) -> bool:
         cells = [cell.strip('" -') for cell in line.split(separator)]
@@ -56,7 +60,7 @@ class Delimited(Table):
     def __init__(
         self, text: Text, separator: str, header: list[str], header_line: int, options: ReadOptions
     ) -> None:
-        """`header_line` is the last line before the data: 0 if the file has no header."""
+        """`header_line` is the last line before the data, or 0 if the file has no header."""
         self.text, self.member, self.separator = text, text.member, separator
         self.header, self.header_line = [name.strip() for name in header], header_line
         sample = []
@@ -84,7 +88,7 @@ class Delimited(Table):
 
 
 def _width(header: list[str], sample: list[list[str]]) -> int:
-    """The header's, unless the rows agree on more or fewer empty columns at the end."""
+    """The fields in a row: the header's, unless nine rows in ten differ in empty trailing ones."""
     named = max(index for index, name in enumerate(header, 1) if name)
     widths = Counter(len(row) for row in sample if not "".join(row[named:]).strip())
     for width, count in widths.items():
@@ -103,9 +107,9 @@ class Splitter:
         self._width = width
         self._wanted = sorted(set(positions.values()))
         # One field more than is wanted shows that the last wanted one was not cut short.
-        self._least = min(self._wanted[-1] + 2, width) if ragged else width
-        self._least = table.fewest_fields or self._least
-        self._most = limits.COLUMNS if ragged else width
+        self._min_fields = min(self._wanted[-1] + 2, width) if ragged else width
+        self._min_fields = table.fewest_fields or self._min_fields
+        self._max_fields = limits.COLUMNS if ragged else width
         self._header_key = column_key("".join(table.header))
 
     def split(self, block: Block) -> Rows:
@@ -143,7 +147,7 @@ class Splitter:
         )
 
     def _split_tidy(self, block: Block) -> dict[int, pa.Array] | None:
-        """None unless every line is one row of the right width."""
+        """The fast path. Returns None unless every line is one row of the right width."""
         data = block.data
         if len(data) < max(_SHORTEST_ROW, self._width) * block.line_count:
             return None
@@ -175,11 +179,11 @@ class Splitter:
     def _split_unquoted(
         self, lines: pa.Array, first_line: int, faults: dict[int, str]
     ) -> tuple[dict[int, pa.Array], Ints]:
-        filled, origins = _filled(lines, first_line)
-        fields = pc.split_pattern(filled, self._separator)
+        non_blank, origins = _non_blank(lines, first_line)
+        fields = pc.split_pattern(non_blank, self._separator)
         starts = fields.offsets.to_numpy()
         counts = np.diff(starts)
-        fits = (self._least <= counts) & (counts <= self._most)
+        fits = (self._min_fields <= counts) & (counts <= self._max_fields)
         for origin, count in zip(origins[~fits].tolist(), counts[~fits].tolist(), strict=True):
             faults[origin] = self._wrong_width(count)
         starts, counts = starts[:-1][fits], counts[fits]
@@ -191,10 +195,10 @@ class Splitter:
     ) -> tuple[dict[int, pa.Array], Ints]:
         columns: dict[int, list[str]] = {position: [] for position in self._wanted}
         origins = []
-        taken = 0
-        filled, numbers = _filled(lines, first_line)
-        for line, origin in zip(filled.to_pylist(), numbers.tolist(), strict=True):
-            if origin <= taken:
+        last_line_read = 0
+        non_blank, numbers = _non_blank(lines, first_line)
+        for line, origin in zip(non_blank.to_pylist(), numbers.tolist(), strict=True):
+            if origin <= last_line_read:
                 continue
             try:
                 fields = self._fields(line)
@@ -205,7 +209,7 @@ class Splitter:
                     faults[origin] = str(error)
                     continue
                 fields, records[origin] = self._fields(record), record.encode()
-                taken = origin + record.count("\n")
+                last_line_read = origin + record.count("\n")
             origins.append(origin)
             for position, column in columns.items():
                 column.append(fields[position] if position < len(fields) else "")
@@ -213,7 +217,11 @@ class Splitter:
         return cells, np.array(origins, np.int64)
 
     def _continued(self, record: str, following: pa.Array) -> str | None:
-        """The row, if a quoted field goes on to a later line. A stray quote takes no neighbour."""
+        """The whole row, if a quoted field goes on to a later line.
+
+        Returns None if the joined lines make no valid row, so that a stray quote spoils only its
+        own.
+        """
         for line in following.to_pylist():
             record += "\n" + line
             if line.count('"') % 2:
@@ -225,7 +233,7 @@ class Splitter:
 
     def _fields(self, record: str) -> list[str]:
         fields = split_line(record, self._separator)
-        if not self._least <= len(fields) <= self._most:
+        if not self._min_fields <= len(fields) <= self._max_fields:
             raise ValueError(self._wrong_width(len(fields)))
         return fields
 
@@ -233,6 +241,6 @@ class Splitter:
         return f"the row has {count} fields where {self._width} are expected"
 
 
-def _filled(lines: pa.Array, first_line: int) -> tuple[pa.Array, Ints]:
+def _non_blank(lines: pa.Array, first_line: int) -> tuple[pa.Array, Ints]:
     keep = pc.match_substring_regex(lines, r'[^\s,;|"]')
     return lines.filter(keep), pc.indices_nonzero(keep).to_numpy().astype(np.int64) + first_line

@@ -21,7 +21,8 @@ class Elements:
         self.progress = 0.0
 
     def __iter__(self) -> Iterator[bytes]:
-        """Each on one line. What is left of an array that was cut short comes last."""
+        """Yields each element as one line, and last whatever is left of an array that was cut
+        short."""
         rest, count = b"", 0
         for piece, progress in self._text.pieces():
             self.progress = progress
@@ -41,7 +42,10 @@ class Elements:
             yield self._text.tidy(rest, count + 1)
 
     def _next(self, data: bytes, start: int) -> tuple[bytes, int] | None:
-        """An element, or nothing for the array's own bracket; and where it ends."""
+        """The next element and where it ends, or None if more data is needed.
+
+        The array's own opening or closing bracket gives an empty element.
+        """
         if self._inside and (flat := _FLAT.match(data, start)):
             return flat[1], flat.end()
         gap = _GAP.match(data, start)
@@ -51,9 +55,13 @@ class Elements:
             return b"", start + 1
         for token in _TOKEN.finditer(data, start):
             mark = token[0]
-            if mark == b'"':  # the string goes on in the next piece
+            # A lone quote opens a string that goes on in the next piece.
+            if mark == b'"':
                 break
-            depth += (mark in (b"[", b"{")) - (mark in (b"]", b"}"))
+            if mark in (b"[", b"{"):
+                depth += 1
+            elif mark in (b"]", b"}"):
+                depth -= 1
             if depth <= 0 and mark in (b",", b"]", b"}"):
                 ends_before = token.start() > start and (mark == b"," or depth < 0)
                 end = token.start() if ends_before else token.end()

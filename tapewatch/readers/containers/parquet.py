@@ -48,7 +48,8 @@ class Parquet(Table):
         with self._open(read_dictionary=texts) as file:
             for batch in file.iter_batches(rows_at_once, columns=wanted):
                 cells = TypedCells({label: batch[label] for label in wanted}, self._as_text)
-                for label in wanted:  # a type that cannot be read is refused, used or not
+                # Convert a sample now, so that an unreadable type is refused even if unused.
+                for label in wanted:
                     self._as_text(label, batch[label][:1] if label not in texts else pa.nulls(0))
                 first, done = done + 1, done + len(batch)
                 yield Rows(
@@ -68,7 +69,8 @@ class Parquet(Table):
     def _open(self, **settings: Any) -> Iterator[pq.ParquetFile]:
         with ExitStack() as stack:
             file: Any
-            if self.member.packing:  # Parquet is read from its end, which a stream cannot do
+            # Parquet is read from its end, so a compressed file must be unpacked to disk first.
+            if self.member.packing:
                 file = stack.enter_context(tempfile.TemporaryFile())
                 with self.member.open() as stream:
                     file.writelines(iter(partial(stream.read, limits.BLOCK_BYTES), b""))

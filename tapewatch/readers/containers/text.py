@@ -31,12 +31,12 @@ _STRAY_BYTES = {
 
 class Block(NamedTuple):
     data: bytes
-    """Lines that each end in a line feed."""
+    """Whole lines, each ending in a line feed."""
     first_line: int
     line_count: int
     progress: float
     refusals: list[Refusal]
-    """Lines too long to read, which stand in `data` as empty ones."""
+    """The lines that were too long to read. `data` has an empty line in place of each."""
 
 
 def count_lines(data: bytes) -> int:
@@ -76,7 +76,8 @@ class Text:
     def _whole_lines(self) -> Iterator[tuple[bytes, float]]:
         rest, dropped = b"", 0
         for piece, progress in self.pieces():
-            if len(rest) > limits.BLOCK_BYTES:  # a line too long to keep: look only for its end
+            # This line is too long to keep, so only its end is looked for.
+            if len(rest) > limits.BLOCK_BYTES:
                 end = piece.find(b"\n")
                 dropped = dropped + len(piece) if end < 0 else 0
                 if dropped > limits.ENDLESS_LINE_BYTES:
@@ -94,7 +95,7 @@ class Text:
             yield rest if rest.endswith(b"\n") else rest + b"\n", 1.0
 
     def pieces(self) -> Iterator[tuple[bytes, float]]:
-        """In UTF-8 if the encoding is another, and cut anywhere."""
+        """Yields the text in pieces that may end anywhere, with any other encoding made UTF-8."""
         decoder = codecs.getincrementaldecoder(self.encoding)()
         with self.member.open() as stream:
             while True:
@@ -114,6 +115,7 @@ class Text:
                     return
 
     def tidy(self, data: bytes, first_line: int) -> bytes:
+        """The lines as valid, normalised UTF-8, without carriage returns or byte-order marks."""
         if b"\r" in data:
             data = data.replace(b"\r\n", b"\n")
         if data.isascii():
@@ -144,6 +146,7 @@ def decode_whole(data: bytes) -> str:
 
 
 def _marked_encoding(head: bytes) -> str | None:
+    """The encoding that a byte-order mark declares, or UTF-16 if every other byte is zero."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -155,7 +158,7 @@ def _marked_encoding(head: bytes) -> str | None:
 
 
 def _end_of_rows(piece: bytes, before: bytes) -> int:
-    """Just past the last line feed, or an earlier one if that would split a quoted field."""
+    """The offset just past the last line feed, or an earlier one if that splits a quoted field."""
     last = end = piece.rfind(b"\n") + 1
     if b'"' not in piece and b'"' not in before:
         return last
@@ -169,7 +172,7 @@ def _end_of_rows(piece: bytes, before: bytes) -> int:
 
 
 def _parts(data: bytes) -> Iterator[tuple[bytes, int]]:
-    """With their counts of lines. Very short lines would make too many rows for one block."""
+    """Yields the data in parts of at most BLOCK_LINES lines, each with its count of lines."""
     count = count_lines(data)
     if count > limits.BLOCK_LINES and not data.isspace():
         middle = _end_of_rows(data[: len(data) // 2], b"") or data.index(b"\n") + 1

@@ -8,6 +8,8 @@ import pyarrow.compute as pc
 
 # Longer than any field may be, so the row is still refused, and a batch stays small.
 _CELL_CHARACTERS = 2_001
+"""Cells are cut here to keep a batch small. No field may be so long, so the row is still
+refused."""
 
 
 class TypedCells(MutableMapping[str, pa.Array]):
@@ -18,7 +20,7 @@ class TypedCells(MutableMapping[str, pa.Array]):
         self._text: dict[str, pa.Array] = {}
 
     def distinct(self, name: str) -> pa.DictionaryArray | None:
-        """The column as codes and text, with only its distinct values spelt out."""
+        """The column as a dictionary array, so that only its distinct values are made into text."""
         column = self.typed.get(name)
         if column is None or pa.types.is_nested(column.type) or pa.types.is_null(column.type):
             return None
@@ -65,7 +67,8 @@ def text_of(column: pa.Array) -> pa.Array:
 
 
 def _text(column: pa.Array) -> pa.Array:
-    """A float becomes the shortest decimal that gives it back."""
+    """The column as text. A float becomes the shortest decimal that reads back as the same
+    float."""
     kind = column.type
     if pa.types.is_dictionary(kind):
         return _text(column.dictionary).take(column.indices)

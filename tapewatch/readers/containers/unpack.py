@@ -35,13 +35,13 @@ class Stream:
     def __init__(self, member: "Member", plain: Any, packed: Any, packed_size: int) -> None:
         self._member, self._plain, self._packed = member, plain, packed
         self._packed_size = max(packed_size, 1)
-        self._given = 0
+        self._bytes_read = 0
 
     def read(self, size: int) -> bytes:
         with self._member.blamed():
             data: bytes = self._plain.read(size)
-        self._given += len(data)
-        self._member.check_expansion(self._given, self.progress)
+        self._bytes_read += len(data)
+        self._member.check_expansion(self._bytes_read, self.progress)
         return data
 
     @property
@@ -93,7 +93,11 @@ class Member:
             return stream.read(size)
 
     def check_expansion(self, unpacked: int, progress: float = 1.0) -> None:
-        """`progress` is the share of the file that gave these bytes, so a bomb is stopped early."""
+        """Raises UnreadableFile if the file unpacks to too much.
+
+        `progress` is the share of the file that gave `unpacked` bytes, so a zip bomb is stopped
+        early.
+        """
         allowed = self.max_expansion * self.size_on_disk * progress
         if unpacked > max(limits.ALWAYS_UNPACKED_BYTES, allowed + 1):
             raise UnreadableFile(
@@ -103,6 +107,7 @@ class Member:
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
+        """Turns an error from a damaged file into UnreadableFile, with the file's name."""
         try:
             yield
         except _DAMAGE as error:
@@ -127,7 +132,7 @@ def members_of(path: Path, max_expansion: int) -> list[Member]:
                 f"{whole.name}: it is not a regular file. Save what a pipe gives to a file first"
             )
         if not whole.head(4).startswith(_ZIP):
-            return [_peeled(whole)]
+            return [_with_codecs(whole)]
         with zipfile.ZipFile(path) as archive:
             entries = [entry for entry in archive.infolist() if not entry.is_dir()]
     names = {entry.filename for entry in entries}
@@ -140,7 +145,7 @@ def members_of(path: Path, max_expansion: int) -> list[Member]:
         raise UnreadableFile(f"{whole.name}: two of its entries have the same name")
     whole.check_expansion(sum(entry.file_size for entry in entries))
     return [
-        _peeled(replace(whole, entry=entry.filename, size_on_disk=entry.compress_size))
+        _with_codecs(replace(whole, entry=entry.filename, size_on_disk=entry.compress_size))
         for entry in sorted(entries, key=lambda entry: entry.filename)
         if not is_hidden(PurePosixPath(entry.filename).parts)
     ]
@@ -150,7 +155,8 @@ def is_hidden(parts: tuple[str, ...]) -> bool:
     return any(part == "__MACOSX" or (part.startswith(".") and part != "..") for part in parts)
 
 
-def _peeled(member: Member) -> Member:
+def _with_codecs(member: Member) -> Member:
+    """The member with its layers of compression, as their magic numbers show them."""
     while True:
         head = member.head(4)
         codec = _CODECS.get(head) or _CODECS.get(head[:2])

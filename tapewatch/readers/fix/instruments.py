@@ -12,10 +12,11 @@ from tapewatch.readers.values.spelling import Spelling, ticker
 from tapewatch.readers.vendors.publishers import LETTERS
 
 Tags = Callable[[int], str]
+"""Gives the value of a tag, or "" if the message lacks it."""
 
 
-class Names(NamedTuple):
-    """The tags of an instrument, or those of one leg."""
+class InstrumentTags(NamedTuple):
+    """The numbers of the tags that describe an instrument, or one leg of a spread."""
 
     symbol: int
     suffix: int
@@ -29,19 +30,20 @@ class Names(NamedTuple):
     strike: int
 
 
-WHOLE = Names(55, 65, 48, 167, 461, 541, 200, 205, 201, 202)
-LEG = Names(600, 601, 602, 609, 608, 611, 610, 0, 1358, 612)
-_NOT_TRADED_HERE = ("FUT", "FOP", "OOF", "FOR", "FXSPOT", "FXFWD", "CORP", "TBOND", "MF")
+WHOLE = InstrumentTags(55, 65, 48, 167, 461, 541, 200, 205, 201, 202)
+LEG = InstrumentTags(600, 601, 602, 609, 608, 611, 610, 0, 1358, 612)
+_UNSUPPORTED_TYPES = ("FUT", "FOP", "OOF", "FOR", "FXSPOT", "FXFWD", "CORP", "TBOND", "MF")
 _STOCK_VENUES = (
     LETTERS | dict.fromkeys(("XNGS", "XNMS", "XNCM", "O"), "Q") | {"XOFF": "D", "FINR": "D"}
 )
 _OPTION_VENUES = {"W": "XCBO", "XASE": "AMXO", "ARCX": "ARCO", "BATS": "BATO", "EDGX": "EDGO"}
 
 
-def symbol_in(tags: Tags, names: Names) -> str | None:
-    """None for what is neither a stock nor an option on one."""
+def symbol_in(tags: Tags, names: InstrumentTags) -> str | None:
+    """The ticker or OCC symbol, or None for an instrument that is neither a stock nor its
+    option."""
     kind, cfi = tags(names.kind).upper(), tags(names.cfi).upper()
-    if kind in _NOT_TRADED_HERE or cfi.startswith("F"):
+    if kind in _UNSUPPORTED_TYPES or cfi.startswith("F"):
         return None
     for text in (tags(names.symbol), tags(names.security_id)):
         if series := series_of(text.strip().upper()):
@@ -65,12 +67,12 @@ def symbol_in(tags: Tags, names: Names) -> str | None:
 
 
 def venue_in(tags: Tags, symbol: str) -> str:
-    """Market identifier codes become the names that the tapes' readers give."""
+    """The venue, with a market identifier code turned into the name that the tapes use."""
     code = next(filter(None, map(tags, (30, 207, 100))), UNKNOWN_VENUE).strip().upper()
     return (_OPTION_VENUES if series_of(symbol) else _STOCK_VENUES).get(code, code)
 
 
-def _expiry(tags: Tags, names: Names) -> dt.date:
+def _expiry(tags: Tags, names: InstrumentTags) -> dt.date:
     month, day = tags(names.month), tags(names.day)
     text = tags(names.date) or (month + day.zfill(2) if len(month) == 6 and day else month)
     if not re.fullmatch(r"20\d{6}", text):

@@ -16,7 +16,7 @@ from tapewatch.readers.values.rows import checked
 
 _START = re.compile(rb"(?<![0-9])8=FIXT?\.\d\.\d(\x01|\||\^A|;)")
 _END = re.compile(rb"\x0110=\d{1,3}(\x01|\b)")
-_OTHER_KIND = re.compile(rb"\x0135=(?!(?:8|AE)\x01)\w{1,2}\x01")
+_NOT_A_REPORT = re.compile(rb"\x0135=(?!(?:8|AE)\x01)\w{1,2}\x01")
 _LOOKS_LIKE_A_REPORT = re.compile(rb"[\x01|]35=8[\x01|]")
 
 
@@ -49,7 +49,7 @@ class FixLog(Source):
             for raw in found:
                 try:
                     events += (
-                        reports.events(self._parsed(raw)) if not _OTHER_KIND.search(raw) else ()
+                        reports.events(self._parsed(raw)) if not _NOT_A_REPORT.search(raw) else ()
                     )
                 except ValueError as error:
                     refusals.append(Refusal(origin, str(error), line if len(found) == 1 else raw))
@@ -62,7 +62,8 @@ class FixLog(Source):
         if not self._has_trailers and not _END.search(raw):
             raw = raw.rstrip(SOH + b" \r") + b"\x0110=000\x01"
         message = Message(raw)
-        if self._has_checksums and not is_intact(raw) and raw.isascii():  # else it was re-encoded
+        # A line that is not ASCII may have been re-encoded, which changes its checksum.
+        if self._has_checksums and not is_intact(raw) and raw.isascii():
             raise ValueError("its checksum (10) is wrong")
         return message
 
@@ -72,7 +73,7 @@ class FixLog(Source):
 
 
 def _messages(line: bytes) -> list[bytes]:
-    """As they were on the wire."""
+    """The messages in a line of the log, with SOH between their fields as on the wire."""
     starts, found = list(_START.finditer(line)), []
     for start, following in zip(starts, [*starts[1:], None], strict=False):
         raw = line[start.start() : following.start() if following else None].replace(start[1], SOH)

@@ -17,7 +17,7 @@ Fields = Iterable[tuple[int, object]]
 
 class Message:
     def __init__(self, raw: bytes) -> None:
-        """Raises ValueError. Its length and checksum are left to `is_intact`."""
+        """Raises ValueError if `raw` is not FIX. The checksum is not tested: see `is_intact`."""
         if len(raw) > MOST_BYTES:
             raise ValueError(f"the message is over the limit of {MOST_BYTES:,} bytes")
         parser = simplefix.FixParser(allow_empty_values=True)
@@ -33,11 +33,14 @@ class Message:
         self._first: dict[int, str] = dict(reversed(self.pairs))
 
     def __getitem__(self, tag: int) -> str:
-        """Empty if it is absent."""
+        """The tag's first value, or "" if the message lacks it."""
         return self._first.get(tag, "")
 
     def group(self, count: int, first: int) -> list[dict[int, str]]:
-        """The entries of a repeating group. The last takes in whatever follows the group."""
+        """The entries of the repeating group whose size is in tag `count`.
+
+        Each entry starts at tag `first`. The last entry also holds every field after the group.
+        """
         tags, entries = [tag for tag, _ in self.pairs], list[dict[int, str]]()
         for tag, value in self.pairs[tags.index(count) :] if count in tags else ():
             if tag == first:
@@ -61,7 +64,7 @@ def encoded(version: str, kind: str, fields: Fields) -> bytes:
 
 
 def time_in(text: str) -> Time:
-    """FIX's times are in UTC."""
+    """Reads a FIX timestamp, which is always in UTC."""
     if not (match := _STAMP.fullmatch(text)):
         raise ValueError(f"{text[:40]!r} is not a time such as 20260602-14:00:00.123")
     moment = dt.datetime.strptime(match[1] + "+0000", "%Y%m%d-%H:%M:%S%z")

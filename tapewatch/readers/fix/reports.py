@@ -19,10 +19,13 @@ from tapewatch.readers.options import ReadOptions
 from tapewatch.readers.values.roots import underlying_of
 from tapewatch.readers.values.spelling import Spelling
 
+# These are values of ExecType (150), or of OrdStatus (39) where a report has no ExecType.
 _NEW, _REPLACED, _ENDED, _FILLED = ("0",), ("5", "D"), ("3", "4", "C"), ("1", "2", "F")
 _CORRECTED, _BUSTED = "G", "H"
-_NO_NEWS = ("6", "7", "8", "9", "A", "B", "E", "I", "J", "K", "L")
-_BY_TRANSACTION = {"1": _BUSTED, "2": _CORRECTED, "3": "I"}  # FIX 4.2's ExecTransType
+_IGNORED = ("6", "7", "8", "9", "A", "B", "E", "I", "J", "K", "L")
+# FIX 4.2 marks busts, corrections and mere status reports by ExecTransType (20) instead.
+_BY_TRANSACTION = {"1": _BUSTED, "2": _CORRECTED, "3": "I"}
+# These are values of MultiLegReportingType (442).
 _ONE_LEG, _ALL_LEGS = "2", "3"
 _SIDES = {
     "1": "buy",
@@ -33,11 +36,12 @@ _SIDES = {
     "6": "sell_short_exempt",
 }
 _CAPACITIES = {"0": "customer", "1": "broker_dealer"}
-_ACCOUNT_ROLES = ("24", "3")  # a customer's account, and a client
+# These values of PartyRole (452) mean a customer's account and a client.
+_ACCOUNT_ROLES = ("24", "3")
 _SPELLING = Spelling()
 
 
-class _Recent(OrderedDict[Hashable, Any]):
+class _BoundedDict(OrderedDict[Hashable, Any]):
     def __setitem__(self, key: Hashable, value: Any) -> None:
         super().__setitem__(key, value)
         if len(self) > limits.REMEMBERED_REPORTS:
@@ -45,11 +49,15 @@ class _Recent(OrderedDict[Hashable, Any]):
 
 
 class Reports:
-    """Give it each report in order, so that it knows those sent again."""
+    """Turns reports into events. It must see them all in order, to recognise those sent again."""
 
     def __init__(self, options: ReadOptions) -> None:
         self._owners, self._roots = dict(options.owner), dict(options.root)
-        self._seen, self._order_ids, self._leg_forms = _Recent(), _Recent(), _Recent()
+        self._seen, self._order_ids, self._leg_forms = (
+            _BoundedDict(),
+            _BoundedDict(),
+            _BoundedDict(),
+        )
         self.unknown_codes: Counter[tuple[str, str]] = Counter()
 
     def events(self, message: Message) -> list[Event]:
@@ -69,21 +77,23 @@ class Reports:
 
     def _events(self, message: Message) -> Iterator[Event]:
         kind = _BY_TRANSACTION.get(message[20]) or message[150] or message[39]
-        if kind in _NO_NEWS:
+        if kind in _IGNORED:
             return
         if kind not in (*_NEW, *_REPLACED, *_ENDED, *_FILLED, _CORRECTED, _BUSTED):
             self._count("execution type", kind or "none")
             raise ValueError(f"{kind[:20]!r} is not an execution type (150)")
         form = _ALL_LEGS if message[167] == "MLEG" and not message[442] else message[442]
         if form not in (_ONE_LEG, _ALL_LEGS):
-            yield from self._of_one(
+            yield from self._instrument_events(
                 message, kind, message.__getitem__, symbol_in(message.__getitem__, WHOLE)
             )
-        elif kind in (*_FILLED, _CORRECTED, _BUSTED):  # a spread's order has no one symbol
-            yield from self._of_legs(message, kind, form)
+        # Only a spread's fills are read, because its order has no single symbol.
+        elif kind in (*_FILLED, _CORRECTED, _BUSTED):
+            yield from self._leg_events(message, kind, form)
 
-    def _of_legs(self, message: Message, kind: str, form: str) -> Iterator[Event]:
-        """Legs may come in one report and in one each. The first way counts."""
+    def _leg_events(self, message: Message, kind: str, form: str) -> Iterator[Event]:
+        """A venue may report an order's legs together and also singly. Only the first form
+        counts."""
         legs = [x for x in message.group(555, 600) if x.get(637) or kind == _BUSTED]
         if form == _ALL_LEGS and not legs:
             if kind in _FILLED:
@@ -93,12 +103,16 @@ class Reports:
             return
         if form == _ONE_LEG:
             tags = message.__getitem__
-            yield from self._of_one(message, kind, tags, symbol_in(tags, WHOLE), complex=True)
+            yield from self._instrument_events(
+                message, kind, tags, symbol_in(tags, WHOLE), complex=True
+            )
         for number, leg in enumerate(legs if form == _ALL_LEGS else (), 1):
             tags = _leg_tags(message, leg, number, kind)
-            yield from self._of_one(message, kind, tags, symbol_in(tags, LEG), complex=True)
+            yield from self._instrument_events(
+                message, kind, tags, symbol_in(tags, LEG), complex=True
+            )
 
-    def _of_one(
+    def _instrument_events(
         self, message: Message, kind: str, tags: Tags, symbol: str | None, complex: bool = False
     ) -> Iterator[Event]:
         if symbol is None:
@@ -107,10 +121,10 @@ class Reports:
         series = series_of(symbol)
         head = time, symbol, underlying_of(series.root, self._roots) if series else symbol
         if kind == _BUSTED:
-            yield OwnBust(*head, _given(tags, 19, "ExecRefID"))
+            yield OwnBust(*head, _required(tags, 19, "ExecRefID"))
         elif kind == _CORRECTED:
             terms = _number(tags, 31, "LastPx", PLACES), _number(tags, 32, "LastQty")
-            yield OwnCorrection(*head, _given(tags, 19, "ExecRefID"), *terms, tags(17) or None)
+            yield OwnCorrection(*head, _required(tags, 19, "ExecRefID"), *terms, tags(17) or None)
         elif kind in _ENDED:
             yield OrderCancel(*head, self._order_id(message))
         elif kind in _REPLACED:
@@ -124,7 +138,7 @@ class Reports:
         self, message: Message, kind: str, tags: Tags, head: tuple[int, str, str], complex: bool
     ) -> Event:
         account, venue = _account(message), venue_in(tags, head[1])
-        side: Any = _SIDES.get(_given(tags, 54, "Side"))
+        side: Any = _SIDES.get(_required(tags, 54, "Side"))
         if side is None:
             raise ValueError(f"{tags(54)[:20]!r} is not a side (54) that buys or sells")
         owner = self._owners.get(account)
@@ -137,7 +151,7 @@ class Reports:
             )
         capacity: Any = _CAPACITIES.get(tags(204))
         return OwnFill(
-            *(*head, _given(tags, 17, "ExecID"), account, side),
+            *(*head, _required(tags, 17, "ExecID"), account, side),
             *(_number(tags, 31, "LastPx", PLACES), _number(tags, 32, "LastQty"), venue, owner),
             order_id=self._order_id(message) if message[37] or message[11] else None,
             trade_id=tags(1003) or tags(880) or None,
@@ -146,7 +160,7 @@ class Reports:
         )
 
     def _order_id(self, message: Message) -> str:
-        """Its first OrderID, since some venues give a new one with each replace."""
+        """The order's first OrderID, since some venues give a new one with each replace."""
         known, sender = self._order_ids, message[49]
         own = "" if message[37].upper() == "NONE" else message[37]
         names = [(sender, tag, x) for tag, x in ((37, own), (11, message[11])) if x]
@@ -182,14 +196,14 @@ def _account(message: Message) -> str:
     return account
 
 
-def _given(tags: Tags, tag: int, name: str) -> str:
+def _required(tags: Tags, tag: int, name: str) -> str:
     if not tags(tag):
         raise ValueError(f"it has no {name} ({tag})")
     return tags(tag)
 
 
 def _number(tags: Tags, tag: int, name: str, places: int = 0) -> int:
-    text = _given(tags, tag, name)
+    text = _required(tags, tag, name)
     try:
         return _SPELLING.scaled(text, places)
     except ValueError as error:
@@ -201,5 +215,6 @@ def _left(tags: Tags) -> int:
 
 
 def _limit(tags: Tags) -> int | None:
-    is_limited = tags(44) and tags(40) not in ("1", "3", "5")  # market, stop and on close
+    # Market, stop and on-close orders have no limit, even if they carry a price.
+    is_limited = tags(44) and tags(40) not in ("1", "3", "5")
     return (_number(tags, 44, "Price", PLACES) or None) if is_limited else None

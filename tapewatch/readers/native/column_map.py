@@ -18,7 +18,7 @@ from tapewatch.readers.tables import Layout
 from tapewatch.readers.values.spelling import EPOCHS, plain
 
 TIME_UNITS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
-"""The decimal places that make each unit nanoseconds."""
+"""Each unit is ten to this power of nanoseconds."""
 SERIES = ("expiry", "right", "strike")
 OTHERWISE = "*"
 _SETTINGS = (
@@ -27,7 +27,7 @@ _SETTINGS = (
 )
 _SECTIONS = ("columns", "constants", "values", "prefixes")
 CORRECTIONS = {"regular": 0, "cancelled": 8, "cancel": 10, "corrected": 1, "correction": 12}
-"""What a row of trades may be, with TAQ's code for it."""
+"""The words that a map may give a `correction` column, each with TAQ's code for it."""
 
 
 @dataclass(frozen=True)
@@ -35,16 +35,16 @@ class ColumnMap:
     columns: Mapping[str, str] = field(default_factory=dict)
     constants: Mapping[str, str] = field(default_factory=dict)
     values: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """By field, what each code in its column stands for."""
+    """For each field, what the codes in its column stand for."""
     time_zone: str | None = None
     time_unit: str | None = None
     price_decimals: int = 0
-    """Decimal places that are implied: with 4, a price of 1234500 is $123.45."""
+    """The implied decimal places: with 4, a price of 1234500 is $123.45."""
     strike_decimals: int = 0
     prefixes: Mapping[str, str] = field(default_factory=dict)
     epoch: str | None = None
     header: bool = True
-    """If false, columns go by their numbers, from 1."""
+    """Whether the file has a header. If not, columns are named by their numbers, from 1."""
     files: str = "*"
     letter_codes: bool = False
     """Whether each character in a list of codes is a code."""
@@ -78,7 +78,7 @@ def load_column_map(path: Path) -> ColumnMap:
 
 
 def _parse(toml: dict[str, Any]) -> ColumnMap:
-    _only(toml, (*_SETTINGS, *_SECTIONS), "key")
+    _check_known(toml, (*_SETTINGS, *_SECTIONS), "key")
     columns = _texts(toml.get("columns", {}), "[columns]")
     constants = _texts(toml.get("constants", {}), "[constants]")
     if "type" in toml:
@@ -95,28 +95,28 @@ def _parse(toml: dict[str, Any]) -> ColumnMap:
 
     types = list(EVENT_TYPES.values())
     if "type" in constants:
-        _only([constants["type"]], EVENT_TYPES, "type")
+        _check_known([constants["type"]], EVENT_TYPES, "type")
         types = [EVENT_TYPES[constants["type"]]]
         needed = {each.name for each in fields_of(types[0]) if each.required}
         if missing := needed - given.keys() - {"underlying", "id", "symbol"}:
             raise ValueError(f"a {constants['type']} needs {' and '.join(sorted(missing))}")
     fields = {each.name for event_type in types for each in fields_of(event_type)} - {"seq"}
-    _only(given, {*fields, "type", "date", "correction", *SERIES}, "field")
-    _only(values, columns, "column for [values]")
-    _only(
+    _check_known(given, {*fields, "type", "date", "correction", *SERIES}, "field")
+    _check_known(values, columns, "column for [values]")
+    _check_known(
         prefixes := _texts(toml.get("prefixes", {}), "[prefixes]"), columns, "column for [prefixes]"
     )
     if "correction" in given and constants.get("type") != "trade":
         raise ValueError('correction goes only with type = "trade"')
     if "correction" in values:
-        _only(values["correction"].values(), CORRECTIONS, "correction")
+        _check_known(values["correction"].values(), CORRECTIONS, "correction")
         values["correction"] = {x: str(CORRECTIONS[y]) for x, y in values["correction"].items()}
     if 0 < len(given.keys() & SERIES) < len(SERIES):
         raise ValueError(f"an option needs all of {', '.join(SERIES)}")
 
     unit = toml.get("time_unit")
     if unit is not None:
-        _only([_text(unit)], TIME_UNITS, "time_unit")
+        _check_known([_text(unit)], TIME_UNITS, "time_unit")
     zone = toml.get("time_zone")
     try:
         zone = None if zone is None else ZoneInfo(_text(zone)).key
@@ -136,12 +136,12 @@ def _with_settings(plan: ColumnMap, toml: dict[str, Any]) -> ColumnMap:
     if not header and not all(re.fullmatch("[1-9][0-9]{0,3}", x) for x in plan.columns.values()):
         raise ValueError("with header = false, each column is a number, from 1")
     if (epoch := toml.get("epoch")) is not None:
-        _only([epoch := _text(epoch)], EPOCHS, "epoch")
+        _check_known([epoch := _text(epoch)], EPOCHS, "epoch")
     files = _text(toml.get("files", "*"))
     return replace(plan, epoch=epoch, header=header, files=files, letter_codes=letter_codes)
 
 
-def _only(words: Any, known: Any, what: str) -> None:
+def _check_known(words: Any, known: Any, what: str) -> None:
     for word in words:
         if word not in known:
             raise ValueError(f"unknown {what} {word!r}: {nearest(word, known)}")

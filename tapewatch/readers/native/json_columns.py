@@ -1,4 +1,7 @@
-"""Lines of native JSON, converted a column at a time. Any that is unusual is left out."""
+"""The fast path for native JSON: it converts lines a column at a time.
+
+A line that is in any way unusual is left out, and `records.chunks_of` reads it by itself.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -29,7 +32,10 @@ _decode = msgspec.json.Decoder(float_hook=Decimal).decode
 
 @cache
 def _splitter() -> tuple[Callable[[bytes], Any], dict[type, type[Event]]]:
-    """It splits a line into the JSON of each field, and refuses one with any other key."""
+    """A decoder that splits a line into each field's raw JSON, and refuses any unknown key.
+
+    The second item maps the decoder's struct types to event types.
+    """
     shapes: dict[type, type[Event]] = {}
     for name, event_type in EVENT_TYPES.items():
         fields = [(field.name, msgspec.Raw, _NULL) for field in _fields(event_type)]
@@ -43,7 +49,7 @@ def _fields(event_type: type[Event]) -> list[Field]:
 
 
 def json_columns(lines: Mapping[int, bytes]) -> Batch:
-    """From lines by their numbers. Times with no offset are in New York."""
+    """Converts lines that are keyed by line number. A time with no offset is in New York."""
     split, shapes = _splitter()
     by_shape: dict[type, dict[int, Any]] = defaultdict(dict)
     for origin, line in lines.items():
@@ -67,7 +73,7 @@ def _table(event_type: type[Event], rows: dict[int, Any]) -> pa.Table:
 
 
 def _column(field: Field, kind: pa.DataType, cells: pa.Array) -> tuple[pa.Array, np.ndarray]:
-    """The values, and which could be read."""
+    """The column's values, and a mask of those that could be read."""
     if field.name == "time":
         times = _times(cells)
         return pa.array(times), times != 0
@@ -99,7 +105,7 @@ def _value(field: Field, text: str) -> tuple[Any, bool]:
 
 
 def _times(cells: pa.Array) -> np.ndarray:
-    """0 for one that is not plain ISO 8601."""
+    """Each cell's time, or 0 if the cell is not plain ISO 8601."""
     times, bare = np.zeros(len(cells), np.int64), pc.ascii_trim(cells, '"')
     for offset, zone in ((_OFFSET, "UTC"), ("", None)):
         if times.all():

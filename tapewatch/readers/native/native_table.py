@@ -53,11 +53,11 @@ NATIVE = Layout(
     telltale=("type",),
 )
 WIRE_UNITS = ColumnMap(time_unit="ns", price_decimals=PLACES)
-"""As on the topics: nanoseconds, and millionths of a dollar."""
+"""The units of the topics: nanoseconds, and millionths of a dollar."""
 
 
 def layout_of_one_type(header: list[str]) -> Layout | None:
-    """For a table with no `type`, if its columns are the fields of one type and of no other."""
+    """The layout of a table with no `type` column, if its columns fit exactly one event type."""
     keys = set(map(column_key, header)) - {"", ORIGIN}
     layouts = []
     for name, event_type in EVENT_TYPES.items():
@@ -70,7 +70,10 @@ def layout_of_one_type(header: list[str]) -> Layout | None:
 
 
 def native_table(table: Table, layout: Layout, options: ReadOptions) -> "MappedTable":
-    """Columns of the user's own are ignored, but `limt` must not make every order a market one."""
+    """Reads a table of native columns. Unknown columns are ignored, unless they look like typos.
+
+    Otherwise a column named `limt` would silently make every order a market order.
+    """
     keys = {column_key(name): name for name in _FIELDS}
     unused = keys.keys() - set(map(column_key, table.header))
     for name in table.header:
@@ -112,7 +115,10 @@ class MappedTable(TableSource):
         return self._trades(blocks) if self._of_trades else self._any_events(blocks)
 
     def _vendors_corrections(self) -> dict[str, int]:
-        """Else a map that overlooks them would count each cancel as one more trade."""
+        """Finds TAQ's or Massive's column of corrections, even if the column map does not name it.
+
+        Without that column, each cancel would be read as one more trade.
+        """
         keys = list(map(column_key, self.table.header))
         for layout in (massive.TRADES, taq.TRADES):
             own = [key for key in map(column_key, layout.optional["correction"]) if key in keys]
@@ -161,7 +167,7 @@ class MappedTable(TableSource):
             rows.columns["symbol"] = symbols.fill_null("")
 
     def _codes(self, name: str, text: str) -> list[str]:
-        """A cell that the map lists whole is one code, whatever it looks like."""
+        """Splits a cell into codes. A cell that the map lists whole is one code."""
         if name not in _LISTS or _lookup(self._plan.values[name], text) is not None:
             return [text]
         return list("".join(plain(text).split())) if self._plan.letter_codes else listed(text)
@@ -208,7 +214,7 @@ class MappedTable(TableSource):
         return rows.table(event_type, columns)
 
     def _column(self, rows: Rows, field: Field, arrow_type: pa.DataType) -> pa.Array:
-        """Null where the cell is empty."""
+        """The field's values, with null for an empty cell."""
         name = field.name
         if name not in rows:
             return pa.nulls(len(rows), arrow_type)

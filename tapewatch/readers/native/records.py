@@ -29,7 +29,7 @@ _LONGEST_REASON = 500
 
 
 def event_type_named(name: str) -> type[Event] | None:
-    """Also `OddLotOrder` and `Odd lot order`."""
+    """The event type, however its name is written: `odd_lot_order`, `OddLotOrder` and so on."""
     return _types_by_key().get(column_key(name))
 
 
@@ -44,7 +44,8 @@ def _fields_by_key(event_type: type[Event]) -> dict[str, Field]:
 
 
 def is_strict(spelling: Spelling) -> bool:
-    """Whether a record in the strict native form means what it says."""
+    """Whether the file's zone and decimal mark are the native ones, so that nothing needs
+    respelling."""
     return spelling.zone.key == NEW_YORK.key and spelling.decimal != "comma"
 
 
@@ -103,9 +104,10 @@ def chunks_of(
     progress: Callable[[], float],
     in_bulk: Callable[[Mapping[int, T]], Batch] | None = None,
 ) -> Iterator[Chunk]:
-    """From numbered records. `to_event` raises ValueError for a bad one.
+    """Converts numbered records in chunks.
 
-    It is spared those that `in_bulk` turns into sound events.
+    `in_bulk`, if given, converts those that it can at once. `to_event` converts each of the rest,
+    and raises ValueError for a bad one.
     """
     remaining = iter(records)
     while some := dict(islice(remaining, limits.RECORDS_A_CHUNK)):
@@ -132,7 +134,7 @@ def chunks_of(
 
 
 def _in_capitals(table: pa.Table) -> pa.Table:
-    """Without the rows whose symbol or venue may need respelling."""
+    """Drops the rows with a lower-case symbol or venue, which the slow path will capitalise."""
     for name in {"symbol", "venue"} & set(table.column_names):
         lowered = [
             x for x in dictionary_of(table[name]).dictionary.to_pylist() if x and x.islower()

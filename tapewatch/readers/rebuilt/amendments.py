@@ -27,13 +27,15 @@ log = logging.getLogger(__name__)
 
 
 class Role(IntEnum):
+    """What a row of trades is: a plain trade, or one of the two rows of a cancel or correction."""
+
     REGULAR = 0
     LATER_CANCELLED = 1
     CANCEL = 2
     LATER_CORRECTED = 3
-    """Has the trade's time and the corrected values."""
+    """This row has the trade's time, but the corrected values."""
     CORRECTION = 4
-    """Has the correction's time and the values first printed."""
+    """This row has the correction's time, but the values that were first printed."""
 
 
 _TAPE_ROLES = {
@@ -50,7 +52,10 @@ _TAPE_ROLES = {
 
 
 def tape_roles(rows: Rows) -> Ints:
-    """From TAQ's codes in the column `correction`. With any other, the trade may not stand."""
+    """Each row's role, from TAQ's codes in the column `correction`.
+
+    An unknown code makes a bad row, since it may mean that the trade does not stand.
+    """
 
     def code_in(text: str) -> int:
         return 0 if plain(text) in MISSING else rows.spelling.scaled(text, 0)
@@ -80,9 +85,9 @@ class _Row(NamedTuple):
         return self.role in (Role.LATER_CORRECTED, Role.CORRECTION)
 
 
-_SURE: list[Callable[[_Row], Hashable]] = [lambda row: row.trade.id, lambda row: row.link]
+_EXACT_KEYS: list[Callable[[_Row], Hashable]] = [lambda row: row.trade.id, lambda row: row.link]
 # Where the rows share no number: a cancel repeats the values, and a correction changes few.
-_LIKELY: list[Callable[[_Row], Hashable]] = [
+_LIKELY_KEYS: list[Callable[[_Row], Hashable]] = [
     lambda row: (row.trade.price, row.trade.size),
     lambda row: row.trade.price if row.corrects else None,
     lambda row: row.trade.size if row.corrects else None,
@@ -91,10 +96,14 @@ _LIKELY: list[Callable[[_Row], Hashable]] = [
 
 
 class Amendments:
-    """Holds back only such rows, which may come in any order and any distance apart."""
+    """Holds back the rows of cancels and corrections until it can pair them.
+
+    The two rows of a pair may come in either order, and any distance apart.
+    """
 
     def __init__(self, by_symbol: bool = False, cancels_have_ids: bool = True) -> None:
-        """See `Source.by_symbol`. A cancel that lacks its trade's id names it `by_value`."""
+        """`by_symbol` is `Source.by_symbol`. A cancel without its trade's id names it
+        `by_value`."""
         self._by_symbol, self._reached, self._cancels_have_ids = by_symbol, "", cancels_have_ids
         self._numbers, self._source = TradeNumbers(), ""
         self._waiting: list[_Row] = []
@@ -102,7 +111,10 @@ class Amendments:
     def sift(
         self, rows: Rows, trades: pa.Table, roles: Ints, link: str | None = None
     ) -> Iterator[Chunk]:
-        """The regular trades. `link` is a column that the two rows of a pair may share."""
+        """Yields a block's regular trades, and holds back the other rows.
+
+        `link` names a column whose value the two rows of a pair may share.
+        """
         chunk, self._source = rows.chunk({Trade: trades}), rows.source
         if Trade in chunk.batch:
             places = np.searchsorted(rows.origins, chunk.batch[Trade][ORIGIN].to_numpy())
@@ -113,7 +125,8 @@ class Amendments:
             places = places[held]
             links = rows.columns[link].take(places).to_pylist() if link and link in rows else None
             for index, trade in enumerate(to_records(Trade, trades.filter(held))):
-                if trade.underlying < self._reached:  # its partner has been settled without it
+                # The file has gone back, and this row's partner was already given up on.
+                if trade.underlying < self._reached:
                     raise NotBySymbol
                 origin = int(rows.origins[places[index]])
                 shared = links[index].strip() or None if links else None
@@ -121,17 +134,19 @@ class Amendments:
                 self._waiting.append(_Row(role, trade, shared, origin, rows.raw(origin) or b""))
             chunk = chunk._replace(batch={} if held.all() else {Trade: trades.filter(~held)})
         if self._by_symbol and self._waiting and chunk.batch:
-            chunk = self._with_passed(chunk)
+            chunk = self._with_finished_underlyings(chunk)
         yield chunk
         if len(self._waiting) > limits.WAITING_AMENDMENTS:
-            yield _chunk(self._pair(_SURE), [], rows.progress)
+            yield _chunk(self._pair(_EXACT_KEYS), [], rows.progress)
         if len(self._waiting) > limits.WAITING_AMENDMENTS:
             yield from self.finish(rows.progress)
 
     def finish(self, progress: float = 1.0) -> Iterator[Chunk]:
+        """Pairs the rows that are still held back, and makes what it can of those with no
+        partner."""
         if not self._waiting:
             return
-        events, refusals = self._pair(_SURE + _LIKELY), []
+        events, refusals = self._pair(_EXACT_KEYS + _LIKELY_KEYS), []
         for row in self._waiting:
             trade = row.trade
             if row.role is Role.CORRECTION:
@@ -143,13 +158,15 @@ class Amendments:
                 events.append((row.origin, _cancel(trade, trade.time)))
             else:
                 events.append((row.origin, trade))
-                if row.role is Role.LATER_CANCELLED:  # the file does not say when
+                if row.role is Role.LATER_CANCELLED:
+                    # The file does not say when, so the cancel follows at once.
                     events.append((row.origin, _cancel(trade, trade.time + 1)))
         self._waiting = []
         yield _chunk(events, refusals, progress)
 
-    def _with_passed(self, chunk: Chunk) -> Chunk:
-        """No partner will come for the rows of an underlying that the file has left behind."""
+    def _with_finished_underlyings(self, chunk: Chunk) -> Chunk:
+        """Adds the held rows of the underlyings that the file has passed, as no partner will
+        come."""
         reached, rows = pc.max(chunk.batch[Trade]["underlying"]).as_py(), self._waiting
         self._reached = reached
         self._waiting = [row for row in rows if row.trade.underlying < reached]
@@ -174,7 +191,7 @@ class Amendments:
                     earlier.append(row)
                 elif earlier:
                     original = earlier.popleft()
-                    if earlier and row.corrects and key in _LIKELY:
+                    if earlier and row.corrects and key in _LIKELY_KEYS:
                         self._warn_of_guess(original, row)
                     events += _events(original, row)
                     paired |= {original.origin, row.origin}

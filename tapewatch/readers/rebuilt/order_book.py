@@ -6,7 +6,7 @@ from sortedcontainers import SortedDict
 
 
 class Top(NamedTuple):
-    """0 means that the side is empty."""
+    """The best bid and offer. An empty side has a price and size of 0."""
 
     bid: int
     bid_size: int
@@ -34,7 +34,7 @@ class OrderBook:
             self._shift(order, size)
 
     def reduce(self, order_id: str, size: int) -> None:
-        """An order that is unknown was placed before the file began."""
+        """Takes shares from an order. An unknown order predates the file, and is ignored."""
         if old := self.orders.get(order_id):
             self.place(order_id, old.is_bid, old.price, old.size - size)
 

@@ -16,7 +16,10 @@ _HAS = {"bid": "has_bid", "ask": "has_ask"}
 
 
 class Sides:
-    """Rows are taken to be in order of time. A side stands until that day's next of its kind."""
+    """Completes each row with the latest row of the other side for its symbol, venue and day.
+
+    The rows must be in order of time.
+    """
 
     def __init__(self) -> None:
         self._standing: pa.Table | None = None
@@ -24,14 +27,15 @@ class Sides:
         """A block's last row, if it is a bid whose offer may start the next block."""
 
     def quotes(self, rows: Rows, columns: Mapping[str, Any], has_bid: Mask, has_ask: Mask) -> Batch:
-        """Checked. `columns` are the rows as quotes, each empty on a side that it lacks."""
+        """A block's whole quotes, checked. `columns` has the rows as quotes with one side empty."""
         halves, refusals = check(Quote, rows.table(Quote, columns))
         rows.faults |= {refusal.origin: refusal.reason for refusal in refusals}
         for name, has in zip(_HAS.values(), (has_bid, has_ask), strict=True):
             halves = halves.append_column(name, pa.array(has[rows.sound()]))
         if self._held is not None:
             halves = pa.concat_tables([self._held, halves])
-        count = len(halves) - (len(halves) > 0 and not halves[_HAS["ask"]][-1].as_py())
+        ends_with_bid = len(halves) > 0 and not halves[_HAS["ask"]][-1].as_py()
+        count = len(halves) - 1 if ends_with_bid else len(halves)
         self._held = halves.take(np.arange(count, len(halves)))
         return self._whole(halves[:count])
 
@@ -50,7 +54,9 @@ class Sides:
         starts = np.append(True, ends[:-1] | (np.diff(days_of(times[order])) != 0))
         has = {side: halves[name].to_numpy() for side, name in _HAS.items()}
         for side, own in has.items():
-            latest = np.maximum.accumulate((own[order] | starts) * np.arange(len(order)))
+            # Carry the side forward from the latest row that has it, or that starts a book's day.
+            sets_side = own[order] | starts
+            latest = np.maximum.accumulate(np.where(sets_side, np.arange(len(order)), 0))
             sources = np.empty_like(order)
             sources[order] = order[latest]
             for name in (side, f"{side}_size", f"{side}_venue"):

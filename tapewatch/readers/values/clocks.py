@@ -16,16 +16,17 @@ from tapewatch.readers.values.spelling import Spelling, plain, shown
 
 _EPOCH = dt.date(1970, 1, 1)
 _NO_DATE = _NO_OFFSET = -(2**62)
-_CLOCK_STEP = 15 * MINUTE  # every zone changes its clocks on a quarter of an hour
+_CLOCK_STEP = 15 * MINUTE
+"""Every zone changes its clocks on a quarter of an hour, so one offset serves each quarter."""
 _ISO_TO_SECONDS = len("2018-01-02 09:30:00")
-# Written for both RE2 and Python.
+# Both Arrow (RE2) and Python use this pattern, so it keeps to the syntax that they share.
 _PARTS = (
     r"(?i)^\s*(?:0D|0 days?,? |(?P<date>\S.{4,30}?)(?:T|D|,?\s+|:|-))??"
     r"(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})"
     r"(?::(?P<second>[0-9]{2})(?:[.,](?P<fraction>[0-9]{1,9})0*)?)?"
     r"\s*(?P<half>[AP]M)?\s*(?P<zone>[A-Z]{1,3}|[+-][0-9]{2}(?::?[0-9]{2})?)?\s*$"
 )
-_STEPS = {"s": SECOND, "ms": 10**6, "us": 1_000, "ns": 1}
+_NANOSECONDS_IN = {"s": SECOND, "ms": 10**6, "us": 1_000, "ns": 1}
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
 _NEEDS_DATE = "it has no date, and nor has the file's name. Give one with --date YYYY-MM-DD"
 
@@ -33,15 +34,15 @@ _NEEDS_DATE = "it has no date, and nor has the file's name. Give one with --date
 def times(
     rows: Rows, name: str = "time", day: dt.date | None = None, *, packed: bool = False
 ) -> Ints:
-    """A column of timestamps, or of times of day on the row's `date` or else on `day`.
+    """Reads a column of timestamps, or of times of day on the row's `date` or else on `day`.
 
-    `packed` allows TAQ's 093000123, which in any other file might be a count of milliseconds, and
-    the seconds since midnight that SAS makes of it.
+    `packed` allows TAQ's 093000123, which in any other file might be a count of milliseconds. It
+    also allows the seconds since midnight into which SAS converts that form.
     """
-    if (typed := _typed(rows, name)) is not None:
+    if (typed := _from_timestamps(rows, name)) is not None:
         return typed
-    if (spans := _spans(rows, name, day)) is not None:
-        return spans
+    if (durations := _from_durations(rows, name, day)) is not None:
+        return durations
     cells = rows.columns[name]
     if not len(cells):
         return np.zeros(0, np.int64)
@@ -65,18 +66,22 @@ def times(
 
 
 def counted_times(rows: Rows, name: str, places: int, day: dt.date | None = None) -> Ints:
-    """Numbers counted from the epoch, or from midnight if they come to less than a day."""
-    if (spans := _spans(rows, name, day)) is not None:
-        return spans
+    """Reads times that count units of 10**places nanoseconds.
+
+    The count is from the epoch, or from midnight if it comes to less than a day.
+    """
+    if (durations := _from_durations(rows, name, day)) is not None:
+        return durations
     counts = rows.numbers(name, places)
     undated = (counts >= 0) & (counts < DAY)
-    if (epoch := rows.spelling.epoch or _EPOCH) != _EPOCH:  # SAS and kdb+ count on the wall clock
+    # SAS and kdb+ count from their own epochs, in local time.
+    if (epoch := rows.spelling.epoch or _EPOCH) != _EPOCH:
         counts = np.where(
             undated, counts, from_local(rows, name, counts + midnight(epoch), ~undated)
         )
     if not undated.any():
         return counts
-    wall = dates(rows, name, day, undated) + counts * undated
+    wall = dates(rows, name, day, undated) + np.where(undated, counts, 0)
     return np.where(undated, from_local(rows, name, wall, undated), counts)
 
 
@@ -122,7 +127,10 @@ def midnight(day: dt.date) -> int:
 
 
 def from_local(rows: Rows, name: str, wall: Ints, local: Mask | bool = True) -> Ints:
-    """Wall-clock times in the file's zone as instants. One in a change of clocks is a bad row."""
+    """Converts local times in the file's zone to instants.
+
+    A row is bad if a change of clocks skips or repeats its time.
+    """
     zone = rows.spelling.zone
     steps = pa.array(wall // _CLOCK_STEP).dictionary_encode()
     known = [_utc_offset(step * _CLOCK_STEP, zone) for step in steps.dictionary.to_pylist()]
@@ -152,34 +160,37 @@ def one_time(text: str, spelling: Spelling) -> int:
     return wall - offset
 
 
-def _typed(rows: Rows, name: str) -> Ints | None:
+def _from_timestamps(rows: Rows, name: str) -> Ints | None:
     column = rows.typed(name)
     if column is None or not pa.types.is_timestamp(column.type) or column.null_count:
         return None
-    counts, step = column.view("int64").to_numpy(), _STEPS[column.type.unit]
+    counts, step = column.view("int64").to_numpy(), _NANOSECONDS_IN[column.type.unit]
     if not len(counts) or counts.min() < EARLIEST // step or counts.max() >= LATEST // step:
         return None
     stamps: Ints = counts * step
     return stamps if column.type.tz else from_local(rows, name, stamps)
 
 
-def _spans(rows: Rows, name: str, day: dt.date | None) -> Ints | None:
-    """From a column of durations, which is how pandas holds a time of day."""
+def _from_durations(rows: Rows, name: str, day: dt.date | None) -> Ints | None:
+    """Reads a column of durations, which is how pandas holds a time of day. Otherwise None."""
     column = rows.typed(name)
     if column is None or not pa.types.is_duration(column.type):
         return None
-    counts, step = column.view("int64").fill_null(-1).to_numpy(), _STEPS[column.type.unit]
+    counts, step = column.view("int64").fill_null(-1).to_numpy(), _NANOSECONDS_IN[column.type.unit]
     return _on_dates(rows, name, counts.clip(-1, DAY // step) * step, day)
 
 
 def _on_dates(rows: Rows, name: str, clocks: Ints, day: dt.date | None) -> Ints:
     outside = (clocks < 0) | (clocks >= DAY)
     rows.fail(outside, f"{rows.labels.get(name, name)}: it is not a time of day")
-    return from_local(rows, name, dates(rows, name, day, ~outside) + clocks * ~outside)
+    return from_local(rows, name, dates(rows, name, day, ~outside) + np.where(outside, 0, clocks))
 
 
 def _are_seconds(cells: pa.Array) -> bool:
-    """Not if any is a spreadsheet's fraction of a day, or too large, as HHMMSS soon is."""
+    """Whether the cells are seconds since midnight.
+
+    A spreadsheet's fractions of a day are too small for that, and HHMMSS is too large from 09:00.
+    """
     some = pc.utf8_trim_whitespace(cells[: limits.SAMPLE_ROWS])
     seconds = pc.match_substring_regex(some, r"^[1-9]\d{0,4}([.,]\d+)?$").true_count
     larger = pc.match_substring_regex(some, r"^(86[4-9]\d\d|8[7-9]\d{3}|9\d{4}|\d{6})([.,]0)?$")
@@ -201,7 +212,7 @@ def _iso(rows: Rows, name: str, cells: pa.Array) -> Ints | None:
 
 
 def _usual_clocks(cells: pa.Array, packed: bool) -> Ints | None:
-    """Times of day, if all are as Daily TAQ writes them or all as WRDS does."""
+    """The fast path for times of day that are all as Daily TAQ or WRDS writes them, or None."""
     first = cells[0].as_py()
     if packed and first.isdigit() and pc.ascii_is_decimal(cells).true_count == len(cells):
         clocks, valid = _packed_clocks(cells)
@@ -216,7 +227,10 @@ def _usual_clocks(cells: pa.Array, packed: bool) -> Ints | None:
 
 
 def _packed_clocks(digits: pa.Array) -> tuple[Ints, Mask]:
-    """HHMMSS and 3, 6 or 9 decimals. A spreadsheet drops the hour's leading zero."""
+    """Reads HHMMSS followed by 3, 6 or 9 decimals, and marks the cells that are valid.
+
+    A cell may be one digit shorter, because a spreadsheet drops the hour's leading zero.
+    """
     scales = np.zeros(17, np.int64)
     scales[[8, 9, 11, 12, 14, 15]] = [10**6, 10**6, 1000, 1000, 1, 1]
     lengths = np.minimum(pc.binary_length(digits).to_numpy(), 16)
@@ -232,7 +246,7 @@ def _packed_clocks(digits: pa.Array) -> tuple[Ints, Mask]:
 
 
 def _any_spelling(rows: Rows, name: str, cells: pa.Array, packed: bool) -> tuple[Ints, Ints, Ints]:
-    """Midnights, times of day and offsets, where the cells give them."""
+    """The slow path: each cell's midnight, time of day and UTC offset, as far as it gives them."""
     cells = pc.utf8_trim(pc.utf8_normalize(cells, "NFKC"), " \t\r\n\0")
     parts = pc.extract_regex(cells, _PARTS)
     matched = parts.is_valid().to_numpy(zero_copy_only=False)
@@ -273,7 +287,9 @@ def _hour(text: str) -> int:
     hour, half = int(digits or 0), text[len(digits) :].upper()
     if hour > (12 if half else 23):
         raise ValueError(f"{text} is not an hour of the day")
-    return (hour % 12 + 12 * (half == "PM") if half else hour) * HOUR
+    if half:
+        hour = hour % 12 + (12 if half == "PM" else 0)
+    return hour * HOUR
 
 
 def _offset(zone: str) -> int:

@@ -1,4 +1,4 @@
-"""Vendors' codes for venues and conditions. One that is not known here is counted."""
+"""Vendors' codes for venues and conditions. Unknown codes are counted, to be reported."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -43,10 +43,10 @@ def count_numbers(rows: Rows, name: str, what: str, known: Collection[int]) -> N
 class SaleCodes(NamedTuple):
     meanings: Mapping[Condition, Collection[int]]
     others: Collection[int]
-    """Known, and of no concern to any rule."""
+    """The codes that are known but concern no rule."""
 
     def read(self, rows: Rows, name: str = "condition") -> pa.Array:
-        """An unknown code adds no condition."""
+        """Each row's sale conditions. An unknown code is counted, and adds no condition."""
         known = {*self.others, *(x for numbers in self.meanings.values() for x in numbers)}
         conditions = rows.each(name, self._conditions, CONDITION_LISTS)
         count_numbers(rows, name, "sale condition", known)
@@ -60,7 +60,8 @@ class SaleCodes(NamedTuple):
 def venues(
     rows: Rows, name: str, known: Mapping[str, str] | Mapping[int, str], *, optional: bool = False
 ) -> pa.Array:
-    """An unknown venue keeps its code. With `optional`, an empty cell or 0 is null."""
+    """Each row's venue. An unknown one keeps its code. With `optional`, an empty cell or 0 is
+    null."""
     names = {str(code): venue for code, venue in known.items()}
 
     def code_in(text: str) -> str | None:

@@ -24,7 +24,7 @@ def underlying_of(root: str, stated: Mapping[str, str]) -> str:
 
 
 def with_underlyings(batch: Batch, stated: Mapping[str, str], infer: bool) -> Batch:
-    """Of checked events, whose options have their roots as underlyings unless a row said more."""
+    """Replaces each option's underlying, which so far is its root, by the root's stock or index."""
     return {kind: _renamed(table, stated, infer) for kind, table in batch.items()}
 
 

@@ -38,13 +38,13 @@ _SPREADSHEET_ROUNDS_FROM = 10**11
 class Rows:
     source: str
     columns: MutableMapping[str, pa.Array]
-    """As text."""
+    """Each column's cells as text."""
     labels: Mapping[str, str]
     """Each column's name in the file, for messages."""
     origins: Ints
     spelling: Spelling
     raw: Callable[[int], bytes | None]
-    """The row at an origin; None if it is no data, such as a blank row or the header again."""
+    """Gives the bytes of the row at an origin, or None for a blank row or a repeated header."""
     progress: float
     faults: dict[int, str] = field(default_factory=dict)
     """The first reason for each bad row, by origin."""
@@ -58,7 +58,7 @@ class Rows:
         return name in self.columns
 
     def where(self, mask: Mask) -> "Rows":
-        """Some of the rows. Their faults count as faults of the whole."""
+        """The marked rows. A fault that is found in them is recorded in this block too."""
         if mask.all():
             return self
         keep = pa.array(mask)
@@ -72,14 +72,17 @@ class Rows:
         return self.columns.typed.get(name) if isinstance(self.columns, TypedCells) else None
 
     def fail(self, mask: Mask, reason: str) -> None:
+        """Marks these rows as bad. A row keeps the first reason that it was given."""
         for origin in self.origins[mask].tolist():
             self.faults.setdefault(origin, reason)
 
     def give_up(self, row: int, name: str, problem: object) -> NoReturn:
+        """Raises UnreadableFile, for a problem that would affect the whole file."""
         label = self.labels.get(name, name)
         raise UnreadableFile(f"{self.source}: row {self.origins[row]}: {label}: {problem}")
 
     def sound(self) -> Mask:
+        """Marks the rows that have no fault so far."""
         if not self.faults:
             return np.ones(len(self), bool)
         return ~np.isin(self.origins, np.fromiter(self.faults, np.int64))
@@ -98,7 +101,8 @@ class Rows:
         return pa.array(values, to).take(encoded.indices)
 
     def as_given(self, name: str) -> pa.Array | None:
-        """The column, if it is all capitals and digits: no reader would change such a code."""
+        """The column as it is if it has only capitals and digits, which need no cleaning, or
+        None."""
         encoded = self._distinct(name)
         if pc.match_substring_regex(encoded.dictionary, "^[A-Z0-9]+$").false_count:
             return None
@@ -126,7 +130,8 @@ class Rows:
             return
         encoded, counts, found = self._distinct(name), None, self.unknown_codes
         for place, text in enumerate(encoded.dictionary.to_pylist()):
-            with suppress(ValueError, Ambiguous):  # no code at all, which makes a bad row
+            # A cell that holds no code at all is reported elsewhere, as a bad row.
+            with suppress(ValueError, Ambiguous):
                 for code in unknown_in(text):
                     if counts is None:
                         sound = _indices(encoded)[self.sound()]
@@ -142,7 +147,7 @@ class Rows:
         return self.each(name, required_code, pa.string())
 
     def numbers(self, name: str, places: int = 0, *, optional: bool = False) -> Ints:
-        """Exact decimals times ten to the `places`."""
+        """The column's decimals, each multiplied exactly by 10**places."""
         if name not in self:
             return np.full(len(self), ABSENT)
 
@@ -156,7 +161,7 @@ class Rows:
         return self.decimals(name, places, convert)
 
     def decimals(self, name: str, places: int, convert: Callable[[str], int]) -> Ints:
-        """The same, with `convert` for the cells that are not plain digits."""
+        """Like `numbers`, but `convert` reads the cells that are not plain digits."""
         encoded = self._distinct(name)
         values, others = _plain_decimals(encoded.dictionary, places, self.spelling)
         values[others] = [value or 0 for value in self._converted(name, encoded, others, convert)]
@@ -260,12 +265,10 @@ def or_null(values: Ints) -> pa.Array:
 
 
 def _scaled(column: pa.Array | None, places: int, optional: bool) -> Ints | None:
-    """Typed integers times ten to the `places`. None if any would need a closer look."""
-    if (
-        column is None
-        or not pa.types.is_integer(column.type)
-        or column.null_count > optional * len(column)
-    ):
+    """The fast path for typed integers: each times 10**places, or None if any needs checking."""
+    if column is None or not pa.types.is_integer(column.type):
+        return None
+    if column.null_count and not optional:
         return None
     least, most = (each or 0 for each in pc.min_max(column).as_py().values())
     if max(-least, most) * 10 ** max(0, places) >= 2**63:
@@ -299,7 +302,7 @@ def _plain_decimals(cells: pa.Array, places: int, spelling: Spelling) -> tuple[I
 
 
 class MadeIds:
-    """Ids for trades that come without: the time, and the trade's place among those of its file."""
+    """Makes an id for a trade that has none, from its time and its position in the file."""
 
     def __init__(self) -> None:
         self._made = 0

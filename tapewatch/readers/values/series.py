@@ -13,7 +13,8 @@ _STRIKE_DIGITS = 8
 
 
 def option_symbols(rows: Rows, root: str, strike_places: int = 3) -> pa.Array:
-    """From the columns `root`, `expiry`, `right` and `strike`."""
+    """Builds each row's symbol from the column named by `root`, and `expiry`, `right` and
+    `strike`."""
 
     def expiry(text: str) -> str:
         date = rows.spelling.date(text)

@@ -29,7 +29,7 @@ def describe_lots(options: ReadOptions) -> str:
 def quote_sides(
     rows: Rows, lot: Ints | int = 1, quoting: Mask | bool = True, places: int = PLACES
 ) -> dict[str, Ints]:
-    """From `bid`, `bid_size`, `ask` and `ask_size`. A price or size of zero means no quote."""
+    """Reads `bid`, `bid_size`, `ask` and `ask_size`. A side with a zero price or size is empty."""
     columns = {}
     for side in ("bid", "ask"):
         name = f"{side}_size"
@@ -37,11 +37,14 @@ def quote_sides(
         if name not in rows:
             columns[side] = np.where(prices == ABSENT, 0, prices)
             continue
-        hundredths = rows.numbers(name, 2, optional=True)  # half a lot is 50 shares
+        # Sizes are read in hundredths, because a size in lots may be a fraction such as 0.5.
+        hundredths = rows.numbers(name, 2, optional=True)
         if len(rows) and min(prices.min(), hundredths.min()) < 0:
             labels = f"{rows.labels[side]} and {rows.labels[name]}"
-            halved = (prices == ABSENT) & (hundredths > 0) | (hundredths == ABSENT) & (prices > 0)
-            rows.fail(halved & quoting, f"only one of {labels} is given")
+            incomplete = (prices == ABSENT) & (hundredths > 0) | (hundredths == ABSENT) & (
+                prices > 0
+            )
+            rows.fail(incomplete & quoting, f"only one of {labels} is given")
             prices, hundredths = (np.where(x == ABSENT, 0, x) for x in (prices, hundredths))
             rows.fail((prices < 0) | (hundredths < 0), f"{labels} may not be negative")
         sizes = hundredths

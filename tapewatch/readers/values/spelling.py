@@ -45,7 +45,7 @@ _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)"
 _TICKER_IN_NAME = re.compile(r"([A-Za-z][A-Za-z.]*)_\d{4}-\d\d-\d\d_")
 _FORMATTED_NUMBER = re.compile(r"(-?\d+)[.,]0|(-?[1-9]\d{0,2}(?:[,. ]\d{3}){2,}|\d{1,3},\d{3})")
 EPOCHS = {"unix": dt.date(1970, 1, 1), "sas": dt.date(1960, 1, 1), "kdb": dt.date(2000, 1, 1)}
-# 2000 to 2099. The day numbers of every other epoch fall below this range.
+# These are a spreadsheet's days for 2000 to 2099. Those of the other epochs are all smaller.
 _SPREADSHEET_DAYS = range(36_526, 73_051)
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
 
@@ -55,7 +55,7 @@ class Ambiguous(Exception):
 
 
 def plain(text: str) -> str:
-    """Without padding, and with full-width digits and no-break spaces made ordinary."""
+    """The text without padding, and with full-width digits and no-break spaces made ordinary."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
     return text.strip(" \t\r\n\0")
@@ -70,7 +70,7 @@ def ticker(text: str) -> str:
 
 
 def usual_case(field: str, text: str) -> str:
-    """Tickers and one-letter venues in capitals. Other text stays as it is, `BACpB` included."""
+    """Capitalises a lower-case ticker or one-letter venue. Mixed case, as in `BACpB`, is kept."""
     if field in ("symbol", "underlying"):
         is_lowered = bool(_LOWERED_SYMBOL.fullmatch(text))
     else:
@@ -79,7 +79,7 @@ def usual_case(field: str, text: str) -> str:
 
 
 def without_number_format(text: str) -> str:
-    """An id or code that a spreadsheet took for a number: 1234.0 or 1,234,567."""
+    """Restores an id or code that a spreadsheet wrote as a number, such as 1234.0 or 1,234,567."""
     match = _FORMATTED_NUMBER.fullmatch(plain(text))
     return re.sub("[,. ]", "", match[1] or match[2]) if match else text
 
@@ -96,13 +96,14 @@ class Spelling:
     date_order: str | None = None
     zone: ZoneInfo = NEW_YORK
     point_is_usual: bool = True
-    """False between semicolons, where 1.234 is as likely to be a thousand and more."""
+    """False in a file with semicolons, where the point in 1.234 may well group thousands."""
     epoch: dt.date | None = None
-    """What numbers of days or seconds count from, where the format or a column map says."""
+    """The date from which numbers of days or seconds count, if the format or a column map says."""
 
     @classmethod
     def learn(cls, cells: Iterable[str], options: ReadOptions, separator: str = ",") -> "Spelling":
-        """From the flags, or else from those of a file's first cells that read only one way."""
+        """Takes the conventions from the flags, or else from sample cells that can be read only one
+        way."""
         marks: Counter[str] = Counter()
         orders: Counter[str] = Counter()
         for cell in map(plain, set(cells)):
@@ -196,11 +197,12 @@ class Spelling:
 
     def describe(self) -> list[str]:
         orders = {"mdy": ["month first"], "dmy": ["day first"], None: []}
-        return ["decimal comma"] * (self.decimal == "comma") + orders[self.date_order]
+        marks = ["decimal comma"] if self.decimal == "comma" else []
+        return marks + orders[self.date_order]
 
 
 def date_in_name(name: str) -> dt.date | None:
-    """The one date that a file's name holds."""
+    """The date in a file's name, or None unless it holds exactly one."""
     dates = set()
     for year, _, month, day in _DATE_IN_NAME.findall(name):
         try:
@@ -211,7 +213,7 @@ def date_in_name(name: str) -> dt.date | None:
 
 
 def ticker_in_name(name: str) -> str | None:
-    """From a name such as AMZN_2012-06-21_message.csv."""
+    """The ticker in a name such as AMZN_2012-06-21_message.csv."""
     return match[1].upper() if (match := _TICKER_IN_NAME.match(name)) else None
 
 

@@ -13,18 +13,18 @@ from tapewatch.readers import limits
 Digests = npt.NDArray[np.uint64]
 
 SHARED = r"~[0-9a-f]{6}$"
-"""Ends the id of a trade whose number an earlier one had."""
-_ODD = np.uint64(0x9E37_79B9_7F4A_7C15)
+"""Matches the suffix that is added to a trade's id when an earlier trade had the same number."""
+_HASH_MULTIPLIER = np.uint64(0x9E37_79B9_7F4A_7C15)
 _NONE: Digests = np.empty(0, np.uint64)
 
 
 def by_value(size: int, price: Price) -> str:
-    """Stands for the id in a cancel that only repeats its trade's size and price."""
+    """A substitute id, for a cancel that names its trade only by size and price."""
     return f"{size}@{format_price(price)}"
 
 
 def is_made(trade_id: str, time: Time) -> bool:
-    """See `MadeIds`."""
+    """Whether `MadeIds` made this id, for a trade that came without one."""
     return trade_id.startswith(f"{time}-")
 
 
@@ -35,7 +35,7 @@ def days_of(times: np.ndarray) -> np.ndarray:
 
 
 def digests(*columns: pa.ChunkedArray | pa.Array | np.ndarray) -> Digests:
-    """64 bits for each row of these texts and integers."""
+    """A 64-bit hash of each row of these columns, which hold text or integers."""
     total = np.zeros(len(columns[0]), np.uint64)
     for column in columns:
         if isinstance(column, np.ndarray):
@@ -44,25 +44,32 @@ def digests(*columns: pa.ChunkedArray | pa.Array | np.ndarray) -> Digests:
         width = (pc.max(pc.binary_length(column)).as_py() or 0) // 8 + 1
         padded = whole(pc.ascii_rpad(column.fill_null(""), 8 * width, "\0"))
         words = np.frombuffer(padded.buffers()[2] or b"", np.uint64, len(total) * width)
-        for place, word in enumerate(words.reshape(-1, width).T):  # padding adds nothing
+        # A word of zeros adds nothing, so the hash does not depend on the padded width.
+        for place, word in enumerate(words.reshape(-1, width).T):
             total += _mixed(word * np.uint64(2 * place + 1))
         total = _mixed(total)
     return total
 
 
 def _mixed(values: Digests) -> Digests:
-    values = (values ^ values >> np.uint64(32)) * _ODD
+    values = (values ^ values >> np.uint64(32)) * _HASH_MULTIPLIER
     return values ^ values >> np.uint64(29)
 
 
 class TradeNumbers:
-    """A row that repeats both the number and the trade is left for the rules to set aside."""
+    """Tells apart different trades that have the same number.
+
+    A row that repeats both the number and the terms is a true duplicate. It keeps its id, so that
+    the rules set it aside.
+    """
 
     def __init__(self) -> None:
         self._recent = self._older = (_NONE, _NONE)
-        """Numbers in order, and the first trade that had each."""
+        """Two generations of hashes: the trade numbers, sorted, and the terms that each first
+        had."""
 
     def distinct(self, trades: pa.Table, among: np.ndarray | bool = True) -> pa.Table:
+        """Adds a suffix to the id of each trade whose number first came with other terms."""
         rows = np.flatnonzero(np.broadcast_to(among, len(trades)))
         if not len(rows):
             return trades
@@ -81,13 +88,13 @@ class TradeNumbers:
     def _first_terms(self, numbers: Digests, terms: Digests) -> Digests:
         for known, first in (self._older, self._recent):
             places = np.searchsorted(known, numbers)
-            met = places < len(known)
-            met[met] = known[places[met]] == numbers[met]
-            terms[met] = first[places[met]]
-        places = places[~met]
+            is_known = places < len(known)
+            is_known[is_known] = known[places[is_known]] == numbers[is_known]
+            terms[is_known] = first[places[is_known]]
+        places = places[~is_known]
         self._recent = (
-            np.insert(known, places, numbers[~met]),
-            np.insert(first, places, terms[~met]),
+            np.insert(known, places, numbers[~is_known]),
+            np.insert(first, places, terms[~is_known]),
         )
         if len(self._recent[0]) > limits.REMEMBERED_NUMBERS:
             self._recent, self._older = (_NONE, _NONE), self._recent

@@ -65,7 +65,7 @@ class Algoseek(TableSource):
             columns["conditions"] = sale_conditions(trading)
             ids = pa.nulls(len(trading), pa.string())
             columns["id"] = made_ids.fill(trading, ids, columns["time"])
-            roles = (events == _CANCEL) * np.int64(Role.CANCEL)
+            roles = np.where(events == _CANCEL, Role.CANCEL, Role.REGULAR)
             for chunk in amendments.sift(rows, trading.table(Trade, columns), roles):
                 yield chunk._replace(batch=concat([chunk.batch, quotes]))
                 quotes = {}

@@ -55,7 +55,8 @@ _LATER_CANCELLED = 1
 
 
 class CboeTrades(TableSource):
-    RAGGED = True  # each row ends with the quotes of a varying number of exchanges
+    # Each row ends with the quotes of a varying number of exchanges.
+    RAGGED = True
 
     def chunks(self, blocks: Iterator[Rows]) -> Iterator[Chunk]:
         amendments, made_ids = Amendments(self.by_symbol, cancels_have_ids=False), MadeIds()
@@ -89,7 +90,8 @@ class CboeTrades(TableSource):
 
 
 def _underlying(text: str) -> str:
-    name = plain(text).removeprefix("^")  # the mark of an index
+    # Cboe marks an index with a caret.
+    name = plain(text).removeprefix("^")
     return name and ticker(name)
 
 

@@ -81,7 +81,10 @@ class Databento(TableSource):
         return "mbo" if "order_id" in has else "trades" if "action" in has else "summary"
 
     def covers(self, other: "Databento") -> bool:
-        """Whether it answers the same request, and so holds all the other's trades and more."""
+        """Whether this file answers the same request as `other` in a richer schema.
+
+        It then holds all of the other's trades.
+        """
         if not {self.schema, other.schema} <= set(_RICHEST_FIRST):
             return False
         richer = _RICHEST_FIRST.index(self.schema) < _RICHEST_FIRST.index(other.schema)
@@ -90,7 +93,7 @@ class Databento(TableSource):
         return richer and not cut_short and self._request() == other._request()
 
     def stated_roots(self) -> dict[str, str]:
-        """The underlyings of the option roots that it defines."""
+        """The underlying of each option root, if this is a file of definitions."""
         found: dict[str, str] = {}
         if self.schema == "definition" and "underlying" in self.positions:
             for rows in self.table.rows(self.positions):
@@ -106,7 +109,8 @@ class Databento(TableSource):
         if isinstance(self.table, Dbn):
             return self.table.request, self.table.symbols
         member = self.table.member
-        if not date_in_name(member.base_name):  # nothing shows that the two cover the same time
+        # Without a date in the name, nothing shows that two files cover the same time.
+        if not date_in_name(member.base_name):
             return member
         stem = _SCHEMA_IN_NAME.sub("*", member.base_name)
         return member.path.parent.resolve(), stem, self._first_symbol

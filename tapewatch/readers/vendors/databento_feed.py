@@ -22,8 +22,8 @@ LAST, TOP_OF_BOOK, SNAPSHOT = 128, 64, 32
 """Bits of a record's flags."""
 
 
-class Feed:
-    """What one block of a file needs to know of those before it."""
+class FeedState:
+    """What must be remembered of earlier blocks to read the next one."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -32,10 +32,14 @@ class Feed:
         """The origin and time of a book's last record, while more of its message may follow."""
         self._tops: dict[str, tuple[int, ...]] = {}
         self._recent_ids = (pa.array([], pa.string()), pa.array([], pa.int64()))
-        """The last block's stems, and how many trades have had each."""
+        """The keys of the previous block's trades, and how many trades have had each key."""
 
     def with_ids(self, trades: pa.Table) -> pa.Table:
-        """A sequence number is of a message, which may hold several trades, and can start again."""
+        """Gives each trade the id `time-sequence`, with a count added if that repeats.
+
+        The sequence number alone will not do: it numbers a message, which may hold several trades,
+        and it can start again.
+        """
         if not len(trades):
             return trades
         sequences = trades["id"].fill_null("0")
@@ -55,7 +59,10 @@ class Feed:
         return trades.set_column(trades.schema.get_field_index("id"), "id", ids)
 
     def changed_quotes(self, quotes: pa.Table) -> pa.Table:
-        """A row that changes only a deeper level is no new quote, unless a new day has begun."""
+        """Drops each quote that repeats its book's previous quote of the day.
+
+        Such a row changed only a deeper level of the book.
+        """
         if not len(quotes):
             return quotes
         books = dictionary_of(pc.binary_join_element_wise(quotes["symbol"], quotes["venue"], "\0"))
@@ -96,7 +103,8 @@ class Feed:
             unsettled = self._unsettled.pop(key, None)
             if unsettled and unsettled[1] != time:
                 quotes.append((*unsettled, *key, *book.top()))
-            if action in "AM":  # a top-of-book feed restates a whole side in each record
+            # A top-of-book feed restates a whole side in each record, so a side is one order.
+            if action in "AM":
                 book.place(f"top {is_bid}" if flag & TOP_OF_BOOK else order_id, is_bid, price, size)
             elif action == "C":
                 book.reduce(order_id, size)
@@ -115,7 +123,7 @@ class Feed:
         return self._as_quotes(quotes)
 
     def last_quotes(self) -> pa.Table:
-        """Of the books whose last record was not marked as the end of a message."""
+        """The quotes of the books whose last record was not marked as the end of a message."""
         waiting = self._unsettled.items()
         return self._as_quotes([(*at, *key, *self._books[key].top()) for key, at in waiting])
 

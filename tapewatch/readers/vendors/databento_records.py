@@ -17,7 +17,7 @@ from tapewatch.readers.values import clocks, codes
 from tapewatch.readers.values.rows import ABSENT, Ints, Rows, checked, or_null
 from tapewatch.readers.values.spelling import MISSING, plain, ticker
 from tapewatch.readers.vendors import publishers, restrictions
-from tapewatch.readers.vendors.databento_feed import SNAPSHOT, Feed
+from tapewatch.readers.vendors.databento_feed import SNAPSHOT, FeedState
 
 _FIXED_PLACES = 9
 _NO_PRICE = 2**63 - 1
@@ -25,17 +25,18 @@ _NO_INT32 = 2**31 - 1
 _SAMPLED_RTYPES = (192, 193, 195, 196)
 _CONSOLIDATED_RTYPES = (177, 192, 193, 194)
 _TRADING, _HALTS = 7, (8, 9, 10)
-_OPERATIONAL = (40, 60)  # an order imbalance or a fault: other markets may go on trading
+_OPERATIONAL = (40, 60)
+"""The reasons for a halt in which other markets may go on trading: an imbalance or a fault."""
 _RESTRICTION_CHANGED = 14
 
 
 class Decoder:
-    """Of one schema's rows, in order. Their columns have the names of `databento.LAYOUT`."""
+    """Converts one schema's rows, in order. Their columns are named as in `databento.LAYOUT`."""
 
     def __init__(self, name: str, schema: str, ticker: str | None, fixed: bool | None) -> None:
-        """`fixed` says whether prices are in billionths; None leaves that to the rows."""
+        """`fixed` says whether prices are in billionths. With None, the first prices decide."""
         self.name, self.schema, self._ticker, self.fixed = name, schema, ticker, fixed
-        self._feed, self._restrictions = Feed(name), restrictions.Restrictions()
+        self._feed, self._restrictions = FeedState(name), restrictions.Restrictions()
         self._unnamed: set[int] = set()
 
     def chunk(self, rows: Rows) -> Chunk:
@@ -55,7 +56,7 @@ class Decoder:
     def last_quotes(self) -> Batch:
         return checked({Quote: self._feed.last_quotes()})[0]
 
-    def _trades_and_quotes(self, rows: Rows, common: dict[str, Any], feed: Feed) -> Batch:
+    def _trades_and_quotes(self, rows: Rows, common: dict[str, Any], feed: FeedState) -> Batch:
         prices, sizes = self._prices(rows, "price"), rows.numbers("size", optional=True)
         actions = rows.each("action", _action, pa.string()) if "action" in rows else None
         is_trade = rows.is_among("action", "T")
@@ -99,7 +100,10 @@ class Decoder:
         return ticker(symbol)
 
     def _times(self, rows: Rows) -> Ints:
-        """The venue's time, except where that is of some earlier event than the row."""
+        """Each row's time at the venue, or its time of receipt if it is a sample or a snapshot.
+
+        On those rows, and on definitions, the venue's time is that of some earlier event.
+        """
         received = np.isin(rows.numbers("rtype"), _SAMPLED_RTYPES) | (self.schema == "definition")
         received |= rows.numbers("flags", optional=True) & SNAPSHOT > 0
         received &= "ts_recv" in rows
@@ -113,7 +117,7 @@ class Decoder:
         if self.fixed is None:
             self.fixed = _is_fixed_point(rows)
 
-        places = PLACES - _FIXED_PLACES * bool(self.fixed)
+        places = PLACES - _FIXED_PLACES if self.fixed else PLACES
 
         def convert(text: str) -> int:
             if plain(text) in MISSING or plain(text) == str(_NO_PRICE):
@@ -124,7 +128,7 @@ class Decoder:
 
 
 def _quotes(rows: Rows, columns: dict[str, Any]) -> pa.Table:
-    """On a consolidated trade's row the publisher is the trade's, and the quote is everyone's."""
+    """The rows as quotes. A consolidated row's publisher made its trade, but not its quote."""
     is_best = np.isin(rows.numbers("rtype"), _CONSOLIDATED_RTYPES)
     if is_best.any():
         tapes = rows.each(
@@ -138,16 +142,19 @@ def _quotes(rows: Rows, columns: dict[str, Any]) -> pa.Table:
 
 
 def _is_fixed_point(rows: Rows) -> bool | None:
-    """Billionths are whole and at least 100,000 (a hundredth of a cent). None if no price shows."""
+    """Whether most prices look like billionths of a dollar, or None if the rows have no price.
+
+    Billionths are whole numbers of at least 100,000, which is a hundredth of a cent.
+    """
     votes: Counter[bool] = Counter()
     for name in ("price", "bid", "ask"):
         for text in pc.unique(rows.columns[name]).to_pylist()[:1000] if name in rows else ():
             whole = re.fullmatch(r"([\d,. ]+?)([.,]0)?", plain(text))
             if whole and (digits := re.sub(r"\D", "", whole[1])).strip("0"):
                 grouped = re.fullmatch(r"\d+|[1-9]\d{0,2}(\D\d{3}){2,}", whole[1])
-                votes[bool(grouped) and len(digits) > 5 and digits.endswith("000")] += (
-                    digits != str(_NO_PRICE)
-                )
+                looks_fixed = bool(grouped) and len(digits) > 5 and digits.endswith("000")
+                if digits != str(_NO_PRICE):
+                    votes[looks_fixed] += 1
     return votes[True] > votes[False] if votes.total() else None
 
 

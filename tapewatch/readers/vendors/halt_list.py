@@ -81,7 +81,7 @@ def _times(rows: Rows, what: str) -> Ints:
 
 
 def _listings(halts: pa.Table) -> Batch:
-    """From the start of the halt's day, so that the whole day has its primary market."""
+    """Names each halted stock's primary market, from the start of the halt's day."""
     origins = {
         Instrument(
             at(date_of(row["time"]), dt.time()), row["symbol"], "", row["venue"], inferred=True
@@ -99,8 +99,8 @@ def _venue(text: str) -> str:
 
 
 def _state(reason: str) -> str:
-    is_own = any(word in column_key(reason) for word in _OPERATIONAL)
-    return "out_of_service" if is_own else "halted"
+    is_operational = any(word in column_key(reason) for word in _OPERATIONAL)
+    return "out_of_service" if is_operational else "halted"
 
 
 FORMATS = [Format(HALTS, HaltList)]

@@ -1,4 +1,4 @@
-"""The stock ticks of QuantConnect's Lean. They have no header, and their names give the symbol."""
+"""The stock ticks of QuantConnect's Lean. A file has no header, and its name gives the symbol."""
 
 import re
 from collections.abc import Iterator
@@ -58,7 +58,8 @@ class _Lean(TableSource):
                 f"{self.name}: it looks like {layout.title}, but its name has no {lacking}"
             )
         self._symbol = symbol
-        if not table.spelling.decimal:  # its numbers are whole, so 1,200 is no fraction
+        # Lean's numbers are all whole, so the comma in 1,200 groups thousands.
+        if not table.spelling.decimal:
             table.spelling = replace(
                 table.spelling, decimal="point" if table.spelling.point_is_usual else "comma"
             )

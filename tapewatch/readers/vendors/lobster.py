@@ -27,7 +27,7 @@ from tapewatch.readers.source import Chunk, Facts, Source, UnreadableFile
 from tapewatch.readers.values import clocks
 from tapewatch.readers.values.rows import Ints, Rows, checked
 from tapewatch.readers.values.spelling import Ambiguous, Spelling, date_in_name, ticker_in_name
-from tapewatch.readers.vendors.lobster_flow import ADD, AGENCY, HALT, Flow
+from tapewatch.readers.vendors.lobster_flow import ADD, AGENCY, HALT, LobsterFlow
 
 _MESSAGE = ("time", "type", "order_id", "size", "price", "side")
 _BOOK = ("ask", "ask_size", "bid", "bid_size")
@@ -35,15 +35,15 @@ _PRICE_PLACES = 2  # from ten-thousandths of a dollar to millionths
 _EMPTY_SIDE = 9_999_999_999 * 10**_PRICE_PLACES
 
 
-class Half(NamedTuple):
-    """One file of the pair."""
+class LobsterFile(NamedTuple):
+    """One file of the pair: either the messages or the order book."""
 
     table: Delimited
     is_messages: bool
 
 
-def lobster_half(text: Text, options: ReadOptions) -> Half | None:
-    """They have no header, so they are known by the shape of their first rows."""
+def lobster_half(text: Text, options: ReadOptions) -> LobsterFile | None:
+    """Recognises either file by the shape of its first rows, since neither has a header."""
     lines = [pair for pair in enumerate(text.head[: limits.TITLE_LINES]) if is_data(pair[1])]
     for separator in SEPARATORS:
         shaped = [(index, *shape) for index, line in lines if (shape := _shape(line, separator))]
@@ -52,12 +52,12 @@ def lobster_half(text: Text, options: ReadOptions) -> Half | None:
             first = first_row(lines, first, separator)
             names = _MESSAGE if is_messages else _BOOK
             header = [*names, *["more"] * (width - len(names))]
-            return Half(Delimited(text, separator, header, first, options), is_messages)
+            return LobsterFile(Delimited(text, separator, header, first, options), is_messages)
     return None
 
 
 def _shape(line: str, separator: str) -> tuple[bool, int] | None:
-    """Whether it is a message rather than a row of the book, and how many fields it has."""
+    """Whether the line is a message (or else a row of the book) and its width, if it is either."""
     with suppress(ValueError, Ambiguous):
         cells = split_line(line.rstrip(f" {separator}"), separator)
         number = Spelling(decimal=None).number
@@ -71,12 +71,17 @@ def _shape(line: str, separator: str) -> tuple[bool, int] | None:
     return None
 
 
-def pair_up(halves: list[Half], options: ReadOptions) -> list["Lobster"]:
-    """By name, looking beside a file that was given alone; failing that, if only two are left."""
+def pair_up(halves: list[LobsterFile], options: ReadOptions) -> list["Lobster"]:
+    """Pairs each message file with its order book by name.
+
+    The partner of a file that was given alone is looked for in its folder. If just two files are
+    left, one of each kind, and they have been renamed, they are taken for a pair.
+    """
     pairs: dict[tuple[str, str], dict[bool, Delimited]] = {}
     for half in halves:
         key = _pair_key(half.table.member)
-        while half.is_messages in pairs.get(key, ()):  # the same name, packed another way
+        # Two files may have the same name and differ only in how they are compressed.
+        while half.is_messages in pairs.get(key, ()):
             key = (key[0], key[1] + "+")
         pairs.setdefault(key, {})[half.is_messages] = half.table
     for key, pair in pairs.items():
@@ -112,7 +117,9 @@ def _stem(name: str) -> str:
     )
 
 
-def _neighbours(member: Member, key: tuple[str, str], options: ReadOptions) -> Iterator[Half]:
+def _neighbours(
+    member: Member, key: tuple[str, str], options: ReadOptions
+) -> Iterator[LobsterFile]:
     with member.blamed():
         paths = sorted(member.path.parent.iterdir())
     for path in paths:
@@ -142,7 +149,7 @@ class Lobster(Source):
         return limits.stop_floods(self.name, self._chunks())
 
     def _chunks(self) -> Iterator[Chunk]:
-        flow = Flow(self._symbol, self._day, self._options.lobster_orders)
+        flow = LobsterFlow(self._symbol, self._day, self._options.lobster_orders)
         pairs = self._pairs()
         while some := list(islice(pairs, limits.RECORDS_A_CHUNK)):
             events: list[Event] = []
@@ -179,7 +186,7 @@ class Lobster(Source):
             rows.fail((kinds < ADD) | (kinds > HALT), "type: it is not 1 to 7")
             rows.fail((np.abs(sides) != 1) & (kinds == ADD), "side: it is neither 1 nor -1")
             rows.fail(sizes < 0, "size: it is negative")
-            yield from _in_turn(rows, [times, kinds, ids, sizes, prices, sides])
+            yield from _in_file_order(rows, [times, kinds, ids, sizes, prices, sides])
 
     def facts(self) -> Facts:
         orders = {
@@ -213,14 +220,14 @@ def _book_rows(table: Delimited) -> Iterator[_Row | Refusal]:
             prices, sizes = rows.numbers(side, _PRICE_PLACES), rows.numbers(f"{side}_size")
             quoted = (np.abs(prices) != _EMPTY_SIDE) & (sizes != 0)
             columns += [prices * quoted, sizes * quoted]
-        for row in _in_turn(rows, columns):
+        for row in _in_file_order(rows, columns):
             if isinstance(row, Refusal):
                 row = row._replace(reason=f"in {table.member.base_name}: {row.reason}")
             yield row
 
 
-def _in_turn(rows: Rows, columns: list[Ints]) -> list[_Row | Refusal]:
-    """A bad row keeps its place, so that the two files stay in step."""
+def _in_file_order(rows: Rows, columns: list[Ints]) -> list[_Row | Refusal]:
+    """The good and bad rows in order. A bad row keeps its place, so the two files stay in step."""
     sound = rows.sound()
     values = zip(*(column[sound].tolist() for column in columns), strict=True)
     good = zip(rows.origins[sound].tolist(), values, strict=True)

@@ -26,13 +26,16 @@ AGENCY = "A"
 ADD, PART_CANCEL, DELETE, VISIBLE, HIDDEN, CROSS, HALT = range(1, 8)
 
 
-class Flow:
-    """An execution is a print; whether an order fills is left to the rules."""
+class LobsterFlow:
+    """Turns one stock's messages into events.
+
+    An execution on Nasdaq becomes a print. Whether a replayed order fills is left to the rules.
+    """
 
     def __init__(self, symbol: str, day: dt.date, orders: str) -> None:
         self._symbol, self._day, self._played = symbol, day, orders
         self._open: dict[int, tuple[OddLotOrder | BookOrder, int]] = {}
-        """Each order played, and its shares that still rest on Nasdaq."""
+        """Each order that was replayed, and how many of its shares still rest on Nasdaq."""
         self._top: Top | None = None
         self._serials = count(1)
         self._begun = False

@@ -43,7 +43,7 @@ _VENUES = dict(enumerate("ABCDEIJKMNPTSLVWXYZHU", 1)) | {
     319: "XBXO", 320: "MXOP", 322: "C2OX", 323: "XPHL", 325: "BATO",
 }  # fmt: skip
 _NASDAQ_TAPE = ("3", "3.0", "3,0")
-# Those of options start at 201.
+# The condition codes of options start at 201.
 _CANCELS = (201, 203, 205, 207)
 _SALES = codes.SaleCodes(
     {
@@ -68,7 +68,7 @@ _NOT_FIRM = (14, 15, 16, *range(18, 34), 35, 39, 43)
 
 
 def trade_columns(rows: Rows, made_ids: MadeIds) -> tuple[dict[str, Any], Ints]:
-    """With the role of each row."""
+    """The rows as the columns of trades, and each row's `Role`."""
     columns = _common(rows) | volumes(rows)
     columns["venue"] = _venues(rows, "venue")
     columns["price"] = rows.numbers("price", PLACES)
@@ -126,13 +126,13 @@ def _common(rows: Rows) -> dict[str, Any]:
 
 
 def _symbol(text: str) -> str:
-    """A small letter marks a class of share: CpK is not CPK."""
+    """Keeps mixed case, because a small letter marks a class of share: CpK is not CPK."""
     symbol = ticker(text).removeprefix(OPTION_PREFIX)
     return usual_case("symbol", plain(text)) if symbol == plain(text).upper() else symbol
 
 
 def _venues(rows: Rows, name: str, optional: bool = False) -> pa.Array:
-    """Nasdaq is Q in its own listings, as in TAQ."""
+    """Each row's venue. Nasdaq is Q, not T, in the stocks that it lists, as in TAQ."""
     venues = codes.venues(rows, name, _VENUES, optional=optional)
     if not (on_own_tape := rows.is_among("tape", _NASDAQ_TAPE)).any():
         return venues

@@ -13,12 +13,12 @@ LETTERS = {
     "BATY": "Y", "BATS": "Z", "DBEQ": "EQUS",
 }  # fmt: skip
 _NAMED = re.compile(r"publisher_id=(\w+)\.\w+\.(\w+) ")
-_MOST = 1_000
+_MAX_PUBLISHER_ID = 1_000
 
 
 @cache
 def venues() -> dict[int, str]:
-    """Of US stocks and options."""
+    """The venue of each publisher of US stocks and options."""
     found = {}
     for publisher, (dataset, venue) in _publishers().items():
         if dataset == "OPRA":
@@ -40,6 +40,6 @@ def tape_of(publisher: int) -> str:
 @cache
 def _publishers() -> dict[int, tuple[str, str]]:
     """The library shows a publisher's name only in the text of a record."""
-    records = (dbn.StatusMsg(number, 0, 0, 0) for number in range(_MOST))
+    records = (dbn.StatusMsg(number, 0, 0, 0) for number in range(_MAX_PUBLISHER_ID))
     matches = enumerate(_NAMED.search(repr(record)) for record in records)
     return {number: (match[1], match[2]) for number, match in matches if match}

@@ -9,13 +9,16 @@ from tapewatch.readers.values.rows import Ints, Rows
 from tapewatch.readers.values.trade_numbers import days_of, digests
 
 UNSAID, BEGAN, HOLDS, ENDED, ABSENT = range(5)
-"""`ABSENT` ends one only if an earlier row had it, since nearly every row says so."""
+"""What a row says of the restriction.
+
+Nearly every row says ABSENT, so that ends a restriction only if an earlier row had one.
+"""
 
 
 class Restrictions:
     def __init__(self) -> None:
         self._last: dict[str, tuple[int, int]] = {}
-        """By stock, the day and the state."""
+        """The day and state of each stock's latest event."""
 
     def events(self, rows: Rows, states: Ints, times: Ints, symbols: pa.Array) -> Batch:
         said = np.flatnonzero((states != UNSAID) & rows.sound())
@@ -29,7 +32,7 @@ class Restrictions:
             last = self._last.get(symbol)
             if state == ABSENT and (last is None or last[1] == ENDED):
                 continue
-            state = min(state, ENDED)
+            state = ENDED if state == ABSENT else state
             if last != (day, state) and not (state == HOLDS and last == (day, BEGAN)):
                 self._last[symbol] = day, state
                 terms = state != ENDED, state == HOLDS

@@ -1,4 +1,4 @@
-"""The numbers that Cboe DataShop and ThetaData share. They part ways from condition 114 up."""
+"""The codes that Cboe DataShop and ThetaData share. Their conditions differ from 114 up."""
 
 from schemas.events.tape import Condition
 

@@ -75,8 +75,10 @@ TRADES = Layout(
 
 SIZES_IN_SHARES_FROM, ROUND_LOT = sizes.SIZES_IN_SHARES_FROM, sizes.ROUND_LOT
 _NOT_FIRM = "CLNUIXZ4"
-_MANUAL = "ABEFHW"  # on one side or both
-_BLANK_TRADES = 1_000  # no real tape has this many trades in a row with no sale condition
+_MANUAL = "ABEFHW"
+"""The conditions of a quote that is manual on one side or both."""
+_BLANK_TRADES = 1_000
+"""After this many trades with no sale condition, the file is taken to have had them removed."""
 _QUOTE_CANCELLED = "B"
 _NASDAQ_TAPE = "N"
 _SALE_CONDITIONS: dict[Condition, str] = {
@@ -104,7 +106,8 @@ _JOIN = "\x1f"
 class Taq(TableSource):
     def __init__(self, table: Table, layout: Layout, options: ReadOptions) -> None:
         super().__init__(table, layout, options)
-        table.spelling = replace(table.spelling, epoch=EPOCHS["sas"])  # as WRDS holds it
+        # WRDS counts days from the epoch of SAS.
+        table.spelling = replace(table.spelling, epoch=EPOCHS["sas"])
 
     def _times(self, rows: Rows) -> Ints:
         times = clocks.times(rows, day=self.day, packed=True)
@@ -141,7 +144,8 @@ class TaqQuotes(Taq):
                 manual = codes.has_number(rows, "mode", _MANUAL_MODES)
                 not_firm = ~(manual | codes.has_number(rows, "mode", _FIRM_MODES))
                 codes.count_numbers(rows, "mode", "quote condition", _MODES)
-            if states is not None:  # the prices on such a row are an indication or a band
+            if states is not None:
+                # The prices on a row with a status are an indication or a band, not a quote.
                 not_firm |= states.is_valid().to_numpy(zero_copy_only=False)
             columns = {
                 "time": times,
@@ -169,13 +173,15 @@ class TaqQuotes(Taq):
             yield rows.chunk(tables | statuses.events(rows, states, columns))
 
     def facts(self) -> Facts:
-        notes = ["It has no quote conditions, so every quote counts as firm."]
-        has_conditions = bool(self.positions.keys() & {"condition", "mode"})
-        return self._facts(f"dollars; {describe_lots(self.options)}", notes * (not has_conditions))
+        notes = []
+        if not self.positions.keys() & {"condition", "mode"}:
+            notes.append("It has no quote conditions, so every quote counts as firm.")
+        return self._facts(f"dollars; {describe_lots(self.options)}", notes)
 
 
 def _venues(rows: Rows) -> pa.Array:
-    """In its own listings Nasdaq may be T in one file and Q in another, yet it is one market."""
+    """Each row's venue. In the stocks that it lists, Nasdaq is always Q, though a file may say
+    T."""
     venues = codes.venues(rows, "venue", VENUES)
     on_nasdaq_tape = rows.is_among("tape", _NASDAQ_TAPE)
     if not on_nasdaq_tape.any():
@@ -226,14 +232,14 @@ class TaqTrades(Taq):
 
 
 def _round_lots(rows: Rows, columns: dict[str, Any], roles: Ints, lots: MarkedLots) -> Batch:
-    """From the trades whose sale condition has room for the mark."""
+    """The round lots that the tape's odd-lot marks imply, where those differ from the usual."""
     marks = rows.each_int("condition", _odd_lot_mark)
-    telling = rows.sound() & (roles == Role.REGULAR) & (marks >= 0) & (columns["size"] > 0)
+    informative = rows.sound() & (roles == Role.REGULAR) & (marks >= 0) & (columns["size"] > 0)
     names = ("time", "symbol", "price", "size")
     trades = pa.table({name: columns[name] for name in names} | {ORIGIN: rows.origins})
     return (
-        checked(lots.events(trades.filter(telling), marks[telling] == 1))[0]
-        if telling.any()
+        checked(lots.events(trades.filter(informative), marks[informative] == 1))[0]
+        if informative.any()
         else {}
     )
 
@@ -243,7 +249,8 @@ def _is_odd_lot(text: str) -> bool:
 
 
 def _odd_lot_mark(text: str) -> int:
-    """1 for an odd lot and 0 for a plain sale. Any other condition may have taken its place."""
+    """1 for an odd lot, 0 for a plain sale, and -1 if another condition may have displaced the
+    mark."""
     return 1 if _is_odd_lot(text) else 0 if set(_word(text)) <= set("@FT ") else -1
 
 
@@ -257,11 +264,13 @@ def _conditions(rows: Rows) -> pa.Array:
 
 def _sale_conditions(joined: str) -> list[Condition]:
     tape, stopped, exempt, codes = map(_word, joined.split(_JOIN, 3))
-    codes = codes.removesuffix(".0")  # a column of 4, 6 and blanks, saved as numbers
+    # A column with only 4, 6 and blanks may have been saved as numbers.
+    codes = codes.removesuffix(".0")
     if len(codes) > 8 or not all(code.isalnum() or code in "@ " for code in codes):
         raise ValueError(f"{codes[:20]!r} is not a sale condition")
     if tape == _NASDAQ_TAPE or (not tape and "@" in codes):
-        codes = codes.replace("B", "")  # on Nasdaq's tape, a bunched trade and not an average price
+        # On Nasdaq's tape B means a bunched trade, and not an average price.
+        codes = codes.replace("B", "")
     if stopped == "Y":
         codes += _SALE_CONDITIONS["stopped"]
     found = [name for name, letters in _SALE_CONDITIONS.items() if set(letters) & set(codes)]

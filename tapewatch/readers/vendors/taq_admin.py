@@ -56,7 +56,8 @@ UTP_MESSAGES = Layout(
     ("Trading Action Code",),
 )
 _NASDAQ = "Q"
-_LIMIT_STATES = "CDEFGHIJ"  # on tapes A and B; on tape C the first four are kinds of band
+_LIMIT_STATES = "CDEFGHIJ"
+"""These indicators mean limit states on tapes A and B. On tape C the first four are bands."""
 _NO_BAND = "DF"
 _AUCTION_COLLAR = "X"
 
@@ -92,7 +93,8 @@ class TaqBands(_Reference):
 
 
 class CtaMessages(_Reference):
-    RAGGED = True  # the text at the end may hold the separator
+    # The free text at the end of a row may hold the separator.
+    RAGGED = True
 
     def chunks(self, blocks: Iterator[Rows]) -> Iterator[Chunk]:
         for rows in blocks:

@@ -54,12 +54,14 @@ class TaqNbbos(Taq):
         return column_key(_SIZES_IN_SHARES["bid_size"]) in map(column_key, self.table.header)
 
     def _is_partial(self) -> bool:
-        """WRDS's complete files do not say whose each side is."""
+        """Whether the file lacks some NBBOs. WRDS's complete files name no venue for either
+        side."""
         return "bid_venue" in self.positions and not self._in_shares()
 
     def facts(self) -> Facts:
         sizes = "shares" if self._in_shares() else describe_lots(self.options)
-        return self._facts(f"dollars; {sizes}", [f"{_PARTIAL}."] * self._is_partial())
+        notes = [f"{_PARTIAL}."] if self._is_partial() else []
+        return self._facts(f"dollars; {sizes}", notes)
 
 
 FORMATS = [Format(NBBOS, TaqNbbos)]

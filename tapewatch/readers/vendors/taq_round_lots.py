@@ -17,38 +17,42 @@ _LOTS = np.array([100, 40, 10, 1])
 
 
 class MarkedLots:
-    """It speaks only where the marks contradict what the rules would assume by date and price."""
+    """Gives a `RoundLot` event where the marks contradict the lot assumed from date and price."""
 
     def __init__(self) -> None:
-        self._said: dict[str, tuple[dt.date, int]] = {}
+        self._announced: dict[str, tuple[dt.date, int]] = {}
 
     def events(self, trades: pa.Table, marked: Mask) -> Batch:
         sizes, times = trades["size"].to_numpy(), trades["time"].to_numpy()
         assumed = _assumed(times, trades["price"].to_numpy())
         coded = dictionary_of(trades["symbol"])
         owners, names = coded.indices.to_numpy(), coded.dictionary.to_pylist()
-        at_odds = set(owners[marked != (sizes < assumed)].tolist())
-        at_odds |= {at for at, name in enumerate(names) if name in self._said}
+        contradicted = set(owners[marked != (sizes < assumed)].tolist())
+        contradicted |= {at for at, name in enumerate(names) if name in self._announced}
         found, origins = [], []
-        for owner in sorted(at_odds):
+        for owner in sorted(contradicted):
             own = np.flatnonzero(owners == owner)
             while len(own):
                 day = date_of(first := int(times[own].min()))
                 today = times[own] < at(day + dt.timedelta(1), dt.time())
                 rows, own = own[today], own[~today]
-                if lot := self._news(names[owner], day, sizes[rows], marked[rows], assumed[rows]):
+                if lot := self._better_lot(
+                    names[owner], day, sizes[rows], marked[rows], assumed[rows]
+                ):
                     found.append(RoundLot(first, names[owner], names[owner], lot))
                     origins.append(trades[ORIGIN][rows[0]].as_py())
         return to_batch(found, origins)
 
-    def _news(self, symbol: str, day: dt.date, sizes: Ints, marked: Mask, assumed: Ints) -> int:
-        """The lot that the fewest trades contradict, if that is not the one in use."""
-        said_on, said = self._said.get(symbol, (None, 0))
-        in_use = said if said_on == day else assumed
+    def _better_lot(
+        self, symbol: str, day: dt.date, sizes: Ints, marked: Mask, assumed: Ints
+    ) -> int:
+        """The lot that the fewest trades contradict, or 0 if the lot in use is as good."""
+        announced_on, announced = self._announced.get(symbol, (None, 0))
+        in_use = announced if announced_on == day else assumed
         misses = ((sizes < _LOTS[:, None]) != marked).sum(axis=1)
         if misses.min() >= ((sizes < in_use) != marked).sum():
             return 0
-        self._said[symbol] = day, (lot := int(_LOTS[misses.argmin()]))
+        self._announced[symbol] = day, (lot := int(_LOTS[misses.argmin()]))
         return lot
 
 

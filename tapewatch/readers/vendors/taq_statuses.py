@@ -23,10 +23,10 @@ _AS_CONDITIONS = frozenset("DGMPT01239")
 
 class QuoteStatuses:
     def __init__(self) -> None:
-        self._shut: set[str] = set()
+        self._halted: set[str] = set()
 
     def codes(self, rows: Rows) -> pa.Array | None:
-        """Each row's status, or null for a mere quote. None if the block has only those."""
+        """Each row's status code, or null for a plain quote. None if every row is a plain quote."""
         marked = [
             rows.each(name, convert, pa.string())
             for name, convert in (("status", _code), ("condition", _status_in_condition))
@@ -35,21 +35,24 @@ class QuoteStatuses:
         return pc.coalesce(*marked) if marked else None
 
     def events(self, rows: Rows, codes: pa.Array | None, columns: dict[str, pa.Array]) -> Batch:
-        """`columns` are the rows as quotes. A venue's firm quote ends its halt too, since a
-        missed resumption would accuse every later trade."""
-        if codes is None and not self._shut:
+        """The halts and resumptions in a block, whose rows are given as quotes in `columns`.
+
+        A venue's firm quote also ends its halt, since a missed resumption would accuse every later
+        trade.
+        """
+        if codes is None and not self._halted:
             return {}
         codes = pa.nulls(len(rows), pa.string()) if codes is None else codes
         table = pa.table(columns | {"code": codes, ORIGIN: rows.origins}).filter(rows.sound())
         places = pc.binary_join_element_wise(table["symbol"], table["venue"], "\0")
         changing = pc.is_in(table["code"], pa.array(list(_STATES)))
-        watched = pa.array(self._shut | set(places.filter(changing).to_pylist()), pa.string())
+        watched = pa.array(self._halted | set(places.filter(changing).to_pylist()), pa.string())
         near = table.append_column("place", places).filter(pc.is_in(places, watched))
         statuses, origins = [], []
         for row in near.to_pylist():
-            resumes = row["firm"] and (row["bid"] or row["ask"]) and row["place"] in self._shut
+            resumes = row["firm"] and (row["bid"] or row["ask"]) and row["place"] in self._halted
             if state := _STATES.get(row["code"], "open" if resumes else None):
-                (self._shut.discard if state == "open" else self._shut.add)(row["place"])
+                (self._halted.discard if state == "open" else self._halted.add)(row["place"])
                 statuses.append(Status(row["time"], row["symbol"], "", row["venue"], state))
                 origins.append(row[ORIGIN])
         return concat([to_batch(statuses, origins)])

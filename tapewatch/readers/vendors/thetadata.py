@@ -23,7 +23,7 @@ from tapewatch.readers.vendors.shared_numbers import CANCELS, OPTION_VENUES, SHA
 
 _SERIES = {"expiry": ("expiration",), "strike": ("strike",), "right": ("right",)}
 _OPTIONAL = {"symbol": ("symbol", "root"), "date": ("date",), **_SERIES}
-_FURTHER = [f"ext_condition{number}" for number in range(1, 5)]
+_EXTRA_CONDITIONS = [f"ext_condition{number}" for number in range(1, 5)]
 TRADES = Layout(
     "ThetaData trades",
     {
@@ -31,7 +31,7 @@ TRADES = Layout(
         "venue": ("exchange",),
         **{name: (name,) for name in ("condition", "size", "price")},
     },
-    _OPTIONAL | {name: (name,) for name in ("sequence", "bid", "ask", *_FURTHER)},
+    _OPTIONAL | {name: (name,) for name in ("sequence", "bid", "ask", *_EXTRA_CONDITIONS)},
     ("ext_condition1", "trade_timestamp", "ms_of_day"),
 )
 QUOTES = Layout(
@@ -107,10 +107,13 @@ class ThetaTrades(_ThetaData):
             columns["price"] = rows.numbers("price", PLACES)
             for side in ("bid", "ask"):
                 columns[side] = or_null(rows.numbers(side, PLACES, optional=True))
-            given = [rows.columns[name] for name in ("condition", *_FURTHER) if name in rows]
+            given = [
+                rows.columns[name] for name in ("condition", *_EXTRA_CONDITIONS) if name in rows
+            ]
             rows.columns["condition"] = pc.binary_join_element_wise(*given, " ")
             columns["conditions"] = _SALES.read(rows)
-            roles = codes.has_number(rows, "condition", CANCELS) * np.int64(Role.CANCEL)
+            is_cancel = codes.has_number(rows, "condition", CANCELS)
+            roles = np.where(is_cancel, Role.CANCEL, Role.REGULAR)
             columns["id"] = made_ids.fill(rows, rows.serials("sequence"), columns["time"])
             yield from amendments.sift(rows, rows.table(Trade, columns), roles)
         yield from amendments.finish()

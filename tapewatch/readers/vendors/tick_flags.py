@@ -1,4 +1,4 @@
-"""The conditions of algoseek and of Lean, which has its ticks from there: hexadecimal bits."""
+"""The conditions of algoseek, and of Lean, whose ticks come from it: bit flags in hexadecimal."""
 
 import re
 
