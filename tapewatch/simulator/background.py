@@ -1,5 +1,6 @@
 """The ordinary activity of one stock, built so that no classic rule has anything to find."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,13 +21,16 @@ from tapewatch.simulator.timeline import MICROSECOND, Flow, Period, Reserved, Ti
 Rows = Iterator[tuple[type[Event], Columns]]
 
 OPTION_QUOTES, STOCK_QUOTES, STOCK_TRADES, OPTION_TRADES = 0.55, 0.30, 0.07, 0.02
+"""Each kind's share of the background's events. With the next two they add up to 1."""
 ODD_LOTS, BOOK = 0.03, 0.03
 
 _EVENTS_A_PERIOD = 200_000
+"""The day is generated in periods of about this many events, which bounds memory."""
 _SIDES = ("sell", "buy")
 _MEMBERS = ("ALDR", "BRCH", "CEDR", "ELMS", "HAZL", "LRCH")
 _CAPACITIES = ("customer", "broker_dealer", "market_maker")
-_LONGEST_REST = 24  # rounds of quotes for which a book order may rest
+_LONGEST_REST = 24
+"""A book order rests for at most this many rounds of quotes."""
 
 
 class Background:
@@ -35,7 +39,7 @@ class Background:
         self._next_id = 1
 
     def rows(self, events: int) -> Rows:
-        periods = -(-events // _EVENTS_A_PERIOD)
+        periods = math.ceil(events / _EVENTS_A_PERIOD)
         for number in range(periods):
             period = Period(self._listing.session, number / periods, (number + 1) / periods)
             yield from self._period(period, events / periods)
@@ -53,7 +57,8 @@ class Background:
         yield Trade, self._stock_trades(stock, events * STOCK_TRADES)
         yield Trade, self._option_trades(options, events * OPTION_TRADES)
         yield from self._odd_lots(stock, events * ODD_LOTS)
-        # Either kind comes to two events: an order with its cancel, or with its match.
+        # Each of these makes two events (an order and its cancel, or a pair that matches), so their
+        # shares add up to a half.
         yield from self._book_depth(stock, events * BOOK * 0.35)
         yield from self._book_matches(stock, events * BOOK * 0.15)
 
@@ -73,8 +78,11 @@ class Background:
         }
 
     def _odd_lots(self, stock: Montage, number: float) -> Rows:
-        """Each account sends one order. Each order has a twin on the other side, a few places
-        away, so the specialist's position stays small however many there are."""
+        """Odd-lot orders, each from an account of its own.
+
+        Each order has a twin on the other side a few orders away, so the specialist's position
+        stays small however many there are.
+        """
         rng, symbol = self._rng, self._listing.symbol
         rounds, times = self._moments(stock, "odd_lots", number)
         pairs = len(times) // 2
@@ -89,7 +97,7 @@ class Background:
         style = rng.random(pairs)[pair]
         marketable, away = style < 0.2, style > 0.92
         # An order away from the market is cancelled long before the price could reach it.
-        quoted, sign = stock.best_bid[rounds], 2 * buys - 1
+        quoted, sign = stock.best_bid[rounds], np.where(buys, 1, -1)
         distance = np.abs(self._listing.price(times) - quoted) + quoted // 40
         limits = (quoted + sign * np.where(away, -distance, quoted // 100)) // CENT * CENT
         ids = self._ids("L", len(times))
@@ -111,7 +119,8 @@ class Background:
         yield OrderCancel, {"time": cancels, "symbol": symbol, "order_id": ids.filter(away)}
 
     def _book_depth(self, stock: Montage, number: float) -> Rows:
-        """Orders that rest behind every quote of their lives, and so never go stale."""
+        """Book orders priced behind every quote that appears while they rest, so none goes
+        stale."""
         rng, timeline = self._rng, stock.timeline
         rounds, times = timeline.moments(round(number))
         last = np.minimum(rounds + rng.integers(_LONGEST_REST, size=len(times)), len(stock.bid) - 1)
@@ -127,7 +136,8 @@ class Background:
         yield OrderCancel, {"time": ends, "symbol": orders["symbol"], "order_id": orders["id"]}
 
     def _book_matches(self, stock: Montage, number: float) -> Rows:
-        """An order that joins the best quote, and one that takes it before the quote moves."""
+        """Pairs of book orders: one joins the best quote, and one takes it before the quote
+        moves."""
         rounds, times = stock.timeline.moments(round(number))
         ends = stock.timeline.end[rounds]
         clear = self._reserved.clear("book", times, ends)

@@ -1,4 +1,4 @@
-"""What its rulebook must find in a simulated day."""
+"""The alerts and rulings that a simulated day must produce under its rulebook."""
 
 from typing import Literal, NamedTuple
 
@@ -8,7 +8,7 @@ from schemas.times import Time
 
 
 class Expected(NamedTuple):
-    """The last version of an alert."""
+    """An alert or doubt, as its last revision must be."""
 
     kind: str
     symbol: str
@@ -21,7 +21,7 @@ class Expected(NamedTuple):
 
 
 class ExpectedRuling(NamedTuple):
-    """The last version of a ruling."""
+    """A ruling, as its last revision must be."""
 
     outcome: Outcome
     symbol: str

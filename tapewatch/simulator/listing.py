@@ -19,6 +19,7 @@ OPTION_VENUES = ("B", "C", "I")
 
 _TICKERS = ("QRVX", "HLMQ", "TZNO", "BWKZ", "DVRQ", "KPLZ", "MXOQ", "FJRD")
 _TRADING_YEAR = 252 * 23_400 * SECOND
+"""A year of trading time: 252 sessions of six and a half hours."""
 _BUSY_EVENTS = 20_000
 _EVENTS_AN_EXPIRY, _MOST_EXPIRIES = 50_000, 4
 _STRIKES_EACH_WAY = 2
@@ -33,14 +34,15 @@ def ticker(number: int) -> str:
 
 
 def monthly_expiries(day: dt.date, count: int) -> list[dt.date]:
-    """Third Fridays, or the Saturdays after them, as they were dated before 2015."""
+    """The next monthly expiries: third Fridays or, before February 2015, the Saturdays after."""
     expiries = []
     for ahead in range(count + 2):
         year, month = divmod(day.year * 12 + day.month - 1 + ahead, 12)
         fifteenth = dt.date(year, month + 1, 15)
         friday = fifteenth + dt.timedelta((4 - fifteenth.weekday()) % 7)
         if (friday - day).days >= _LEAST_DAYS_TO_EXPIRY:
-            expiries.append(friday + dt.timedelta(friday < _FRIDAY_EXPIRIES_FROM))
+            saturday = friday + dt.timedelta(days=1)
+            expiries.append(saturday if friday < _FRIDAY_EXPIRIES_FROM else friday)
     return expiries[:count]
 
 
@@ -48,7 +50,7 @@ class Listing:
     def __init__(
         self, symbol: str, session: Session, events: int, rng: np.random.Generator
     ) -> None:
-        """The more `events` it is to have, the finer its path and the longer its chain."""
+        """A stock with more `events` gets a finer price path and more expiries."""
         expiries = min(1 + events // _EVENTS_AN_EXPIRY, _MOST_EXPIRIES)
         self._step = SECOND if events >= _BUSY_EVENTS else 10 * SECOND
         self.symbol, self.session = symbol, session
@@ -79,7 +81,7 @@ class Listing:
         return prices
 
     def premium(self, series: Ints, times: Ints) -> Ints:
-        """Black-Scholes with no interest, for series by their place in `chain`."""
+        """The Black-Scholes value, at no interest, of the series with these indexes in `chain`."""
         spot, strike = self.price(times), self._strikes[series]
         sign, deviation = self._signs[series], self._deviations[series]
         d1 = np.log(spot / strike) / deviation + deviation / 2

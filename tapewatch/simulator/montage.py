@@ -14,7 +14,8 @@ from tapewatch.simulator.timeline import Timeline
 
 Columns = dict[str, Any]
 
-_BRIDGE = 6 * CENT
+_MAX_OVERLAP = 6 * CENT
+"""How far a quote may be widened towards the previous round's price."""
 
 
 def pick(words: Sequence[str], indices: Any) -> pa.Array:
@@ -38,9 +39,10 @@ class Montage:
         self._lot = 1 if options else 100
         start, line = timeline.start, timeline.line
         fair = listing.premium(line, start) if options else listing.price(start)
-        # A quote reaches back towards the last price, so venues seldom cross while they update.
+        # Each quote is widened towards the previous price, so venues seldom cross while they
+        # update.
         before = np.where(np.diff(line, prepend=-1) == 0, np.roll(fair, 1), fair)
-        before = np.clip(before, fair - _BRIDGE, fair + _BRIDGE)
+        before = np.clip(before, fair - _MAX_OVERLAP, fair + _MAX_OVERLAP)
         low, high = np.minimum(fair, before)[:, None], np.maximum(fair, before)[:, None]
         shape = (2, len(fair), len(self._venues))
         behind = np.array([0, 0, 0, 1, 1, 2])[rng.integers(6, size=shape)]
@@ -48,7 +50,8 @@ class Montage:
             behind = behind // 2 * option_tick(high)
             self.bid, self.ask = option_spread(low - behind[0], high + behind[1])
         else:
-            behind[:, :, 0] //= 2  # the primary market is usually at the best price
+            # The primary market is usually at the best price.
+            behind[:, :, 0] //= 2
             self.bid, self.ask = stock_spread(low - behind[0] * CENT, high + behind[1] * CENT)
         lots = 1 + (rng.standard_exponential(shape) * 5).astype(np.int64)
         self._sizes = lots * (10 if options else 100)
@@ -73,10 +76,12 @@ class Montage:
         return columns
 
     def prints(self, rounds: Ints, times: Ints, buys: Ints) -> Columns:
-        """At the best offer where `buys` is 1, else the best bid, on a venue that shows it."""
+        """Trades at the best offer where `buys` is 1, else at the best bid, on a venue showing
+        it."""
         rng = self._rng
         price = np.where(buys, self.best_ask[rounds], self.best_bid[rounds])
         shown = np.where(buys[:, None], self.ask[rounds], self.bid[rounds])
+        # Choose at random among the venues that show the price.
         venue = ((shown == price[:, None]) * (1 + rng.random(shown.shape))).argmax(axis=1)
         wanted = 1 + (rng.standard_exponential(len(times)) * (9 if self._lot == 1 else 2.5))
         return {

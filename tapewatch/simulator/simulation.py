@@ -28,7 +28,8 @@ MOST_STOCKS = 10_000
 LEAST_EVENTS = 5_000
 LEAST_EVENTS_A_STOCK, MOST_EVENTS_A_STOCK = 500, 100_000_000
 
-_YEARS = range(2000, 2099)  # an option's symbol has two digits for its year
+_YEARS = range(2000, 2099)
+"""An option's symbol has only two digits for its year."""
 _STOCKS_WITH_INCIDENTS = 8
 _BATCH_ROWS = 100_000
 _PRICES, _BACKGROUND, _INCIDENTS = range(3)
@@ -83,7 +84,7 @@ class Simulation:
         )
 
     def batches(self) -> Iterator[Batch]:
-        """Every event, stock by stock and in no order of time. Each call gives the same."""
+        """Yields every event, stock by stock and not in order of time. Each call gives the same."""
         pending: list[Batch] = []
         rows = 0
         for part in self._parts():

@@ -15,7 +15,7 @@ def stock_spread(low: Ints, high: Ints) -> tuple[Ints, Ints]:
 
 
 def option_spread(low: Ints, high: Ints) -> tuple[Ints, Ints]:
-    """Cents below $3 and nickels from there. There is always a bid."""
+    """A bid and offer in cents below $3, and in nickels from $3 up. The bid is never 0."""
     edge = CENT + high // 150
     bid, ask = np.maximum(low - edge, CENT), np.maximum(high + edge, 2 * CENT)
     return bid - bid % option_tick(bid), ask + -ask % option_tick(ask)

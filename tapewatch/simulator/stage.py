@@ -1,4 +1,4 @@
-"""What an incident is written with: one stock's market, held still where it matters."""
+"""The tools with which an incident is scripted in one stock."""
 
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -12,11 +12,12 @@ from schemas.times import MILLISECOND, Time
 from tapewatch.simulator.expected import Expected, ExpectedRuling
 from tapewatch.simulator.listing import OPTION_VENUES, PRIMARY, STOCK_VENUES, Listing
 from tapewatch.simulator.spreads import option_spread, stock_spread
-from tapewatch.simulator.timeline import Flow, Reserved, Span
+from tapewatch.simulator.timeline import Flow, Reserved, ReservedSpan
 
 E = TypeVar("E", bound=Event)
 
 _LEAD = 300 * MILLISECOND
+"""An incident's own quotes start this long before it."""
 
 
 class Inside(NamedTuple):
@@ -28,6 +29,8 @@ class Inside(NamedTuple):
 
 
 class Stage:
+    """Collects one stock's scripted events, their expected results and the times they reserve."""
+
     def __init__(self, listing: Listing, rng: np.random.Generator) -> None:
         self.listing, self.stock, self._rng = listing, listing.symbol, rng
         self.events: list[Event] = []
@@ -38,7 +41,7 @@ class Stage:
         self._ids = 0
 
     def new_id(self, prefix: str) -> str:
-        """The background's ids have only digits after the prefix, so these are distinct."""
+        """A new id. The X keeps it distinct from the background's, which have only digits."""
         self._ids += 1
         return f"{prefix}X{self._ids}"
 
@@ -51,32 +54,37 @@ class Stage:
         return event
 
     def mute(self, flow: Flow, start: Time, end: Time) -> None:
-        self.reserved.muted.setdefault(flow, []).append(Span(start, end))
+        """Keeps the background from sending events of this kind in the period."""
+        self.reserved.muted.setdefault(flow, []).append(ReservedSpan(start, end))
 
     def fair_price(self, time: Time) -> Price:
         return int(self.listing.price(np.array([time]))[0])
 
     def hold_stock(self, time: Time, length: int = _LEAD, fair: Price | None = None) -> Inside:
-        """Quote the stock just before `time`, and keep the background off it for `length`."""
+        """Quotes the stock just before `time`, and stops the background's quotes for `length`."""
         price = np.array([fair or self.fair_price(time)])
         bid, ask = stock_spread(price, price)
-        self.reserved.stock.append(Span(time - _LEAD, time + length))
+        self.reserved.stock.append(ReservedSpan(time - _LEAD, time + length))
         inside = Inside(self.stock, int(bid[0]), int(ask[0]))
         self.show(inside, time)
         return inside
 
     def hold_option(self, time: Time, customers: int = 0) -> Inside:
-        """The same for the series worth nearest $4, with customers on both sides if asked."""
+        """Like `hold_stock`, for the series worth nearest $4.
+
+        `customers` is the number of customer contracts on each side of each venue's quote.
+        """
         lines = np.arange(len(self.listing.chain))
         premiums = self.listing.premium(lines, np.full(len(lines), time))
         line = int(np.abs(premiums - 4 * DOLLAR).argmin())
         bids, asks = option_spread(premiums, premiums)
-        self.reserved.options.append(Span(time - _LEAD, time + _LEAD, line))
+        self.reserved.options.append(ReservedSpan(time - _LEAD, time + _LEAD, line))
         inside = Inside(self.listing.option_symbols[line], int(bids[line]), int(asks[line]))
         self.show(inside, time, customers)
         return inside
 
     def show(self, inside: Inside, before: Time, customers: int = 0) -> None:
+        """Has every venue quote this bid and offer shortly before `before`."""
         symbol, bid, ask = inside
         venues, lot = (STOCK_VENUES, 100) if symbol == self.stock else (OPTION_VENUES, 10)
         for venue in venues:
@@ -94,7 +102,7 @@ class Stage:
             )
 
     def trade(self, time: Time, symbol: str, price: Price, size: int, **fields: Any) -> Trade:
-        """On the primary market, or for an option on the first of its venues."""
+        """Adds a trade on the primary market or, for an option, on the first option venue."""
         venue = PRIMARY if symbol == self.stock else OPTION_VENUES[0]
         return self.add(
             Trade, time, symbol, id=self.new_id("T"), venue=venue, price=price, size=size, **fields
@@ -115,7 +123,8 @@ class Stage:
         status: Literal["open", "superseded"] = "open",
         reason: str = "",
     ) -> None:
-        """An alert with the event's symbol and, unless they are given, its time and id."""
+        """Expects an alert with the event's symbol and, unless others are given, its time and
+        id."""
         ref = getattr(event, "id", "") if ref is None else ref
         self.expected.append(
             Expected(kind, event.symbol, time or event.time, ref, status, description, reason)
@@ -133,7 +142,7 @@ class Stage:
         description: str,
         price: Price | None = None,
     ) -> None:
-        """A ruling on a request, which names it, or on an unwinding, which names an order."""
+        """Expects a ruling, whose `ref` is the id of the request or of the unwound order."""
         ref = getattr(event, "id", "") or getattr(event, "order_id", "")
         self.expected_rulings.append(
             ExpectedRuling(outcome, event.symbol, event.time, ref, status, description, price)

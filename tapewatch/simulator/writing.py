@@ -16,7 +16,7 @@ from tapewatch.tape.sorter import Sorter
 
 
 def event_lines(simulation: Simulation) -> Iterator[list[bytes]]:
-    """Native events in the order in which they take effect, many at a time. Sorts on disk."""
+    """Yields the events as native JSON lines, in the order of their effect. It sorts on disk."""
     with TemporaryDirectory(prefix="tapewatch-") as scratch:
         sorter = Sorter(Path(scratch))
         for batch in simulation.batches():

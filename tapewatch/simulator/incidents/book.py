@@ -58,7 +58,8 @@ def stale_order(stage: Stage, time: Time) -> None:
 
 def market_maker_lapse(stage: Stage, time: Time) -> None:
     member, (stock, bid, ask) = "YEWS", stage.hold_stock(time)
-    margin = bid // 30 // CENT * CENT  # the price does not move this far in three minutes
+    # The price does not move this far in three minutes.
+    margin = bid // 30 // CENT * CENT
     buy = _order(stage, time, member, "buy", bid - margin)
     sell = _order(stage, time, member, "sell", ask + margin)
     stage.add(MarketMakerRegistration, time + SECOND, stock, member=member)

@@ -13,7 +13,8 @@ from tapewatch.simulator.incidents import options
 from tapewatch.simulator.listing import STOCK_VENUES
 from tapewatch.simulator.stage import Inside, Stage
 
-_VENUE = STOCK_VENUES[1]  # away from the primary market, where no odd lot takes its price
+_VENUE = STOCK_VENUES[1]
+"""The firm trades away from the primary market, so that its prints fill no odd lots."""
 _TENTH = 100 * MILLISECOND
 _CYCLES, _CYCLE = 4, 35 * SECOND
 _MAKER, _OTHER_MAKER = "MAKER-1", "MAKER-2"
@@ -64,7 +65,7 @@ def _repeat(
 
 
 def market_making(stage: Stage, time: Time, name: str = _OTHER_MAKER, rounds: int = 30) -> None:
-    """Three prices on each side. One order is filled, and all the others are cancelled at once."""
+    """Innocent quoting at three prices a side. One order fills, and the rest are cancelled."""
     maker = _Account(stage, name)
     for start in range(time, time + rounds * 5 * SECOND, 5 * SECOND):
         _, bid, ask = stage.hold_stock(start, 2 * SECOND)
@@ -86,14 +87,14 @@ def slicing(stage: Stage, time: Time) -> None:
 
 
 def closing_auction_buyer(stage: Stage, close: Time) -> None:
-    """It buys the whole of another venue's closing auction."""
+    """An innocent index fund buys the whole of another venue's closing auction."""
     price = stage.fair_price(close) // CENT * CENT
     auction = _print(stage, close + SECOND, price, 50_000, conditions=("closing",))
     _Account(stage, "INDEX-FUND").fill(auction, "buy")
 
 
 def layering(stage: Stage, time: Time) -> None:
-    """Inside a market maker's account, after its ordinary quoting."""
+    """Layering in a market maker's account, after some ordinary quoting."""
     market_making(stage, time - 55 * SECOND, _MAKER, rounds=4)
     maker = _Account(stage, _MAKER)
 
@@ -113,7 +114,7 @@ def layering(stage: Stage, time: Time) -> None:
 
 
 def spoofing(stage: Stage, time: Time) -> None:
-    """With one account to bid and another to sell."""
+    """Spoofing by an owner who bids in one account and sells in another."""
     bidder, seller = (_Account(stage, name, "ORCHARD") for name in ("ORCHARD-1", "ORCHARD-2"))
 
     def cycle(start: Time) -> OwnFill:

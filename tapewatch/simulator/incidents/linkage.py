@@ -25,7 +25,7 @@ _OWED, _TRADE_SIZE = 10, 40
 
 @dataclass
 class Claim:
-    """One venue's dealings over a trade. Times are in seconds from the trade."""
+    """Scripts one venue's Satisfaction Order for a trade. Times are in seconds from the trade."""
 
     stage: Stage
     trade: Trade
@@ -69,12 +69,13 @@ class Claim:
 
 def trade_through(stage: Stage, time: Time, claims: Sequence[Callable[[Claim], None]]) -> None:
     symbol, _, ask = stage.hold_option(time, customers=_OWED)
-    price = ask // NICKEL * NICKEL + 2 * NICKEL  # too near to be an obvious error
+    # The price is through the offer, but too near it to be an obvious error.
+    price = ask // NICKEL * NICKEL + 2 * NICKEL
     trade = stage.trade(time, symbol, price, _TRADE_SIZE, buyer="customer", seller="market_maker")
     story = f"A trade at {dollars(price)} while customers elsewhere offer at {dollars(ask)}."
     stage.expect("trade_through", trade, story)
-    for venue, press in zip(OPTION_VENUES[1:], claims, strict=True):
-        press(Claim(stage, trade, venue, ask, stage.new_id("S")))
+    for venue, script in zip(OPTION_VENUES[1:], claims, strict=True):
+        script(Claim(stage, trade, venue, ask, stage.new_id("S")))
 
 
 def unfounded(stage: Stage, time: Time) -> None:

@@ -15,7 +15,8 @@ from schemas.times import MINUTE, SECOND, Time
 from tapewatch.simulator.spreads import NICKEL
 from tapewatch.simulator.stage import Inside, Stage
 
-# At every Theoretical Price up to $20 the first is an obvious error and no more.
+# These are distances from the Theoretical Price. At any such price up to $20, the first makes an
+# obvious error but not a catastrophic one.
 OBVIOUS, CATASTROPHIC = 90 * CENT, 10 * DOLLAR
 
 
@@ -51,7 +52,10 @@ def error(
     erring: Capacity,
     status: Literal["open", "superseded"] = "open",
 ) -> tuple[Trade, Price]:
-    """A purchase this far above the offer, or if negative a sale below the bid, and that quote."""
+    """Adds a purchase `distance` above the offer or, if that is negative, a sale below the bid.
+
+    Returns the trade and its Theoretical Price.
+    """
     symbol, bid, ask = stage.hold_option(time)
     verb, side, theoretical = ("bought", "offer", ask) if distance > 0 else ("sold", "bid", bid)
     price = theoretical + distance

@@ -18,7 +18,7 @@ _OTHER_VENUE = STOCK_VENUES[1]
 def _print(
     stage: Stage, time: Time, price: Price, venue: str = _OTHER_VENUE, **fields: object
 ) -> Trade:
-    """Away from the primary market, where no odd lot takes its price."""
+    """Adds a print away from the primary market, so that it fills no odd lots."""
     size = stage.between(3, 9) * 100
     return stage.add(
         Trade,
@@ -79,7 +79,8 @@ def unprotected_quotes(stage: Stage, time: Time) -> None:
 
 
 def sweep_below_the_band(stage: Stage, time: Time) -> None:
-    if (time - stage.listing.session.open) % _BAND_EVERY <= SECOND:  # it would be in doubt
+    # A print just after a new band would be a doubt, not an alert.
+    if (time - stage.listing.session.open) % _BAND_EVERY <= SECOND:
         time += 2 * SECOND
     _, bid, _ = stage.hold_stock(time)
     trade = _print(stage, time, bid * 85 // 100 // CENT * CENT, conditions=("sweep",))

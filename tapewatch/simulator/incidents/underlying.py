@@ -11,7 +11,7 @@ _STANDS_FOR = 3 * SECOND
 
 
 def _resulting_trade(stage: Stage, time: Time, cause: str) -> Trade:
-    """The only option trade while the error stands, and for the second after."""
+    """Adds the only option trade that occurs while the error stands, or in the second after."""
     stage.mute("option_trades", time, time + _STANDS_FOR + 2 * SECOND)
     symbol, bid, _ = stage.hold_option(time + SECOND)
     trade = stage.trade(time + SECOND, symbol, bid, 30, buyer="market_maker", seller="customer")
@@ -34,7 +34,7 @@ def erroneous_quote(stage: Stage, time: Time) -> None:
 
 
 def erroneous_print(stage: Stage, time: Time) -> None:
-    # Odd lots would fill at the bad price, which is a story of its own.
+    # Odd lots are muted, because they would fill at the bad price and raise other alerts.
     stage.mute("odd_lots", time - MINUTE, time + _STANDS_FOR)
     stock, _, ask = stage.hold_stock(time, _STANDS_FOR)
     trade = stage.trade(time, stock, ask + ask // 8 // CENT * CENT, 500)
