@@ -33,7 +33,7 @@ class _Formatter(logging.Formatter):
 
 
 def configure_logs(settings: Settings, quiet: bool = False, secrets: Sequence[str] = ()) -> None:
-    """`quiet` is for commands with a screen of their own, which report failures themselves."""
+    """Sets up logging. `quiet` hides info lines, for commands that show their own progress."""
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(settings, secrets))
     level = "WARNING" if quiet and settings.log_level == "info" else settings.log_level.upper()

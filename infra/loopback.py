@@ -1,3 +1,5 @@
+"""Tells whether an address can be reached only from this machine."""
+
 import ipaddress
 
 

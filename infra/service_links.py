@@ -14,7 +14,10 @@ def is_service_link(name: str, value: str) -> bool:
 
 
 def forget_service_links() -> None:
-    """Else the console, or Faust beside a Service named `web`, would take one for its port."""
+    """Removes those variables, which the console or Faust could mistake for their own port.
+
+    A Service named `web`, for example, sets WEB_PORT.
+    """
     for name, value in list(os.environ.items()):
         if is_service_link(name, value):
             del os.environ[name]

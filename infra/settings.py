@@ -1,4 +1,4 @@
-"""Configuration: a TOML file named by TAPEWATCH_CONFIG, under TAPEWATCH_* variables."""
+"""Settings from a TOML file named by TAPEWATCH_CONFIG, which TAPEWATCH_* variables override."""
 
 import difflib
 import os
@@ -15,7 +15,7 @@ from schemas.native import nearest
 from schemas.times import DAY, SECOND, parse_duration
 
 PREFIX = "TAPEWATCH_"
-# Read by the parts that they concern: the file itself, the jar cache, the console, FIX, tests.
+# These variables are not settings. The code that each concerns reads it directly.
 _OTHER_VARIABLES = ("CONFIG", "CACHE", "CONSOLE_", "FIX_", "TEST_")
 
 
@@ -51,7 +51,7 @@ class Settings:
     kafka_ca_file: str = ""
     kafka_cert_file: str = ""
     kafka_key_file: str = ""
-    schema_registry: str = _secret()  # an address may hold a password
+    schema_registry: str = _secret()  # An address may hold a password.
     topic_prefix: str = ""
     group: str = "tapewatch"
     partitions: int = _count(4, least=1)
@@ -65,7 +65,7 @@ class Settings:
     event_ttl_days: int = _count(0, least=0)
     result_ttl_days: int = _count(0, least=0)
 
-    webhook_url: str = _secret()  # Slack's is itself the secret
+    webhook_url: str = _secret()  # Slack's URL is itself the secret.
     webhook_secret: str = _secret()
 
     rules: str = "classic"
@@ -79,7 +79,7 @@ class Settings:
     stall_patience: int = _duration(60 * SECOND)
 
     def on_local_broker(self, address: str) -> "Settings":
-        """The local broker is one node with no security, whatever is set for a cluster."""
+        """These settings for the local broker, which is one node with no security."""
         cluster_only = [each for each in fields(self) if each.name.startswith("kafka_")]
         plain: dict[str, Any] = {each.name: each.default for each in cluster_only}
         return replace(self, kafka=address, replication=1, **plain)

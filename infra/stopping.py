@@ -1,10 +1,10 @@
-"""Lets code far below an agent wait for a service, and still give way to a stop."""
+"""Lets code deep inside an agent wait for a service, and still notice a request to stop."""
 
 import threading
 from contextvars import ContextVar
 
 STOP: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
-"""The event that asks the running agent to stop. None outside an agent."""
+"""The event that asks the running agent to stop, or None outside an agent."""
 
 
 class Abandoned(Exception):

@@ -41,7 +41,7 @@ def avro_schema(record_type: type[Record], docs: Mapping[str, str] | None = None
 
 
 def batch_schema(schema: Schema) -> Schema:
-    """Many records of one type in one message."""
+    """The schema of a message that holds many records of one type."""
     return {
         "type": "record",
         "namespace": NAMESPACE,
@@ -71,7 +71,7 @@ def first_schema(record_type: type[Record]) -> Schema:
 
 @cache
 def added_fields(record_type: type[Record]) -> dict[str, Any]:
-    """Those that version 1 lacks, with their defaults."""
+    """The fields that version 1 of the type lacks, with their defaults."""
     first = {field["name"] for field in first_schema(record_type)["fields"]}
     return {each.name: each.default for each in fields_of(record_type) if each.name not in first}
 

@@ -13,7 +13,7 @@ from schemas.record import Event, Record, type_name
 R = TypeVar("R", bound=Record)
 
 INPUT_TOPICS = ("reference", "trades", "orders", "linkage", "quotes")
-"""In the order in which events of one instant take effect."""
+"""The topics of events, in the order in which events with the same time take effect."""
 OUTPUT_TOPICS = ("alerts", "executions", "book-quotes", "measures", "dead-letters")
 
 

@@ -23,6 +23,8 @@ _NEVER_ZERO = {"round_lot", "multiplier"}
 
 
 class Refusal(NamedTuple):
+    """An input that cannot be used: its line or offset, the reason, and its bytes."""
+
     origin: int
     reason: str
     payload: bytes
@@ -45,7 +47,7 @@ def check(event_type: type[Event], table: pa.Table) -> tuple[pa.Table, list[Refu
 
 
 def refuse(event_type: type[Event], table: pa.Table, reasons: list[str]) -> list[Refusal]:
-    """Turn every row of a table away, each as the native JSON that would send it again."""
+    """A refusal for every row, whose payload is the native JSON that would send the row again."""
     payloads = map(to_json, to_records(event_type, table))
     return list(map(Refusal, table[ORIGIN].to_pylist(), reasons, payloads))
 

@@ -118,7 +118,7 @@ def to_events(event_type: type[Event], table: pa.Table) -> list[Event]:
 
 
 def _values(field: Field, column: pa.ChunkedArray) -> Iterable[Any]:
-    """Python values, sharing one object among equal ones where that is cheaper."""
+    """The column as Python values. Equal values share one object where that is cheaper."""
     if column.null_count == len(column):
         return repeat(None, len(column))
     if field.kind == "json":

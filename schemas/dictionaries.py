@@ -1,14 +1,15 @@
-"""Columns of text as codes and distinct values, which is how all work on symbols begins."""
+"""Dictionary encoding of text columns: a code for each cell, and the distinct values."""
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_WORTH_A_SHORT_CUT = 100
+_MIN_CELLS_FOR_FAST_PATHS = 100
 _SAMPLES, _SHORTEST_RUN = 16, 8
 
 
 def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """The column as one array, not in chunks."""
     if isinstance(column, pa.Array):
         return column
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
@@ -21,10 +22,12 @@ def holds_only(column: pa.ChunkedArray, value: object) -> bool:
 
 
 def dictionary_of(column: pa.Array | pa.ChunkedArray) -> pa.DictionaryArray:
-    """Like `dictionary_encode`, without hashing each cell where they are all alike, of one letter
-    or in long runs."""
+    """Like `dictionary_encode`, but with fast paths that avoid hashing every cell.
+
+    They cover cells that are all equal, all one letter long, or in long runs.
+    """
     cells = whole(column)
-    if len(cells) < _WORTH_A_SHORT_CUT or cells.null_count or cells.type != pa.string():
+    if len(cells) < _MIN_CELLS_FOR_FAST_PATHS or cells.null_count or cells.type != pa.string():
         return cells.dictionary_encode()
     offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
     data = memoryview(cells.buffers()[2] or b"")

@@ -31,8 +31,10 @@ def nearest(word: str, known: Iterable[str]) -> str:
 
 
 def to_native(record: Record) -> dict[str, Any]:
-    """A result's figures become fields of their own. Absent values are left out, and so are the
-    defaults of fields that version 1 lacks."""
+    """The record as a JSON object, in which a result's figures are fields of their own.
+
+    Null values are left out, and so is a field added after version 1 while it has its default.
+    """
     native: dict[str, Any] = {"type": type_name(type(record))}
     figures: dict[str, Any] = {}
     added = added_fields(type(record))
@@ -100,7 +102,7 @@ def _required(event_type: type[Event]) -> list[str]:
 
 @cache
 def _readers(event_type: type[Event]) -> dict[str, tuple[_Reader, _Reader]]:
-    """For each field: how to read any value, and a quicker way for a short one, as most recur."""
+    """Two readers for each field: one for any value, and a cached one for short text."""
 
     def read_text(field: Field) -> _Reader:
         if field.kind == "time" and not field.repeated:
@@ -152,7 +154,8 @@ def _read_one(field: Field, value: Any) -> Any:
                 raise ValueError(f"unknown value {value!r}: {nearest(text, field.choices)}")
             return text.lower()
         case _:
-            text.encode()  # JSON can spell a lone surrogate, which no table can hold
+            # This raises for a lone surrogate, which JSON can spell but no table can hold.
+            text.encode()
             return text
 
 

@@ -32,17 +32,21 @@ def parse_price(value: str | int | Decimal) -> Price:
 def format_price(price: Price) -> str:
     """Decimal text with two to six places: `9.30`, `0.8494`."""
     dollars, fraction = divmod(abs(price), DOLLAR)
-    return f"{'-' * (price < 0)}{dollars}.{f'{fraction:06d}'.rstrip('0'):0<2}"
+    sign = "-" if price < 0 else ""
+    decimals = f"{fraction:06d}".rstrip("0").ljust(2, "0")
+    return f"{sign}{dollars}.{decimals}"
 
 
 @lru_cache(maxsize=4096)
 def dollars(amount: Price) -> str:
     """An amount as a sentence shows it: `$80,000.00`."""
     whole, _, fraction = format_price(abs(amount)).partition(".")
-    return f"{'-' * (amount < 0)}${int(whole):,}.{fraction}"
+    sign = "-" if amount < 0 else ""
+    return f"{sign}${int(whole):,}.{fraction}"
 
 
 def average(total: int, count: int) -> int:
-    """A mean rounded half-even, for display only: compare with thresholds by multiplying out."""
+    """A mean rounded half to even, for display only. A rule compares totals, to stay exact."""
     quotient, remainder = divmod(total, count)
-    return quotient + (2 * remainder + quotient % 2 > count)
+    rounds_up = 2 * remainder > count or (2 * remainder == count and quotient % 2 == 1)
+    return quotient + 1 if rounds_up else quotient

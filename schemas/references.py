@@ -22,11 +22,11 @@ class _Definitions(AbstractSchemaRepository):
 
 
 def self_contained(text: str, referenced: Iterable[str]) -> str:
-    """The schema with each type written out at its first use; as it was, if that cannot be done."""
+    """The schema with each referenced type written out, or unchanged if that cannot be done."""
     try:
         by_name = {fullname(schema): schema for schema in map(json.loads, referenced)}
         return _written_out(json.loads(text), by_name)
-    except Exception:  # a registry also holds Protobuf and JSON schemas
+    except Exception:  # A registry also holds Protobuf and JSON schemas.
         return text
 
 

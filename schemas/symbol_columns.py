@@ -5,7 +5,7 @@ import pyarrow.compute as pc
 
 from schemas.symbols import resolve
 
-_WORTH_A_PATTERN = 200
+_MIN_SYMBOLS_FOR_FAST_PATH = 200
 _ENDING = len("090221C00050000")
 _TICKER = r"[A-Z][A-Z.]{0,5}"
 _DAY = r"((0[1-9]|1[0-2])(0[1-9]|1\d|2[0-8])|(0[13-9]|1[0-2])(29|30)|(0[13578]|1[02])31)"
@@ -15,9 +15,12 @@ _USUAL_SERIES = rf"^{_TICKER}\d\d{_DAY}[CP]\d{{8}}$"
 def resolve_all(
     symbols: pa.Array, underlyings: pa.Array
 ) -> tuple[pa.Array, pa.Array, dict[int, str]]:
-    """A pair that cannot be resolved stays as it is, and has its reason under its place."""
+    """The resolved symbols and underlyings, and the reason for each pair that failed, by index.
+
+    A pair that failed is left as it was.
+    """
     unusual = pa.repeat(True, len(symbols))
-    if len(symbols) > _WORTH_A_PATTERN:
+    if len(symbols) > _MIN_SYMBOLS_FOR_FAST_PATH:
         usual = pc.and_(
             pc.match_substring_regex(symbols, _USUAL_SERIES),
             pc.match_substring_regex(underlyings, f"^({_TICKER})?$"),

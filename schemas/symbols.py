@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple
 from schemas.prices import Price
 
 _OCC = re.compile(r"(\S{1,6}) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})", re.ASCII)
-_STRIKE_UNIT = 1_000  # OCC strikes are in thousandths of a dollar
+_STRIKE_UNIT = 1_000
+"""An OCC symbol gives its strike in thousandths of a dollar."""
 
 
 class Series(NamedTuple):

@@ -16,7 +16,8 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
-# 1975 to 2100. The lower end catches seconds or milliseconds sent as nanoseconds.
+# Times must lie in 1975 to 2099. The lower bound catches seconds or milliseconds that were sent as
+# nanoseconds.
 EARLIEST = 157_766_400 * SECOND
 LATEST = 4_102_444_800 * SECOND
 END_OF_TIME = 2**62

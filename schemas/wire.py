@@ -64,7 +64,8 @@ class Layout(NamedTuple):
     batched: bool
     schema: str
     foreign: bool = False
-    """Written with a user's variant of the schema, which Avro's rules resolve to ours."""
+    """Whether a user's variant of the schema wrote the messages. Avro's rules resolve it to
+    ours."""
 
 
 _Union = dict[bytes, Layout]
@@ -131,7 +132,7 @@ def encode_each(record_type: type[Record], table: pa.Table) -> list[bytes]:
 def encode_batches(
     record_type: type[Record], table: pa.Table, most: int = MAX_BATCH_RECORDS
 ) -> Iterator[bytes]:
-    """As few messages as the limits allow."""
+    """Encodes the rows in as few messages as the limits on size and count allow."""
     if not len(table):
         return
     writer = _writer_for(record_type, table)
@@ -290,7 +291,10 @@ def _decode(layout: Layout, bodies: list[bytes]) -> tuple[pa.Table, Any]:
 
 
 def _decode_exactly(schema: str, bodies: list[bytes]) -> pa.RecordBatch:
-    """A known number goes after each body. If it is read back, the record ended where it should."""
+    """Decodes the bodies, and raises ValueError if bytes follow any record.
+
+    A known number is appended to each body. If it reads back, the record ended where it should.
+    """
     with suppress(ValueError):
         rows = pyruhvro.deserialize_array([body + _END for body in bodies], _with_end(schema))
         if pc.unique(rows[_END_FIELD]).to_pylist() == [_END_NUMBER]:

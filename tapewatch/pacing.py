@@ -9,14 +9,16 @@ from tapewatch.tape.sorter import between
 
 STEP_SECONDS = 0.1
 LONGEST_PAUSE = 5 * MINUTE
-"""In event time: a night or a weekend is played as this long."""
+"""A longer pause in event time, such as a night or a weekend, is played as if it were this long."""
 
 
 def paced(
     slices: Iterable[tuple[Batch, Time]], speed: float, sleep: Callable[[float], None]
 ) -> Iterator[tuple[Batch, Time]]:
-    """Steps of event time, each when it is due. They do not depend on the wall clock, so a
-    second run at the same speed sends the same messages."""
+    """Cuts the slices into short steps of event time, and yields each step when it is due.
+
+    The cuts do not depend on the wall clock, so a second run at that speed sends the same messages.
+    """
     step = max(1, int(speed * STEP_SECONDS * SECOND))
     due = time.monotonic()
     reached: Time | None = None

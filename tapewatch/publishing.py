@@ -20,7 +20,7 @@ Sleep = Callable[[float], None]
 def publish(
     tape: Tape, publisher: Publisher, speed: float, progress: Progress, sleep: Sleep = time.sleep
 ) -> None:
-    """`speed` is a multiple of real time; 0 is as fast as possible."""
+    """Sends the whole tape. `speed` is a multiple of real time, and 0 means as fast as possible."""
     sent = 0
     for batch, watermark in paced(tape.slices(), speed, sleep) if speed else tape.slices():
         publisher.publish(batch, watermark)
@@ -32,7 +32,7 @@ def publish(
 
 
 def wait_until_stored(cluster: Cluster, progress: Progress, sleep: Sleep = time.sleep) -> None:
-    """Until the rules have read all that is on the topics now, and the sink what they wrote."""
+    """Blocks until the rules have read all that is on the topics, and the sink has stored it."""
     stages = ((cluster.rules_group, INPUT_TOPICS), (cluster.sink_group, DATA_TOPICS))
     for stage, (group, topics) in enumerate(stages):
         for done in reading(cluster, group, cluster.lanes(topics), sleep):
@@ -42,7 +42,10 @@ def wait_until_stored(cluster: Cluster, progress: Progress, sleep: Sleep = time.
 def reading(
     cluster: Cluster, group: str, lanes: list[TopicAndPartition], sleep: Sleep
 ) -> Iterator[float]:
-    """Yields the share that the group has read of what is on the lanes now, until it is all."""
+    """Yields the share of these partitions that the group has read, until it has read it all.
+
+    Messages that arrive after the first look are not waited for.
+    """
     ends = None
     while True:
         try:
@@ -50,7 +53,8 @@ def reading(
             left = sum(cluster.lag(group, ends).values())
         except MissingGrant:
             raise
-        except KafkaException:  # a broker that is restarting
+        except KafkaException:
+            # A broker may be restarting, so ask again.
             pass
         else:
             yield 1 - left / max(1, sum(ends.values()))

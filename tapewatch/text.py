@@ -6,11 +6,11 @@ _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
 def printable(text: str) -> str:
-    """Control characters spelled out, so that a symbol cannot move the cursor."""
+    """The text with control characters escaped, so that a symbol cannot move the cursor."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
 def inert_cell(text: str) -> str:
-    """A spreadsheet would run text that starts like a formula; an apostrophe stops it."""
+    """The text with an apostrophe in front if a spreadsheet would run it as a formula."""
     risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     return "'" + text if risky and not _NUMBER.fullmatch(text) else text

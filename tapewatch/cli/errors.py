@@ -15,7 +15,7 @@ FAILED, WRONG_USAGE, SET_ASIDE = 1, 2, 3
 
 
 def explain(error: Exception) -> int:
-    """Anything unforeseen is raised again, for its traceback."""
+    """Prints a foreseen error and returns its exit status. Any other error is raised again."""
     if isinstance(error, UnreadableFile | SettingsError | RulebookError):
         status = WRONG_USAGE
     elif isinstance(error, Fatal | OSError) or type(error).__name__ == "KafkaException":

@@ -66,9 +66,9 @@ def store_location(store: str | None, settings: "Settings") -> str:
 
 
 def existing_store(store: str | None, settings: "Settings") -> "Store":
-    """Open the store for a command that only makes sense once something has been stored.
+    """Opens the store for a command that only makes sense once something has been stored.
 
-    It makes no store and needs no right to write, but takes inserts from a user who has one.
+    No store is created and no right to write is needed, but a user who has that right can insert.
     """
     from infra.store import open_existing
 

@@ -57,8 +57,10 @@ def command(
     configure_logs(settings, quiet=True)
     with open_tape(files, **choices) as tape, Findings() as findings:
         cluster = Cluster(settings)
-        manner = (choices["read_options"], speed, unbatched, again and uuid.uuid4())
-        publisher = Publisher(cluster, LIVE if live else _feed_name(tape, manner), not unbatched)
+        send_options = (choices["read_options"], speed, unbatched, again and uuid.uuid4())
+        publisher = Publisher(
+            cluster, LIVE if live else _feed_name(tape, send_options), not unbatched
+        )
 
         def set_aside(letter: Any) -> None:
             publisher.set_aside([letter])
@@ -75,11 +77,11 @@ def command(
         return report_set_aside(findings, unread=tape.unread)
 
 
-def _feed_name(tape: "Tape", manner: object) -> str:
-    """The same only if the messages will be the same, one for one."""
-    digest = hashlib.sha256(repr((version("tapewatch"), tape.selection, manner)).encode())
+def _feed_name(tape: "Tape", send_options: object) -> str:
+    """A name that is the same for two runs only if they send exactly the same messages."""
+    digest = hashlib.sha256(repr((version("tapewatch"), tape.selection, send_options)).encode())
     for path in (path for source in tape.sources for path in source.paths):
         with path.open("rb") as file:
-            # A name can hold the date or the symbol.
+            # The file's name counts too, because it may give the date or the symbol.
             digest.update(os.fsencode(path.name) + hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()[:20]

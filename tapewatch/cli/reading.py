@@ -32,7 +32,8 @@ def _encoding(_context: Any, _flag: Any, name: str | None) -> str | None:
     try:
         if name is None:
             return None
-        "".encode(name)  # turns away codecs that are not for text, such as base64
+        # This raises for a codec that is not for text, such as base64.
+        "".encode(name)
         return codecs.lookup(name).name
     except (LookupError, ValueError):
         raise click.BadParameter(f"{name!r} is not an encoding such as cp1252") from None

@@ -30,7 +30,7 @@ def run_cluster(settings: Settings) -> Iterator[Cluster]:
 
 
 def start_console(stack: ExitStack, store: Store, port: int | None) -> str:
-    """Its URL. With no port given, any will do when the usual one is taken."""
+    """Starts the console and returns its URL. With no `port`, it falls back to any free one."""
     from tapewatch.console import serve
 
     if port is None:

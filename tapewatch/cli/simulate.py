@@ -95,12 +95,13 @@ def _check_targets(names: list[str], force: bool) -> None:
 
 @contextmanager
 def _writing(name: str) -> Iterator[BinaryIO | BufferedIOBase]:
-    """A file appears whole or not at all, since part of a day would pass for a whole one."""
+    """Opens the output. A file appears only when complete, as part of a day could pass for all."""
     if name == _STANDARD_OUTPUT:
         yield sys.stdout.buffer
         return
     path = Path(name)
-    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+    # A pipe or a device must be written to, not replaced.
+    if path.exists() and not path.is_file():
         with _opened(path, name) as output:
             yield output
         return

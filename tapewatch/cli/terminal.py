@@ -20,7 +20,7 @@ def note(text: str) -> None:
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
-    """A bar on a terminal, which the caller moves from 0 to 1."""
+    """Shows a progress bar on a terminal, and gives a function that moves it from 0 to 1."""
     if not sys.stderr.isatty():
         yield lambda done: None
         return
@@ -35,7 +35,7 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], right: Iterable[int] = ()
 ) -> None:
-    """`right` numbers the columns to align right."""
+    """Prints a table. `right` has the indexes of the columns to align right."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
