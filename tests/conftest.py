@@ -7,6 +7,8 @@ from tests import services as service_sources
 from tests.deployment import Deployment
 from tests.support import ROOT
 
+pytest_plugins = ["tests.hypothesis_profile"]
+
 # A developer's own deployment must never be what the tests talk to.
 for _name in list(os.environ):
     if _name.startswith("TAPEWATCH_") and not _name.startswith(

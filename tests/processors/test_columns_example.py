@@ -16,7 +16,7 @@ from schemas.events.tape import Quote, Trade
 from schemas.prices import format_price
 from schemas.times import SECOND, format_clock
 from tapewatch.tape.sequence import numbered
-from tests.support import quote, rulebook, trade
+from tapewatch.testing import quote, rulebook, trade
 
 PROSE = " ".join(columns.__doc__.split())
 EVENTS, LOG_ROWS = (

@@ -2,48 +2,33 @@
 
 import io
 import json
-import random
+from decimal import Decimal
 
 import avro.io
 import avro.schema
 import pytest
 from avro.compatibility import ReaderWriterCompatibilityChecker, SchemaCompatibilityType
+from hypothesis import given
+from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from schemas import wire
 from schemas.avro import FOLDER, added_fields, avro_schema, file_name
-from schemas.catalog import RECORD_TYPES
-from schemas.columns import to_records, to_table
+from schemas.catalog import EVENT_TYPES, OUTPUT_TYPES, RECORD_TYPES
+from schemas.checks import check
+from schemas.columns import to_batch, to_events, to_records, to_table
 from schemas.events.tape import Quote
 from schemas.generate import documented_schema
+from schemas.native import event_from_native, read_value, to_json
 from schemas.outputs.dead_letters import DeadLetter, dead_letter
 from schemas.outputs.results import WITHDRAWAL_LINES, Alert
 from schemas.record import fields_of, type_name
 from schemas.wire import Decoder, Layout, encode_batches, encode_each, header_of
 from tapewatch.testing import quote
+from tests.hypothesis_profile import examples
+from tests.schemas.strategies import PRICES, SIZES, TIMES, any_record, sound_event
 
 every_type = pytest.mark.parametrize("record_type", RECORD_TYPES.values(), ids=RECORD_TYPES)
-
-
-def random_record(record_type, chance):
-    def value(field):
-        return {
-            "bool": chance.random() < 0.5,
-            "choice": field.choices and chance.choice(field.choices),
-            "code": f"é{chance.random()}",
-            "text": chance.choice(["", "naïve 'text'\n"]),
-            "json": {"claims": [{"size": chance.randrange(9)}]},
-            "bytes": chance.randbytes(20),
-            "time": chance.randrange(10**18, 11 * 10**17),
-        }.get(field.kind, chance.randrange(10**13))
-
-    def whole(field):
-        if field.optional and chance.random() < 0.5:
-            return None
-        return tuple(map(value, [field] * chance.randrange(3))) if field.repeated else value(field)
-
-    values = {field.name: whole(field) for field in fields_of(record_type)}
-    return record_type(**values)
 
 
 def reference_schema(text):
@@ -57,19 +42,50 @@ def can_read(reader, writer):
 
 
 @every_type
-def test_records_survive_the_wire_singly_and_in_batches(record_type):
-    chance = random.Random(1)
-    records = [random_record(record_type, chance) for _ in range(20)]
+@examples(6)
+@given(data=st.data())
+def test_records_survive_columns_and_the_wire_singly_and_in_batches(record_type, data):
+    records = data.draw(st.lists(any_record(record_type), min_size=1, max_size=5))
     table = to_table(record_type, records)
-    for values in (encode_each(record_type, table), list(encode_batches(record_type, table, 7))):
+    assert to_records(record_type, table) == records
+    for values in (encode_each(record_type, table), list(encode_batches(record_type, table, 2))):
         (decoded,), faults = Decoder().decode(values)
         assert (to_records(record_type, decoded.table), faults) == (records, {})
 
 
+@pytest.mark.parametrize("event_type", EVENT_TYPES.values(), ids=EVENT_TYPES)
+@examples(6)
+@given(data=st.data())
+def test_sound_events_survive_native_json_and_the_checks(event_type, data):
+    events = data.draw(st.lists(sound_event(event_type), min_size=1, max_size=4))
+    natives = [json.loads(to_json(each), parse_float=Decimal) for each in events]
+    assert list(map(event_from_native, natives)) == events
+    table, refusals = check(event_type, to_batch(events)[event_type])
+    assert (to_events(event_type, table), refusals) == (events, [])
+
+
+@pytest.mark.parametrize("record_type", OUTPUT_TYPES.values(), ids=OUTPUT_TYPES)
+@examples(6)
+@given(data=st.data())
+def test_native_json_shows_the_times_and_numbers_of_an_output_exactly(record_type, data):
+    record = data.draw(
+        any_record(
+            record_type, {"time": TIMES, "price": PRICES, "size": SIZES, "bytes": st.just(b"")}
+        )
+    )
+    native = json.loads(to_json(record))
+    for field in fields_of(record_type):
+        value = getattr(record, field.name)
+        if field.kind in ("time", "price", "size", "bool") and value not in (None, field.default):
+            assert read_value(field, native[field.name]) == value
+
+
 @every_type
-def test_the_reference_codec_writes_the_same_bytes(record_type):
+@examples(3)
+@given(data=st.data())
+def test_the_reference_codec_writes_the_same_bytes(record_type, data):
     """In version 1, unless a later field has other than its default."""
-    record, added = random_record(record_type, random.Random(2)), added_fields(record_type)
+    record, added = data.draw(any_record(record_type)), added_fields(record_type)
     unusual = {name: not x if isinstance(x, bool) else "N" for name, x in added.items()}
     first = f"{type_name(record_type)}.v1.avsc"
     for values, name in ((added, first), (unusual, file_name(record_type))):
@@ -131,23 +147,27 @@ def test_a_dead_letter_holds_a_message_of_the_largest_size():
 
 
 @every_type
-def test_damaged_bytes_are_a_fault_or_a_record_and_never_a_crash(record_type):
-    chance = random.Random(3)
-    table = to_table(record_type, [random_record(record_type, chance)] * 2)
+@examples(3)
+@given(data=st.data())
+def test_damaged_bytes_are_a_fault_or_a_record_and_never_a_crash(record_type, data):
+    table = to_table(record_type, [data.draw(any_record(record_type))] * 2)
     values = []
-    for sound in [encode_each(record_type, table)[0], *encode_batches(record_type, table)] * 20:
+    for sound in [encode_each(record_type, table)[0], *encode_batches(record_type, table)] * 8:
         value = bytearray(sound)
-        value[chance.randrange(10, len(value))] = chance.choice([1, 0xFE, 0xFF])
+        place = data.draw(st.integers(10, len(value) - 1))
+        value[place] = data.draw(st.sampled_from([0xFF, 0xFE, 1]))
         values.append(bytes(value))
-    decoded, faults = Decoder().decode(values)
+    decoded, faults = Decoder().decode([*values, values[0][:11]])
     read = {index for each in decoded for index in each.messages.tolist()}
-    assert faults
-    assert sorted([*read, *faults]) == list(range(40))
+    assert len(values) in faults
+    assert sorted([*read, *faults]) == list(range(len(values) + 1))
 
 
 @pytest.mark.parametrize("cause", WITHDRAWAL_LINES)
-def test_a_withdrawn_alert_travels_as_version_one_and_keeps_its_cause(cause):
-    alert = replace(random_record(Alert, random.Random(1)), rule_version="", status="superseded")
+@examples(3)
+@given(alert=any_record(Alert))
+def test_a_withdrawn_alert_travels_as_version_one_and_keeps_its_cause(cause, alert):
+    alert = replace(alert, rule_version="", status="superseded")
     withdrawn = replace(alert, withdrawn_by=cause, working=("1 + 1", WITHDRAWAL_LINES[cause]))
     (message,) = encode_each(Alert, to_table(Alert, [withdrawn]))
     first = reference_schema((FOLDER / "alert.v1.avsc").read_text())

@@ -1,15 +1,18 @@
 """Sound events in senseless orders, under extreme rulebooks: the rules must keep their word."""
 
-import random
+from itertools import cycle
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from schemas.catalog import EVENT_TYPES
-from schemas.prices import DOLLAR, MAX_PRICE
-from schemas.record import MAX_SIZE, fields_of
-from schemas.times import DAY, HOUR, MINUTE, SECOND, parse_time
+from schemas.prices import DOLLAR
+from schemas.times import HOUR, MINUTE, SECOND, parse_time
 from tapewatch.testing import CALL, STOCK, instrument, quote, run
+from tests.hypothesis_profile import examples
 from tests.processors.book.flow import order
+from tests.processors.strategies import Story
 
 BOOK = (
     ["book_order"] * 8
@@ -36,38 +39,31 @@ appeal_window = "0s"
 """
 
 
-def value(field, rng, now):
-    if field.optional and rng.random() < 0.3:
-        return None
-    if field.repeated:
-        return ()
-    choices = {
-        "choice": field.choices,
-        "bool": [True, False],
-        "time": [now - DAY, now - MINUTE, now, now + HOUR, now + DAY],
-        "price": [2 * DOLLAR] * 4 + [3 * DOLLAR, MAX_PRICE, int("limit" in field.name)],
-        "size": [0, 8, 100, 100, 200, MAX_SIZE],
-    }
-    return rng.choice(choices.get(field.kind) or ("NP" if "venue" in field.name else "abcdef"))
+@st.composite
+def disorder(draw, kinds):
+    story, now = Story(draw), parse_time("2009-01-08T10:00:00")
+    story.events += [instrument(listed=False), quote("2009-01-08T09:30:00", "1", "4")]
+    for name, side in zip("abcdefghijklmnopqrst", cycle(["buy", "sell"])):
+        story.events.append(order(name, side, 100, "2", "2009-01-08T09:59:00"))
+
+    def names(field):
+        return "NP" if "venue" in field.name else "abcdef"
+
+    def step():
+        nonlocal now
+        now += story.pick(*[0] * 10, *[SECOND] * 16, *[10 * MINUTE] * 5, 6 * HOUR)
+        usual, unusual = (CALL, STOCK) if kinds is LINKAGE else (STOCK, CALL)
+        symbol = unusual if story.one_in(3 if kinds is LINKAGE else 30) else usual
+        event_type, prices = EVENT_TYPES[story.pick(*kinds)], [2 * DOLLAR] * 4 + [3 * DOLLAR]
+        story.events.append(story.any_event(event_type, now, symbol, STOCK, prices, names))
+
+    story.repeat(step, average=120)
+    return story.events
 
 
-def disorder(kinds, seed):
-    rng, now = random.Random(seed), parse_time("2009-01-08T10:00:00")
-    yield instrument(listed=False)
-    yield quote("2009-01-08T09:30:00", "1", "4")
-    for n in range(20):
-        side = ("buy", "sell")[n % 2]
-        yield order("abcdefghijklmnopqrst"[n], side, 100, "2", "2009-01-08T09:59:00")
-    for _ in range(250):
-        now += rng.choices([0, SECOND, 10 * MINUTE, 6 * HOUR], [30, 50, 15, 3])[0]
-        event_type = EVENT_TYPES[rng.choice(kinds)]
-        symbol = CALL if rng.random() < (0.7 if kinds is LINKAGE else 0.03) else STOCK
-        own = fields_of(event_type)[3:-1]
-        yield event_type(now, symbol, STOCK, *(value(field, rng, now) for field in own))
-
-
-@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("rules", ["classic", ZEROS], ids=["classic", "zeros"])
 @pytest.mark.parametrize("kinds", [BOOK, LINKAGE], ids=["book", "linkage"])
-def test_ids_stay_unique_and_restarts_change_nothing(kinds, rules, seed):
-    assert run(disorder(kinds, seed), rules)
+@examples(4)
+@given(data=st.data())
+def test_ids_stay_unique_and_restarts_change_nothing(kinds, rules, data):
+    assert run(data.draw(disorder(kinds)), rules)

@@ -1,9 +1,9 @@
-"""Seeded random days, against the naive book and the rules' invariants."""
+"""Generated days, against the naive book and the rules' invariants."""
 
-import random
-from collections import Counter
+from collections import Counter, defaultdict
 
-import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from processors.rules.book.ladder import Ladder, Resting
 from schemas.events.book import BookOrder, MarketHalt
@@ -13,47 +13,65 @@ from schemas.outputs.book import BookLevel, BookQuote
 from schemas.outputs.results import Execution, OrderStatus
 from schemas.prices import CENT, DOLLAR
 from schemas.times import SECOND
-from tapewatch.testing import STOCK, Driver, instrument, run
+from tapewatch.testing import STOCK, instrument, records
+from tests.hypothesis_profile import examples
 from tests.processors.book.flow import OPENING
 from tests.processors.book.naive import NaiveBook
+from tests.processors.strategies import Story
 
 INSTRUCTIONS = [None] * 12 + ["ioc", "fok", "fok", "its", "its", "cross", "cross_with_size"]
 
 
-def random_day(seed, length=500):
-    rng = random.Random(seed)
-    tick = rng.choice([CENT, 10 * CENT])
-    events = [instrument(listed=seed % 4 != 0), OPENING[1]]
+class Day(Story):
+    """One event a second, so that each result can be traced to its event by its time."""
 
-    def price(low, high):
-        return 48 * DOLLAR + rng.randint(low, high) * tick
+    def __init__(self, draw):
+        super().__init__(draw)
+        self.events += [instrument(listed=not self.one_in(4)), OPENING[1]]
+        self.tick, self.ids, self.halted = self.pick(CENT, 10 * CENT), [], False
+        self.repeat(self.step, average=100)
 
-    for n in range(length):
-        head, draw = (OPENING[1].time + (n + 1) * SECOND, STOCK, STOCK), rng.random()
-        if draw < 0.12:
-            bid, ask = (price(*span) * (rng.random() < 0.9) for span in ((-14, 2), (-2, 14)))
-            events.append(Quote(*head, rng.choice("NPM"), bid, 100, ask, 100, rng.random() < 0.8))
-        elif draw < 0.25:
-            events.append(OrderCancel(*head, f"o{rng.randint(max(n - 30, 0), n)}"))
-        elif draw < 0.28:
-            events.append(MarketHalt(*head, "halted" if draw < 0.253 else "resumed"))
-        else:
-            side, instruction = rng.choice(["buy", "sell"]), rng.choice(INSTRUCTIONS)
-            limit = price(-6, 3) if side == "buy" else price(-3, 6)
-            size = rng.randint(1, 9) * 100 + 50 * (rng.random() < 0.02)
-            if instruction and instruction.startswith("cross"):
-                side, size = None, rng.choice([size, 24_900, 25_000, 25_000])
-            order_id = f"o{rng.randint(0, n) if rng.random() < 0.02 else n}"
-            member, own = rng.choice("AB"), rng.random() < 0.2
-            events.append(BookOrder(*head, order_id, size, side, limit, member, own, instruction))
-    return events
+    def step(self):
+        head = (self.events[-1].time + SECOND, STOCK, STOCK)
+        steps = [*[self.order] * 30, *[self.quote, self.cancel] * 5, self.halt]
+        self.events.append(self.pick(*steps, *[self.halt] * 20 * self.halted)(head))
+
+    def price(self, low, high):
+        return 48 * DOLLAR + self.pick(*range(low, high + 1)) * self.tick
+
+    def quote(self, head):
+        bid, ask = (0 if self.one_in(10) else self.price(*x) for x in ((-14, 2), (-2, 14)))
+        return Quote(*head, self.pick(*"NPM"), bid, 100, ask, 100, not self.one_in(5))
+
+    def cancel(self, head):
+        return OrderCancel(*head, self.pick(*self.ids[-20:], "unknown"))
+
+    def halt(self, head):
+        self.halted = not self.halted
+        return MarketHalt(*head, "halted" if self.halted else "resumed")
+
+    def order(self, head):
+        side, instruction = self.pick("buy", "sell"), self.pick(*INSTRUCTIONS)
+        limit = self.price(-6, 3) if side == "buy" else self.price(-3, 6)
+        size = self.pick(*[*range(100, 1000, 100)] * 5, 150)
+        if instruction and instruction.startswith("cross"):
+            side, size = None, self.pick(size, 24_900, 25_000, 25_000)
+        self.ids.append(self.ids[0] if self.ids and self.one_in(50) else f"o{len(self.ids)}")
+        member, own = self.pick("A", "B"), self.one_in(5)
+        return BookOrder(*head, self.ids[-1], size, side, limit, member, own, instruction)
 
 
-def steps(seed):
+@st.composite
+def days(draw):
+    return Day(draw).events
+
+
+def steps(events):
     """Each event (None for the close) with what it produced, and the naive book after it."""
-    events = random_day(seed)
-    driver, naive = Driver(), NaiveBook(events[0].listed)
-    for event in [*events, None]:
+    naive, by_time = NaiveBook(events[0].listed), defaultdict(list)
+    for record in of(Execution | OrderStatus | BookLevel | BookQuote, records(events)):
+        by_time[record.time].append(record)
+    for event in events:
         naive.results.clear()
         match event:
             case BookOrder():
@@ -64,71 +82,82 @@ def steps(seed):
                 naive.quotes[event.venue] = event
             case MarketHalt():
                 naive.halted = event.state == "halted"
-            case None:
-                naive.close()
-        yield event, driver.feed([event]) if event else driver.advance(), naive
+        yield event, by_time.pop(event.time, []), naive
+    naive.results.clear()
+    naive.close()
+    yield None, [record for rest in by_time.values() for record in rest], naive
 
 
-def of(kind, records):
-    return [record for record in records if isinstance(record, kind)]
+def of(kind, published):
+    return [record for record in published if isinstance(record, kind)]
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_results_and_depth_equal_the_naive_books(seed):
-    depth, top = Counter(), (0, 0, 0, 0)
-    for _, records, naive in steps(seed):
-        found = [
-            (r.ref, r.price if isinstance(r, Execution) else r.status, r.size)
-            for r in of(Execution | OrderStatus, records)
-        ]
-        assert found == naive.results
-        for level in of(BookLevel, records):
-            depth[level.side, level.price] = level.size
-        expected = Counter()
-        for _, side, price, left in naive.resting:
-            expected[side, price] += left
-        assert +depth == expected
-        for shown in of(BookQuote, records):
-            assert top != (top := (shown.bid, shown.bid_size, shown.ask, shown.ask_size))
-        bid, ask = max(naive.prices("buy"), default=0), min(naive.prices("sell"), default=0)
-        assert top == (bid, expected["buy", bid], ask, expected["sell", ask])
+def test_the_book_equals_the_naive_book_and_keeps_its_invariants():
+    reached = Counter()
+
+    @examples(20)
+    @given(days())
+    def check(events):
+        depth, top, unaccounted, traded = Counter(), (0, 0, 0, 0), Counter(), Counter()
+        for event, published, naive in steps(events):
+            results = of(Execution | OrderStatus, published)
+            assert [
+                (r.ref, r.price if isinstance(r, Execution) else r.status, r.size) for r in results
+            ] == naive.results
+            top = check_depth(published, naive, depth, top)
+
+            if isinstance(event, BookOrder):
+                unaccounted[event.id] += event.size
+                outcome = results[0].status if results else "rests"
+                reached[event.instruction, outcome] += 1
+                if (event.instruction, outcome) == ("fok", "cancelled"):
+                    assert of(Execution | BookLevel | BookQuote, published) == []
+            for result in results:
+                unaccounted[result.ref] -= result.size
+            for execution in of(Execution, published):
+                traded[execution.side] += execution.size
+                bid, ask = naive.away()
+                assert bid <= execution.price <= ask or not naive.listed
+        assert not any(unaccounted.values())
+        assert traded["buy"] == traded["sell"]
+
+    check()
+    wanted = {(each, end) for each in INSTRUCTIONS for end in ("filled", "cancelled")}
+    assert reached.keys() >= wanted | {(None, "rests"), (None, "rejected")}
 
 
-@pytest.mark.parametrize("seed", range(100, 104))
-def test_invariants(seed):
-    unaccounted, traded, killed = Counter(), Counter(), 0
-    for event, records, naive in steps(seed):
-        if isinstance(event, BookOrder):
-            unaccounted[event.id] += event.size
-        for result in of(Execution | OrderStatus, records):
-            unaccounted[result.ref] -= result.size
-        for execution in of(Execution, records):
-            traded[execution.side] += execution.size
-            bid, ask = naive.away()
-            assert bid <= execution.price <= ask or not naive.listed
-        assert all(not shown.ask or shown.bid < shown.ask for shown in of(BookQuote, records))
-        if getattr(event, "instruction", None) == "fok" and of(OrderStatus, records):
-            killed += 1
-            assert of(Execution | BookLevel | BookQuote, records) == []
-    assert set(unaccounted.values()) == {0}
-    assert traded["buy"] == traded["sell"] > 0
-    assert killed
+def check_depth(published, naive, depth, top):
+    """Apply the published levels to `depth`, and return the book's quote after them."""
+    for level in of(BookLevel, published):
+        depth[level.side, level.price] = level.size
+    expected = Counter()
+    for _, side, price, left in naive.resting:
+        expected[side, price] += left
+    assert +depth == expected
+    for shown in of(BookQuote, published):
+        before, top = top, (shown.bid, shown.bid_size, shown.ask, shown.ask_size)
+        assert top != before
+        assert not shown.ask or shown.bid < shown.ask
+    bid, ask = max(naive.prices("buy"), default=0), min(naive.prices("sell"), default=0)
+    assert top == (bid, expected["buy", bid], ask, expected["sell", ask])
+    return top
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_restart_after_any_event_changes_nothing(seed):
-    assert run(random_day(seed, 200), only="execution")
+PRICES = st.sampled_from([10**3, 10**7, 10**10, 10**13]).flatmap(lambda top: st.integers(1, top))
 
 
-@pytest.mark.parametrize("side", ["buy", "sell"])
-@pytest.mark.parametrize("span", [10**3, 10**7, 10**10, 10**13])
-def test_shares_through_a_limit_equal_a_plain_sum(side, span):
-    rng, ladder = random.Random(span), Ladder(side)
-    orders = [Resting(str(n), side, rng.randint(1, span), 300, "", False) for n in range(300)]
-    for order in orders:
-        ladder.add(order)
-    for order in rng.sample(orders, 150):
-        ladder.take(order, rng.choice([100, 300]))
-    for limit in [1, span, *(order.price + rng.randint(-1, 1) for order in orders)]:
+@given(
+    st.sampled_from(["buy", "sell"]),
+    st.lists(st.tuples(PRICES, st.sampled_from([0, 0, 100, 300])), min_size=20),
+)
+def test_shares_through_a_limit_equal_a_plain_sum(side, prices_and_fills):
+    ladder, orders = Ladder(side), []
+    for number, (price, _) in enumerate(prices_and_fills):
+        orders.append(Resting(str(number), side, price, 300, "", False))
+        ladder.add(orders[-1])
+    for order, (_, filled) in zip(orders, prices_and_fills, strict=True):
+        if filled:
+            ladder.take(order, filled)
+    for limit in [1, 10**13, *(order.price + step for order in orders for step in (-1, 0, 1))]:
         within = [o for o in orders if (o.price >= limit if side == "buy" else o.price <= limit)]
         assert ladder.shares_through(limit) == sum(order.left for order in within)

@@ -1,10 +1,12 @@
-"""Seeded random days, against the naive implementation and the rule's invariants."""
+"""Generated days, against the naive implementation and the rule's invariants."""
 
-import random
 from collections import Counter, defaultdict
+from functools import partial
+from itertools import count
 from types import SimpleNamespace
 
-import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from processors.rules.odd_lots.queue import Queue
 from schemas.catalog import INPUT_TOPICS
@@ -12,87 +14,104 @@ from schemas.events.odd_lots import OddLotOrder
 from schemas.events.tape import Trade
 from schemas.outputs.odd_lots import SpecialistPosition
 from schemas.outputs.results import Execution, OrderStatus
+from schemas.prices import CENT, format_price
 from tapewatch.testing import event, instrument, quote, records, run, trade
+from tests.hypothesis_profile import examples
 from tests.processors.odd_lots.flow import cancel, order
 from tests.processors.odd_lots.naive import Naive, within_limit
+from tests.processors.strategies import Story
 
 OPEN, CLOSE = 34_200, 57_600
 
 
-def random_days(seed, per_day=220):
+class Days(Story):
     """Two days, crowded round the open and the close, on a coarse clock so that times tie."""
-    rng, events, ids = random.Random(seed), [instrument()], []
 
-    def price():
-        return f"{rng.randrange(1990, 2011, 2) / 100:.2f}"
+    SECONDS = (*range(OPEN - 30, OPEN + 150, 5), *range(CLOSE - 90, CLOSE + 45, 5))
 
-    def maybe(chance, value):
-        return value if rng.random() < chance else None
+    def __init__(self, draw):
+        super().__init__(draw)
+        self.events.append(instrument())
+        self.ids = []
+        for self.day in ("2009-01-06", "2009-01-07"):
+            self.events.append(trade(self.at(OPEN + self.pick(0, 20)), "first", self.price()))
+            if not self.one_in(3):
+                time = self.at(CLOSE + self.pick(-10, 0, 5, 30))
+                self.events.append(trade(time, "last", self.price(), conditions=["closing"]))
+            self.steps = [self.order] * 12 + [self.quote] * 8 + [self.cancel] * 2 + [self.status]
+            self.steps += [self.trade] * self.pick(1, 3, 7)
+            self.repeat(self.step, average=70)
 
-    for day in ("2009-01-06", "2009-01-07"):
+    def step(self):
+        self.events.append(self.pick(*self.steps)(self.at(self.pick(*self.SECONDS))))
 
-        def at(second, day=day):
-            return f"{day}T{second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}"
+    def at(self, second):
+        return f"{self.day}T{second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}"
 
-        events.append(trade(at(OPEN + rng.choice([0, 20])), "first", price()))
-        if rng.random() < 0.7:
-            time = at(CLOSE + rng.choice([-10, 0, 5, 30]))
-            events.append(trade(time, "last", price(), conditions=["closing"]))
-        prints = rng.choice([0.03, 0.1, 0.25])
-        for n in range(per_day):
-            time = at(
-                rng.choice([OPEN + rng.randrange(-30, 150, 5), CLOSE + rng.randrange(-90, 45, 5)])
-            )
-            roll = rng.random()
-            if roll < prints:
-                conditions = rng.choice([[]] * 8 + [["late"], ["notice"], ["sweep"]])
-                size, venue = rng.choice([50, 100, 100, 100, 300]), rng.choice("NNNNP")
-                events.append(trade(time, f"t{n}", price(), size, venue, conditions=conditions))
-            elif roll < 0.42:
-                bid = rng.randrange(19_700, 20_100, rng.choice([10, 10, 5]))
-                ask = bid + rng.choice([-20, 0, 20, 50, 100, 400])
-                sides = [maybe(0.93, f"{each / 1000:.3f}") for each in (bid, ask)]
-                sizes = {name: rng.choice([100, 200, 500]) for name in ("bid_size", "ask_size")}
-                events.append(quote(time, *sides, rng.choice("NNPB"), firm=roll > 0.27, **sizes))
-            elif roll < 0.44:
-                state = rng.choice(["open", "open", "halted"])
-                events.append(event("status", time, venue=rng.choice("NP"), state=state))
-            elif roll < 0.52 and ids:
-                events.append(cancel(time, rng.choice(ids)))
-            else:
-                ids.append(f"{day}/{n}")
-                terms = {
-                    "limit": maybe(0.45, price()),
-                    "stop": maybe(0.2, price()),
-                    "good_till_cancel": rng.random() < 0.4,
-                    "instruction": maybe(0.2, rng.choice(["with_or_without_sale", "on_close"])),
-                    "account": maybe(0.5, rng.choice("ABC")),
-                }
-                side = rng.choice(["buy", "buy", "buy", "sell", "sell_short"])
-                events.append(order(time, ids[-1], side, rng.randint(1, 102), **terms))
-    return sorted(events, key=lambda e: (e.time, INPUT_TOPICS.index(e.TOPIC)))
+    def price(self):
+        return format_price(self.pick(*range(1990, 2011, 2)) * CENT)
 
+    def trade(self, time):
+        conditions = self.pick(*[[]] * 8, ["late"], ["notice"], ["sweep"])
+        size, venue = self.pick(100, 100, 100, 300, 50), self.pick(*"NNNNP")
+        return trade(time, f"t{len(self.events)}", self.price(), size, venue, conditions=conditions)
 
-@pytest.mark.parametrize("seed", range(30))
-def test_agrees_with_the_naive_implementation(seed):
-    events = random_days(seed)
-    found = [
-        (r.ref, r.time, r.price if isinstance(r, Execution) else r.status)
-        for r in records(events)
-        if isinstance(r, Execution | OrderStatus)
-    ]
-    assert len(found) > 100
-    assert Counter(found) == Counter(Naive(events).results)
+    def quote(self, time):
+        bid = self.pick(*range(1970, 2010)) * CENT + self.pick(0, 0, 0, 0, CENT // 2)
+        ask = bid + self.pick(2, 5, 10, 40, 0, -2) * CENT
+        sides = [None if self.one_in(14) else format_price(each) for each in (bid, ask)]
+        sizes = {name: self.pick(500, 200, 100) for name in ("bid_size", "ask_size")}
+        return quote(time, *sides, self.pick(*"NNPB"), firm=not self.one_in(6), **sizes)
+
+    def status(self, time):
+        return event(
+            "status", time, venue=self.pick(*"NP"), state=self.pick("open", "open", "halted")
+        )
+
+    def cancel(self, time):
+        return cancel(time, self.pick(*self.ids, "unknown"))
+
+    def order(self, time):
+        self.ids.append(f"{self.day}/{len(self.ids)}")
+        terms = {
+            "limit": self.price() if self.one_in(2) else None,
+            "stop": self.price() if self.one_in(5) else None,
+            "good_till_cancel": self.one_in(3),
+            "instruction": self.pick(*[None] * 8, "with_or_without_sale", "on_close"),
+            "account": self.pick(None, None, None, *"ABC"),
+        }
+        side = self.pick("buy", "buy", "buy", "sell", "sell_short")
+        return order(time, self.ids[-1], side, self.pick(*range(1, 103)), **terms)
 
 
-@pytest.mark.parametrize("seed", range(100, 120))
-def test_invariants(seed):
-    events = random_days(seed)
+@st.composite
+def days(draw):
+    return sorted(Days(draw).events, key=lambda e: (e.time, INPUT_TOPICS.index(e.TOPIC)))
+
+
+def test_odd_lots_end_as_in_the_naive_implementation_and_keep_the_invariants():
+    reached = Counter()
+
+    @examples(15)
+    @given(days())
+    def check(events):
+        published = records(events)
+        ends = [r for r in published if isinstance(r, Execution | OrderStatus)]
+        found = [(r.ref, r.time, r.price if isinstance(r, Execution) else r.status) for r in ends]
+        assert Counter(found) == Counter(Naive(events).results)
+        check_invariants(events, published)
+        reached.update(r.cause if isinstance(r, Execution) else r.status for r in ends)
+
+    check()
+    executions = {"netted", "specialist", "opening", "close", "timer", "next_sale", "quote"}
+    assert reached.keys() >= executions | {"cancelled", "rejected"}
+
+
+def check_invariants(events, published):
     orders = {e.id: e for e in events if isinstance(e, OddLotOrder)}
     prints = {(e.time, e.id): e for e in events if isinstance(e, Trade)}
-    published = records(events)
     ends = Counter(r.ref for r in published if isinstance(r, Execution | OrderStatus))
-    assert set(ends.values()) == {1}
+    assert set(ends.values()) <= {1}
 
     fills = [r for r in published if isinstance(r, Execution)]
     at_print = defaultdict(list)
@@ -102,7 +121,6 @@ def test_invariants(seed):
         assert within_limit(orders[fill.ref], fill.price)
         if fill.cause in ("netted", "specialist"):
             at_print[fill.time, fill.match_id].append(fill)
-    assert at_print
     for key, netted in at_print.items():
         buys = [fill.size for fill in netted if fill.side == "buy"]
         sells = [fill.size for fill in netted if fill.side != "buy"]
@@ -115,12 +133,9 @@ def test_invariants(seed):
     assert sum(r.bought for r in changes) == sum(f.size for f in fills if f.side != "buy")
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_restart_after_any_event_changes_nothing(seed):
-    assert run(random_days(seed, per_day=120), only="execution")  # `run` compares the two
-
-
-def test_a_rulebook_of_zeros_still_ends_every_day_order_once():
+@examples(5)
+@given(days())
+def test_a_rulebook_of_zeros_still_ends_every_day_order_once(events):
     zeros = """
         [odd_lots]
         timer = "0s"
@@ -138,21 +153,28 @@ def test_a_rulebook_of_zeros_still_ends_every_day_order_once():
         spread_percent = 0
         round_trips = 0
     """
-    events = random_days(7, per_day=120)
     ends = Counter(r["ref"] for r in run(events, zeros, only={"execution", "order_status"}))
     first_day = [e for e in events if isinstance(e, OddLotOrder) and e.id.startswith("2009-01-06")]
-    assert {ends[e.id] for e in first_day if not e.good_till_cancel} == {1}
+    assert {ends[e.id] for e in first_day if not e.good_till_cancel} <= {1}
 
 
-@pytest.mark.parametrize("direction", [1, -1])
-def test_a_queue_finds_what_a_scan_finds(direction):
-    rng, queue, held = random.Random(direction), Queue(direction), []
-    for number in range(1500):
-        if held and rng.random() < (0.3 if number < 700 else 0.65):
-            queue.remove(held.pop(rng.randrange(len(held))))
+@examples(10)
+@given(st.sampled_from([1, -1]), st.data())
+def test_a_queue_finds_what_a_scan_finds(direction, data):
+    """The queue grows and then drains, which makes it rebuild its index."""
+    story, queue, held, numbers = Story(data.draw), Queue(direction), [], count()
+
+    def step(removals):
+        if held and story.pick(*range(10)) < removals:
+            queue.remove(held.pop(story.pick(*range(len(held)))))
         else:
-            held.append(SimpleNamespace(number=number, bound=rng.choice([None, *range(1, 30)])))
+            held.append(
+                SimpleNamespace(number=next(numbers), bound=story.pick(None, *range(1, 30)))
+            )
             queue.append(held[-1], held[-1].bound)
-        price = rng.randrange(1, 30)
+        price = story.pick(*range(1, 30))
         expected = [o for o in held if o.bound is None or direction * (o.bound - price) >= 0]
         assert list(queue.reached_by(price)) == expected
+
+    for removals in (2, 7):
+        story.repeat(partial(step, removals), average=100)

@@ -1,11 +1,14 @@
-"""Seeded days, against a calculation that sees the whole day at once."""
+"""Generated days, against a calculation that sees the whole day at once."""
 
 import random
 from collections import Counter
 from fractions import Fraction
+from itertools import pairwise
 
 import msgspec
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from schemas.events.reviews import ReviewRequest
 from schemas.events.tape import Quote, Trade, TradeCancel
@@ -15,32 +18,41 @@ from schemas.prices import CENT, DOLLAR, MAX_PRICE, format_price
 from schemas.record import MAX_SIZE
 from schemas.times import DAY, HOUR, MINUTE, SECOND, format_time, parse_time
 from tapewatch.testing import CALL, STOCK, Driver, instrument, pick, records, run
+from tests.hypothesis_profile import examples
+from tests.processors.strategies import Story
 
 START, WINDOW = parse_time("2009-01-06T10:00:00"), 2 * MINUTE
 KINDS = "erroneous_quote", "erroneous_print", "underlying_error_trade"
 
 
-def random_day(seed):
+@st.composite
+def days(draw):
     """Times are whole seconds, so that ties and the ends of windows are often met."""
-    rng, time, events = random.Random(seed), START, []
-    for number in range(500):
-        time += rng.choices((0, 1, 5, 10, 120, 400), (20, 20, 40, 20, 1, 0.5))[0] * SECOND
-        venue, name, kind = rng.choice("NNNNP"), str(number), rng.random()
-        if kind < 0.5:
-            bid = rng.choices((50 * DOLLAR, 0), (20, 1))[0]
-            ask = 50 * DOLLAR + rng.choices((0, 5, 10, 99, 100, 300), (9, 9, 9, 1, 2, 1))[0] * CENT
-            events.append(Quote(time, STOCK, STOCK, venue, bid, 1, ask, 1, rng.random() < 0.95))
-        elif kind < 0.75:
-            price = 50 * DOLLAR + rng.choice((0, 0, 0, 10, 100, -200)) * CENT
-            conditions = ("notice",) * (rng.random() < 0.05)
+    story, time = Story(draw), START
+    events = story.events
+
+    def step():
+        nonlocal time
+        time += story.pick(*[0, 1, 5, 5, 10] * 12, 120, 400) * SECOND
+        venue, name = story.pick(*"NNNNP"), str(len(events))
+        kind = story.pick("quote", "quote", "print", "option")
+        if kind == "quote":
+            bid = 0 if story.one_in(20) else 50 * DOLLAR
+            ask = 50 * DOLLAR + story.pick(*[5, 10, 0] * 9, 99, 100, 100, 300) * CENT
+            events.append(Quote(time, STOCK, STOCK, venue, bid, 1, ask, 1, not story.one_in(20)))
+        elif kind == "print":
+            price = 50 * DOLLAR + story.pick(0, 0, 0, 10, 100, -200) * CENT
+            conditions = ("notice",) * story.one_in(20)
             events.append(Trade(time, STOCK, STOCK, name, venue, price, 100, conditions))
-            if rng.random() < 0.4:
-                delay = rng.choice((0, MINUTE, WINDOW, WINDOW + 1, HOUR))
+            if story.one_in(2):
+                delay = story.pick(0, MINUTE, WINDOW, WINDOW + 1, HOUR)
                 events.append(TradeCancel(time + delay, STOCK, STOCK, name, venue))
         else:
             events.append(Trade(time, CALL, STOCK, name, "B", DOLLAR, 1, bid=DOLLAR, ask=DOLLAR))
-            delay = rng.choice((0, MINUTE, 5 * MINUTE))
+            delay = story.pick(0, MINUTE, 5 * MINUTE)
             events.append(ReviewRequest(time + delay, CALL, STOCK, name, name, "B", "customer"))
+
+    story.repeat(step, average=150)
     return events
 
 
@@ -71,7 +83,7 @@ def naive(events):
     cancelled = {c.trade_id for c in of(events, TradeCancel, STOCK, "N")}
     alerts, tainted = [], set()
     for cause, tape in (("erroneous_quote", quotes), ("erroneous_print", prints)):
-        for each, following in zip(tape, [*tape[1:], None], strict=True):
+        for each, following in pairwise([*tape, None]):
             widths = [q.ask - q.bid for q in around(each, counted(quotes))]
             prices = [t.price for t in around(each, prints)]
             if not widths:
@@ -95,24 +107,31 @@ def naive(events):
     return alerts + list(tainted)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_alerts_and_rulings_match_the_naive_calculation(seed):
-    events = random_day(seed)
-    results, expected = run([instrument(), *events], only=(*KINDS, "ruling")), naive(events)
-    alerts = [result for result in results if result["type"] == "alert"]
-    found = pick(alerts, "kind", "time", "ref", "cause", "average_width", "average_price")
-    assert Counter(found) == Counter(expected)
-    assert {alert["kind"] for alert in alerts} == set(KINDS)
+def test_alerts_and_rulings_match_the_naive_calculation():
+    reached = set()
 
-    tainted = {ref for _, _, ref, cause, _, _ in expected if cause}
-    assert {r["ref"]: r["outcome"] for r in results if r["type"] == "ruling"} == {
-        t.id: "bust" if t.id in tainted else "stand" for t in of(events, Trade, CALL, "B")
-    }
+    @examples(12)
+    @given(days())
+    def check(events):
+        results, expected = run([instrument(), *events], only=(*KINDS, "ruling")), naive(events)
+        alerts = [result for result in results if result["type"] == "alert"]
+        found = pick(alerts, "kind", "time", "ref", "cause", "average_width", "average_price")
+        assert Counter(found) == Counter(expected)
+        reached.update(alert["kind"] for alert in alerts)
+
+        tainted = {ref for _, _, ref, cause, _, _ in expected if cause}
+        assert {r["ref"]: r["outcome"] for r in results if r["type"] == "ruling"} == {
+            t.id: "bust" if t.id in tainted else "stand" for t in of(events, Trade, CALL, "B")
+        }
+
+    check()
+    assert reached == set(KINDS)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_sampled_widths_match_the_naive_calculation(seed):
-    events, expected = random_day(seed), {}
+@examples(6)
+@given(days())
+def test_sampled_widths_match_the_naive_calculation(events):
+    expected = {}
     quotes = counted(of(events, Quote, STOCK, "N"))
     for count, last in enumerate(quotes, 1):
         widths = [q.ask - q.bid for q in quotes[:count] if q.time >= last.time - WINDOW]

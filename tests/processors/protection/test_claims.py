@@ -1,12 +1,14 @@
 """Option trade-throughs under the classic rulebook, and the claims on them."""
 
-import random
 from fractions import Fraction
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from processors.rules.linkage.claims import pro_rata
 from tapewatch.testing import CALL, event, instrument, pick, quote, run, trade
+from tests.hypothesis_profile import examples
 from tests.processors.protection.scenes import bought, cancelled, corrected, offer
 
 
@@ -126,25 +128,23 @@ def test_odd_contracts_go_to_the_largest_remainders_then_the_lower_venue_code():
     assert pro_rata(20, {"A": 20, "P": 10}) == {"A": 13, "P": 7}
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_pro_rata_gives_out_the_total_and_rounds_no_part_by_a_whole_contract(seed):
-    rng = random.Random(seed)
-    for _ in range(200):
-        weights = {
-            venue: rng.randint(1, 10 ** rng.randint(0, 10)) for venue in rng.sample("ABCIPX", 4)
-        }
-        total = rng.randint(0, 1000)
-        parts = pro_rata(total, weights)
-        assert sum(parts.values()) == total
-        for venue, weight in weights.items():
-            assert abs(parts[venue] - Fraction(total * weight, sum(weights.values()))) < 1
+def by_venue(sizes):
+    return st.dictionaries(st.sampled_from("ACIPWX"), sizes, min_size=1)
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_shares_of_a_trade_above_the_firm_size_add_up_to_no_more_than_the_trade(seed):
-    rng = random.Random(seed)
-    size, late = rng.randint(11, 120), seed % 3 == 0
-    customers = {venue: rng.randint(0, 80) for venue in rng.sample("ACIPWX", rng.randint(1, 6))}
+@examples(200)
+@given(st.integers(0, 1000), by_venue(st.integers(1, 10) | st.integers(1, 10**10)))
+def test_pro_rata_gives_out_the_total_and_rounds_no_part_by_a_whole_contract(total, weights):
+    parts = pro_rata(total, weights)
+    assert sum(parts.values()) == total
+    for venue, weight in weights.items():
+        assert abs(parts[venue] - Fraction(total * weight, sum(weights.values()))) < 1
+
+
+@given(st.integers(11, 120), st.booleans(), by_venue(st.integers(0, 80)))
+def test_shares_of_a_trade_above_the_firm_size_add_up_to_no_more_than_the_trade(
+    size, late, customers
+):
     time = "15:56:00" if late else "10:00:00"
     found = claims(*map(offer, customers, customers.values()), bought(size, time=time))
     assert [claim[0] for claim in found] == sorted(v for v in customers if customers[v])
