@@ -1,15 +1,24 @@
-"""`make bench`. It prints the tables of docs/performance.md, and needs Linux and ../shared."""
+"""`make bench`. It prints the tables of docs/performance.md, and needs Linux and ../shared.
+
+With --against, it instead prints each figure's ratio to that of an earlier release, and fails if
+one is more than a tenth slower.
+"""
+
+# The benchmarks also run on the second release, so they import Tapewatch by that release's names.
 
 import argparse
 import logging
 import runpy
 import sys
 import tempfile
+from multiprocessing.connection import Connection
 from pathlib import Path
 
-from benchmarks import replays, workloads
+from benchmarks import measure, replays, workloads
+from benchmarks.comparison import compare
 from benchmarks.connectors import connectors
 from benchmarks.latency import latency
+from benchmarks.releases import SECOND_RELEASE
 from benchmarks.through_kafka import beside_the_peers, many_symbols, on_the_mix, the_sink
 from infra.kafka.local import LocalKafka
 
@@ -35,18 +44,43 @@ SECTIONS = (*REPLAYS, *WITH_A_BROKER, *ON_THEIR_OWN)
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
 parser.add_argument("--runs", type=int, default=3, help="of which the median is shown")
+parser.add_argument("--size", type=float, default=1, help="the share of each workload to run")
 parser.add_argument("--symbols", type=int, default=20, help="copies of the day; sizes the mix too")
 parser.add_argument(
     "--quick", action="store_true", help="leave out the slow peers, and the mix at scale"
 )
+parser.add_argument(
+    "--against",
+    nargs="?",
+    const=SECOND_RELEASE,
+    metavar="REVISION",
+    help="compare with this git revision; by itself, with the second release",
+)
+parser.add_argument("--turns", type=int, help=argparse.SUPPRESS)
 options = parser.parse_args()
 if unknown := set(options.sections) - set(SECTIONS):
     parser.error(f"no such section: {', '.join(unknown)}")
+if not 0.01 <= options.size <= 1:
+    parser.error("--size must be from 0.01 to 1")
 if not workloads.TAQ.is_dir():
     parser.error("the TAQ day is needed in ../shared/data/taq")
 logging.getLogger("librdkafka").disabled = True
 del sys.argv[1:]
 
+if options.against:
+    flags = [f"--{name}={getattr(options, name)}" for name in ("runs", "size", "symbols")]
+    flags += ["--quick"] if options.quick else []
+    # own_flow counts alerts, and times nothing.
+    timed = options.sections or [name for name in SECTIONS if name != "own_flow"]
+    with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
+        faults = compare(options.against, timed, flags, Path(scratch))
+    sys.exit("\n".join(["", "Failed, or more than a tenth slower:", *faults]) if faults else 0)
+
+measure.size = options.size
+options.symbols = measure.scaled(options.symbols)
+if options.turns:
+    measure.turns = Connection(options.turns)
+    measure.wait_for_turn()
 for section in options.sections or SECTIONS:
     with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
         if section in WITH_A_BROKER:
@@ -57,3 +91,5 @@ for section in options.sections or SECTIONS:
         else:
             print(f"\n### {section}\n", flush=True)
             runpy.run_module(f"benchmarks.{section}", run_name="__main__")
+if options.turns:
+    measure.turns.send(None)

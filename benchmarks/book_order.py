@@ -13,8 +13,10 @@ from itertools import count, islice
 from statistics import median
 from typing import Any
 
-from processors.engine.machine import Machine
-from processors.market.reporter import Output
+from processors.machine import Machine
+from processors.reporter import Output
+
+from benchmarks.measure import report, scaled
 from processors.rulebook.parse import built_in
 from schemas.events.book import BookOrder
 from schemas.events.orders import OrderCancel
@@ -25,7 +27,7 @@ from schemas.prices import CENT, DOLLAR
 from schemas.record import Event
 from schemas.times import parse_time
 
-RESTING = (10_000, 100_000)
+RESTING = (scaled(10_000), scaled(100_000))
 ROUNDS, EVENTS = 11, 2_000
 STOCK = "XYZ"
 BEST_OFFER = 100 * DOLLAR
@@ -92,7 +94,7 @@ SHAPES: dict[str, Callable[[int], int]] = {
 }
 
 
-def rounds(scene: Scene, flow: Flow, executions: int, statuses: int) -> Iterator[float]:
+def rounds(name: str, scene: Scene, flow: Flow, executions: int, statuses: int) -> Iterator[float]:
     """CPU microseconds an event, for one round after another."""
     events, records = flow(scene), scene.output.records
     for _ in range(ROUNDS):
@@ -104,7 +106,7 @@ def rounds(scene: Scene, flow: Flow, executions: int, statuses: int) -> Iterator
         for kind, expected in ((Execution, executions), (OrderStatus, statuses)):
             if sum(isinstance(record, kind) for record in records) != expected * EVENTS // 2:
                 raise SystemExit(f"{flow.__name__} did not produce the results that it should")
-        yield cost
+        yield report(f"{name}, {scene.resting:,} resting, µs", cost)
 
 
 def main() -> None:
@@ -117,7 +119,8 @@ def main() -> None:
         gc.collect()
         for name, mix in MIXES.items():
             # The two sizes take turns, so that other load on the machine falls on both.
-            turns = list(zip(*(rounds(scene, *mix) for scene in scenes), strict=True))
+            each = (rounds(f"{shape}: {name}", scene, *mix) for scene in scenes)
+            turns = list(zip(*each, strict=True))
             small, large = map(median, zip(*turns, strict=True))
             print(f"{shape:<19}{name:<40}{small:>9.1f}{large:>9.1f}{large / small:>7.2f}")
 

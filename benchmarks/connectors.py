@@ -7,8 +7,9 @@ Databento the client only signs in; Massive's also unpacks WebSocket frames.
 import json
 import random
 import time
+from statistics import median_low
 
-from benchmarks.measure import Table
+from benchmarks.measure import Table, report, scaled
 from infra.settings import load_settings
 from schemas.prices import CENT
 from schemas.times import MILLISECOND, parse_time
@@ -31,7 +32,7 @@ BATCH = 15_000
 def ticks(count):
     """Time, symbol's number, bid in cents, and whether it is a trade."""
     chance = random.Random(1)
-    for n in range(count):
+    for n in range(scaled(count)):
         yield START + n * 3_000, chance.randrange(SYMBOLS), chance.randint(1990, 2010), n % 10 == 0
 
 
@@ -50,7 +51,7 @@ def databento(outlet):
         terms = (2, symbol, now, bid, 100, action, dbn.Side.NONE, 0, now)
         records.append(bytes(dbn.MBP1Msg(*terms, flags=128, levels=top)))
     parts = [b"".join(map(bytes, head)), *map(b"".join, in_batches(records))]
-    stream = databento_stream.DatabentoStream("XNAS.ITCH")
+    stream = databento_stream.Stream("XNAS.ITCH")
     return parts, lambda part: outlet.send(stream.chunks(part, time.time_ns()))
 
 
@@ -62,7 +63,7 @@ def massive(outlet):
         quote = {"ev": "Q", "bx": 12, "bp": bid, "bs": 100, "ax": 11, "ap": 21, "as": 100, "c": 1}
         messages.append(head | (trade if traded else quote))
     frames = list(map(json.dumps, in_batches(messages, 100)))
-    stream = massive_stream.MassiveStream("massive", ReadOptions())
+    stream = massive_stream.Stream("massive", ReadOptions())
     return in_batches(frames, BATCH // 100), lambda x: outlet.send(stream.chunks(x, time.time_ns()))
 
 
@@ -76,18 +77,25 @@ def fix(outlet):
     return list(map(b"".join, in_batches(reports, 1_000))), lambda x: copy(list(frames.add(x)))
 
 
+def _events_and_seconds(broker, prepare, prefix):
+    name = prepare.__name__
+    settings = {"TAPEWATCH_KAFKA": broker.address, "TAPEWATCH_TOPIC_PREFIX": prefix}
+    outlet = Outlet(Publisher(Cluster(load_settings(settings))), name)
+    parts, send = prepare(outlet)
+    start = time.process_time()
+    for part in parts:
+        send(part)
+    outlet.flush()
+    seconds = time.process_time() - start
+    if outlet.letters:
+        raise SystemExit(f"{name} set {outlet.letters} aside")
+    return outlet.events, report(f"{name}, CPU s", seconds)
+
+
 def connectors(broker, scratch, options):
     table = Table("Connectors", "Connector", "Events", "Per CPU-second")
     for prepare in (databento, massive, fix):
         name = prepare.__name__
-        settings = {"TAPEWATCH_KAFKA": broker.address, "TAPEWATCH_TOPIC_PREFIX": f"{name}."}
-        outlet = Outlet(Publisher(Cluster(load_settings(settings))), name)
-        parts, send = prepare(outlet)
-        start = time.process_time()
-        for part in parts:
-            send(part)
-        outlet.flush()
-        rate = outlet.events / (time.process_time() - start)
-        if outlet.letters:
-            raise SystemExit(f"{name} set {outlet.letters} aside")
-        table.row(name, f"{outlet.events:,}", f"{round(rate, -3):,.0f}")
+        runs = [_events_and_seconds(broker, prepare, f"{name}{n}.") for n in range(options.runs)]
+        events, seconds = median_low(runs)
+        table.row(name, f"{events:,}", f"{round(events / seconds, -3):,.0f}")

@@ -18,6 +18,7 @@ import tempfile
 import time
 import urllib.request
 
+from benchmarks.measure import report, scaled
 from infra.store import open_store
 from tapewatch.console import serve
 
@@ -114,8 +115,8 @@ def seconds(address):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quotes", type=int, default=10_000_000)
-    parser.add_argument("--alerts", type=int, default=1_000_000)
+    parser.add_argument("--quotes", type=int, default=scaled(10_000_000))
+    parser.add_argument("--alerts", type=int, default=scaled(1_000_000))
     parser.add_argument("--runs", type=int, default=5)
     asked = parser.parse_args()
     pages = {
@@ -127,7 +128,7 @@ def main():
         "The same, by amount": "/?sort=amount&view=alerts",
         "Search, an account": "/?search=AC123",
         "Search, common words": "/?search=purchase+offer",
-        "Search, by the API": f"/api/v1/alerts?search={alert_id(123_456)}",
+        "Search, by the API": f"/api/v1/alerts?search={alert_id(asked.alerts // 8)}",
         "Evidence": f"/alerts/{alert_id(asked.alerts - 2)}",
         "Account": "/account?name=AC123",
         "Time and sales": "/tape?symbol=BUSY&at=12:00:00",
@@ -148,7 +149,7 @@ def main():
         print(f"{'Seconds':<22}{'median':>8}{'slowest':>9}")
         with serve(store, port=0) as address:
             for name, path in pages.items():
-                times = [seconds(address + path) for _ in range(asked.runs)]
+                times = [report(f"{name}, s", seconds(address + path)) for _ in range(asked.runs)]
                 print(f"{name:<22}{statistics.median(times):>8.2f}{max(times):>9.2f}", flush=True)
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from confluent_kafka import Producer
 
 from benchmarks import workloads
-from benchmarks.measure import Table, cpu_seconds
+from benchmarks.measure import Table, cpu_seconds, is_comparing, report
 from benchmarks.stage import WORKER, Stage, say_quiet
 from infra.settings import Settings
 from schemas.columns import concat, to_batch
@@ -27,6 +27,8 @@ from tapewatch.tape.sorter import between, in_time_order
 TICK = SECOND // 20
 LONGEST_SECONDS = 30
 WARM_UP_SECONDS = 4
+COMPARED_RATE = 30_000
+"""Events a second in a comparison, where both trees must get the same feed."""
 
 
 def _ticks(day, rate):
@@ -56,7 +58,11 @@ def latency(broker, folder, options):
     with workloads.taq_tape(folder, options.symbols) as tape:
         stage = Stage(broker, tape, 0)
         day = {k: in_time_order(t) for k, t in concat(b for b, _ in tape.slices()).items()}
-    most = stage.events / stage.tapewatch()[0].wall
+    if is_comparing():
+        rates = [COMPARED_RATE] * options.runs
+    else:
+        most = stage.events / stage.tapewatch()[0].wall
+        rates = [most / 10, most / 2]
     stage.close()
     table = Table(
         "Latency beyond the allowed lateness",
@@ -66,8 +72,8 @@ def latency(broker, folder, options):
         "p50 ms",
         "p99 ms",
     )
-    for share in (10, 2):
-        _at_rate(broker, day, most / share, f"latency{share}.", table)
+    for number, rate in enumerate(rates):
+        _at_rate(broker, day, rate, f"latency{number}.", table)
 
 
 def _at_rate(broker, day, rate, prefix, table):
@@ -112,6 +118,8 @@ def _at_rate(broker, day, rate, prefix, table):
         worker.kill()
         worker.wait()
     cuts = statistics.quantiles([delay / 10**6 for delay in delays], n=100, method="inclusive")
+    report("Median delay, ms", cuts[49])
+    report("The worker's share of a core", busy)
     table.row(
         f"{round(rate, -3):,.0f}",
         f"{busy:.0%}",

@@ -1,4 +1,4 @@
-"""CPU time, wall time and peak memory of other processes, on Linux, and tables of them."""
+"""CPU time, wall time and peak memory of other processes, on Linux, and reports of them."""
 
 import os
 import statistics
@@ -8,12 +8,45 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+size = 1.0
+"""The share of each workload that is run: `--size`."""
+turns = None
+"""The connection to `comparison`, in a process that it has started."""
+
+
+def scaled(count):
+    return max(1, round(count * size))
+
+
+def is_comparing():
+    """A comparison of two trees leaves out the peers and the first release."""
+    return turns is not None
+
+
+def wait_for_turn():
+    try:
+        turns.recv()
+    except EOFError:
+        raise SystemExit from None
+
+
+def report(name, cost):
+    """Gives a comparison one measurement, and lets the other tree take its turn."""
+    if is_comparing():
+        turns.send((name, cost))
+        wait_for_turn()
+    return cost
+
 
 class Usage(NamedTuple):
     cpu: float
     wall: float
     megabytes: float
     broker_cpu: float = 0
+
+    def reported(self, name):
+        report(f"{name}, CPU s", self.cpu)
+        return self
 
 
 def cpu_seconds(pid):

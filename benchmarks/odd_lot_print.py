@@ -12,8 +12,10 @@ from itertools import count
 from statistics import median
 from typing import Any, NamedTuple
 
-from processors.engine.machine import Machine
-from processors.market.reporter import Output
+from processors.machine import Machine
+from processors.reporter import Output
+
+from benchmarks.measure import report, scaled
 from processors.rulebook.parse import built_in
 from schemas.events.odd_lots import OddLotOrder
 from schemas.events.reference import Instrument
@@ -22,7 +24,7 @@ from schemas.outputs.results import Execution
 from schemas.prices import CENT, DOLLAR
 from schemas.times import parse_time
 
-RESTING = (10_000, 100_000)
+RESTING = (scaled(10_000), scaled(100_000))
 PRINTS = 200
 STOCK = "XYZ"
 PRICE = 100 * DOLLAR
@@ -97,11 +99,12 @@ def microseconds_a_print(mix: Mix, resting: int) -> float:
         output.records.clear()
         started = time.thread_time_ns()
         machine.process(prints)
-        costs.append(time.thread_time_ns() - started)
+        cost = (time.thread_time_ns() - started) / 1000
+        costs.append(report(f"{mix.name}, {resting:,} resting, µs", cost))
         fills = sum(isinstance(record, Execution) for record in output.records)
         if fills != (0 if mix.arriving is elected_stop else mix.taken):
             raise SystemExit(f"{mix.name}: a print filled {fills} orders")
-    return median(costs) / 1000
+    return median(costs)
 
 
 def main() -> None:

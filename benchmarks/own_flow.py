@@ -9,9 +9,10 @@ from bisect import bisect_left
 from decimal import Decimal
 from pathlib import Path
 
+from processors.own.notices import CONDUCT_KINDS
+
 import tapewatch
 from benchmarks.measure import Table
-from processors.rules.firm.notices import CONDUCT_KINDS
 from schemas.times import MILLISECOND, SECOND, format_time, parse_time
 
 SHARED = Path(__file__).parent.parent.parent / "shared"

@@ -10,9 +10,10 @@ import time
 import tracemalloc
 from statistics import median
 
-from benchmarks.measure import Table
-from processors.engine.machine import Machine
-from processors.market.reporter import Output
+from processors.machine import Machine
+from processors.reporter import Output
+
+from benchmarks.measure import Table, is_comparing, report, scaled
 from processors.rulebook.parse import built_in
 from schemas.events.orders import OrderCancel
 from schemas.events.own import OwnFill, OwnOrder
@@ -27,6 +28,7 @@ ROUNDS, EVENTS = 9, 2_000
 class Scene:
     def __init__(self, orders, accounts):
         self._accounts, self._chance, self._numbers = accounts, random.Random(1), itertools.count(1)
+        self._name = f"{orders:,} open orders, {accounts:,} accounts"
         self.machine = Machine(STOCK, built_in("modern"), Output([], []))
         self.machine.process([Quote(OPEN, STOCK, STOCK, "N", PRICE - CENT, 500, PRICE + CENT, 500)])
         self._open = [self._order() for _ in range(orders)]
@@ -57,7 +59,8 @@ class Scene:
     def cost(self, filled):
         events, start = list(self.turnover(filled)), time.process_time()
         self.machine.process(events)
-        return (time.process_time() - start) / EVENTS * 1e6
+        cost = (time.process_time() - start) / EVENTS * 1e6
+        return report(f"{self._name}, {'fills' if filled else 'cancels'}, µs", cost)
 
 
 def megabytes(orders, accounts):
@@ -66,14 +69,14 @@ def megabytes(orders, accounts):
     scene = Scene(orders, accounts)
     first = tracemalloc.get_traced_memory()[0]
     for _ in range(100_000 // EVENTS):
-        scene.cost(filled=False)
+        scene.machine.process(list(scene.turnover(filled=False)))
     later = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     return f"{first / 2**20:.1f}", f"{later / 2**20:.1f}"
 
 
 if __name__ == "__main__":
-    sizes = [(100, 10), (100_000, 10), (100, 10_000), (100_000, 10_000)]
+    sizes = [(x, accounts) for accounts in (10, scaled(10_000)) for x in (100, scaled(100_000))]
     scenes = [Scene(*size) for size in sizes]
     # The scenes take turns, so that other load on the machine falls on all.
     costs = [[[x.cost(filled) for x in scenes] for _ in range(ROUNDS)] for filled in (False, True)]
@@ -83,4 +86,5 @@ if __name__ == "__main__":
     )
     for place, size in enumerate(sizes):
         each = (f"{median(turn[place] for turn in kind):.1f}" for kind in costs)
-        table.row(*(f"{number:,}" for number in size), *each, *megabytes(*size))
+        memory = ("", "") if is_comparing() else megabytes(*size)
+        table.row(*(f"{number:,}" for number in size), *each, *memory)

@@ -5,10 +5,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.measure import Table
+from benchmarks.measure import Table, report, scaled
 from tapewatch.readers import ReadOptions, open_sources
 
-ROWS, RUNS = 400_000, 3
+ROWS, RUNS = scaled(400_000), 3
 MIDNIGHT = 1_717_387_200 * 10**9
 CBOE = "underlying_symbol,quote_datetime,sequence_number,root,expiration,strike,option_type"
 THETA = "trade_timestamp,sequence,ext_condition1,ext_condition2,ext_condition3,ext_condition4"
@@ -86,11 +86,12 @@ def ticks():
         }
 
 
-def seconds_to_read(path):
+def row_cost(path):
+    """CPU microseconds for each row."""
     (source,) = open_sources([path], ReadOptions())
     started = time.process_time()
     assert not any([chunk.refusals for chunk in source.read()])  # noqa: C419 - read it all
-    return time.process_time() - started
+    return (time.process_time() - started) / ROWS * 1e6
 
 
 def main():
@@ -101,10 +102,13 @@ def main():
             paths = {name: Path(folder, f"20240603_xyz_trade_tick {name}") for name in formats}
             for name, (header, row) in formats.items():
                 paths[name].write_text("\n".join([header, *map(row.format_map, rows)]))
-            rounds = [list(map(seconds_to_read, paths.values())) for _ in range(RUNS)]
+            rounds = [
+                [report(f"{name} {kind}, µs a row", row_cost(path)) for name, path in paths.items()]
+                for _ in range(RUNS)
+            ]
         best = list(map(min, zip(*rounds, strict=True)))
-        for name, seconds in zip(formats, best, strict=True):
-            table.row(f"{name} {kind}", f"{seconds / ROWS * 1e6:.2f}", f"{seconds / best[0]:.1f}")
+        for name, cost in zip(formats, best, strict=True):
+            table.row(f"{name} {kind}", f"{cost:.2f}", f"{cost / best[0]:.1f}")
 
 
 if __name__ == "__main__":

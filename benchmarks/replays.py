@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow.parquet as pq
 
-from benchmarks import peers, workloads
-from benchmarks.measure import RATE_COLUMNS, Table, median, rates, run
+from benchmarks import peers, releases, workloads
+from benchmarks.measure import RATE_COLUMNS, Table, is_comparing, median, rates, run
 
 EVIDENCE = ("--keep", "evidence")
 
@@ -46,7 +46,11 @@ class _Contest:
 
     def show(self, runs, rounds):
         """Returns what each printed."""
-        done = [{name: each() for name, each in runs.items()} for _ in range(rounds)]
+        done = [{} for _ in range(rounds)]
+        for results in done:
+            for name, each in runs.items():
+                usage, lines = each()
+                results[name] = usage.reported(name), lines
         events = _events(self.files)
         for name in runs:
             usage = median([each[name][0] for each in done])
@@ -69,7 +73,7 @@ def _on_one_core(work):
 
 
 def whole_market(folder, options):
-    files, duckdb = workloads.whole_market(folder, 5_000_000), peers.duckdb(folder)
+    files = workloads.whole_market(folder, 5_000_000)
     contest = _Contest("A whole market under `modern`", folder, files)
 
     def twice_at_once():
@@ -77,14 +81,18 @@ def whole_market(folder, options):
             return max(pool.map(lambda name: contest.replay(*EVIDENCE, name=name), "ab"))
 
     runs = {
-        "DuckDB, Rule 611 alone": lambda: contest.command([*duckdb, *files]),
         "`--keep evidence`": lambda: contest.replay(*EVIDENCE),
         "Every tick": contest.replay,
         "Every tick, on one core": lambda: _on_one_core(contest.replay),
         "Every tick, `--jobs 2`": lambda: contest.replay("--jobs", "2"),
     }
+    if is_comparing():
+        contest.show(runs, options.runs)
+        return
+    duckdb = [*peers.duckdb(folder), *files]
+    runs = {"DuckDB, Rule 611 alone": lambda: contest.command(duckdb)} | runs
     theirs, *_ = contest.show(runs, options.runs)
-    jsonl, old = ("--format", "jsonl"), workloads.first_release(folder)
+    jsonl, old = ("--format", "jsonl"), releases.first_release(folder)
     as_alerts = folder / "as_alerts.toml"  # neither of the others has doubts
     as_alerts.write_text('extends = "modern"\ndoubts.as_alerts = true\n')
     runs = {
@@ -101,14 +109,17 @@ def option_feed(folder, options):
     contest = _Contest(
         "An options feed under `modern`", folder, workloads.option_feed(folder, 5_000_000)
     )
-    jsonl, old = ("--format", "jsonl"), workloads.first_release(folder)
-    (before,) = contest.show({"First release, one run": lambda: contest.replay(*jsonl, env=old)}, 1)
+    jsonl = ("--format", "jsonl")
     runs = {
         "Every tick": lambda: contest.replay(*jsonl),
         "`--keep evidence`": lambda: contest.replay(*jsonl, *EVIDENCE),
     }
     found = list(map(_findings, contest.show(runs, options.runs)))
-    assert found == [_findings(before)] * 2, "the results differ"
+    if not is_comparing():
+        old = releases.first_release(folder)
+        runs = {"First release, one run": lambda: contest.replay(*jsonl, env=old)}
+        found += map(_findings, contest.show(runs, 1))
+    assert all(each == found[0] for each in found), "the results differ"
 
 
 def scale(folder, options):
@@ -117,7 +128,7 @@ def scale(folder, options):
         ("A whole market", workloads.whole_market),
         ("An options feed", workloads.option_feed),
     ):
-        for events in (2_000_000, 20_000_000):
+        for amount, events in (("few", 2_000_000), ("many", 20_000_000)):
             contest.files = workload(folder, events)
-            contest.show({name: contest.replay}, 1)
+            contest.show({f"{name}, {amount}": contest.replay}, 1)
             shutil.rmtree(contest.files[0].parent)

@@ -1,15 +1,14 @@
 """The workloads: the real TAQ day over many symbols, an options feed, and the simulated mix."""
 
 import gzip
-import io
 import runpy
 import subprocess
 import sys
-import tarfile
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+from benchmarks.measure import scaled
 from streams.inbound.flood import FloodGate
 from tapewatch.readers import ReadOptions, open_sources
 from tapewatch.simulator import simulate
@@ -18,7 +17,6 @@ from tapewatch.tape.selection import Selection
 
 TAQ = Path(__file__).parent.parent.parent / "shared" / "data" / "taq"
 GENERATORS = TAQ.parents[1] / "generators"
-FIRST_RELEASE = "a6f22a224a4f10b13319185e533ec19e2be0aa04"
 EVENTS_A_DAY = 260_028
 ALERTS_ON_THIN_VENUE = 142
 
@@ -50,27 +48,16 @@ def taq_files(folder, count, parts=1):
 def whole_market(folder, events):
     days = [TAQ / f"XXX_2018-01-02_{kind}.csv.gz" for kind in ("quotes", "trades")]
     folder /= f"market-{events}"
-    command = [sys.executable, GENERATORS / "whole_market", *days, folder, "8000", str(events)]
-    subprocess.run(command, check=True)
+    sizes = str(scaled(8_000)), str(scaled(events))
+    subprocess.run([sys.executable, GENERATORS / "whole_market", *days, folder, *sizes], check=True)
     return [folder / "quotes.csv", folder / "trades.csv"]
 
 
 def option_feed(folder, quotes, series=20_000):
     generator = runpy.run_path(str(GENERATORS / "option_feed"))["main"]
-    generator.__globals__["SERIES"] = series
-    generator(str(folder := folder / f"options-{quotes}-{series}"), str(quotes))
+    generator.__globals__["SERIES"] = scaled(series)
+    generator(str(folder := folder / f"options-{quotes}-{series}"), str(scaled(quotes)))
     return [folder / "quotes.parquet", folder / "trades.parquet"]
-
-
-def first_release(folder):
-    """The environment in which `python -m tapewatch` is the first release, if run elsewhere."""
-    tree = folder / "first-release"
-    if not tree.exists():
-        archive = ["git", "-C", Path(__file__).parents[1], "archive", FIRST_RELEASE]
-        tar = subprocess.run(archive, check=True, capture_output=True).stdout
-        with tarfile.open(fileobj=io.BytesIO(tar)) as files:
-            files.extractall(tree, filter="data")
-    return {"PYTHONPATH": str(tree)}
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""An old path works however a program reaches it, and nothing in this project uses one."""
+"""An old path works however a program reaches it, and only the benchmarks use one."""
 
 import ast
 import pickle
@@ -13,7 +13,7 @@ import pytest
 
 from infra import moved
 from infra.moved import MOVED, RENAMED
-from tests.released.surface import HERE, PACKAGES
+from tests.released.surface import HERE, PACKAGES, is_module, read_listing
 from tests.support import ROOT
 
 OLD_NAMES = [(module, name) for module, names in RENAMED.items() for name in names]
@@ -81,10 +81,20 @@ def test_no_file_imports_an_old_path_or_name():
     old = tuple(f"{path}." for path in (*MOVED, *map(".".join, OLD_NAMES)))
     found = [
         f"{path.relative_to(ROOT)}: {name}"
-        for folder in (*PACKAGES, "benchmarks", "examples", "tests")
+        for folder in (*PACKAGES, "examples", "tests")
         for path in (ROOT / folder).rglob("*.py")
         if path.parent != HERE
         for name in imported_by(path)
         if f"{name}.".startswith(old)
     ]
     assert found == []
+
+
+def test_the_benchmarks_import_only_what_the_second_release_had():
+    """`python -m benchmarks --against` runs them on that release."""
+    released = set()
+    for listing in HERE.glob("1.0.0-*.txt"):
+        for module, lines in read_listing(listing).items():
+            released |= {module, *(f"{module}.{line.partition('(')[0]}" for line in lines)}
+    imported = {name for path in (ROOT / "benchmarks").glob("*.py") for name in imported_by(path)}
+    assert sorted(filter(is_module, imported - released)) == []
