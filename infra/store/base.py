@@ -23,12 +23,12 @@ _PRICE = pa.decimal64(18, 6)
 _SENT_PRICE = pa.decimal128(18, 6)  # ClickHouse 26.3 does not read Arrow's decimal64
 _TIME = pa.timestamp("ns", "UTC")
 _REPETITIVE = ("symbol", "underlying", "venue")
-_WORTH_NARROWING = 1_000
+_ROWS_WORTH_NARROWING = 1_000
 _READ_ONLY, _ACCESS_DENIED = 164, 497
 
 
 class StoreError(Fatal):
-    """ClickHouse refused the statement, or the store cannot be used. It needs a person."""
+    """ClickHouse refused the statement, or the store is unusable. Trying again cannot help."""
 
     @property
     def code(self) -> int | None:
@@ -47,7 +47,7 @@ class StoreUnavailable(StoreError):
 
 
 class Store(ABC):
-    """Safe to share between threads. Values go in as parameters: `{symbol:String}`."""
+    """Threads may share a store. Values go into SQL as parameters, such as `{symbol:String}`."""
 
     outdated = False
     """Whether migrations are pending that this user may not make. See `infra.store.older`."""
@@ -60,13 +60,13 @@ class Store(ABC):
 
     @abstractmethod
     def insert(self, table: str, rows: pa.Table) -> None:
-        """Returns once the rows are on disk. Columns are matched by name."""
+        """Append rows, matching columns by name. The call blocks until they are on disk."""
 
     @abstractmethod
     def close(self) -> None: ...
 
     def query(self, sql: str, parameters: Values = None, settings: Values = None) -> pa.Table:
-        """Arrow keeps prices exact and times in nanoseconds."""
+        """Run a query and return Arrow, which keeps prices exact and times in nanoseconds."""
         output = self.raw(sql, parameters, "Arrow", settings)
         return pa.ipc.open_file(output).read_all() if output else pa.table({})
 
@@ -100,7 +100,7 @@ class Store(ABC):
 
     @cached_property
     def fixed_settings(self) -> Mapping[str, str]:
-        """The settings that the user may not change, with their values: all, under `readonly=1`."""
+        """The settings that the user may not change, by name. `readonly=1` fixes them all."""
         rows = self.query("SELECT name, value FROM system.settings WHERE readonly").to_pylist()
         return {row["name"]: row["value"] for row in rows}
 
@@ -115,7 +115,7 @@ class Store(ABC):
                 column = column.combine_chunks().view(_PRICE).cast(_SENT_PRICE, safe=False)
             elif field.kind == "time":
                 column = column.combine_chunks().view(_TIME)
-            elif field.kind == "size" and len(column) > _WORTH_NARROWING:
+            elif field.kind == "size" and len(column) > _ROWS_WORTH_NARROWING:
                 least, most = (each or 0 for each in pc.min_max(column).as_py().values())
                 if least >= 0:  # an insert's cost is mostly that of its bytes
                     column = column.cast(pa.from_numpy_dtype(np.min_scalar_type(most)), safe=False)

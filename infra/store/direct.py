@@ -18,13 +18,14 @@ from infra.store.base import Store, StoreError, StoreUnavailable, Values
 _SESSION = {
     "session_timezone": "America/New_York",
     "max_partitions_per_insert_block": 0,
-    "optimize_on_insert": 0,  # it doubles an insert's cost, and the views drop duplicates anyway
+    "optimize_on_insert": 0,  # merging doubles an insert's cost, and the views drop duplicates
     "async_insert": 0,  # rows come in batches already, so a server's buffer only adds a wait
 }
 # Where a profile fixes `async_insert` at 1, an insert must still wait for the disk or be refused.
 _INSERT = {"wait_for_async_insert": 1}
-# Too many queries, out of memory, read-only, too many parts, a timeout, a network fault.
-_PASSING_ERRORS = {202, 241, 242, 252, 159, 209, 210}
+# These codes mean too many queries, no memory, a read-only replica, too many parts, a timeout
+# and a network fault.
+_TRANSIENT_ERRORS = {202, 241, 242, 252, 159, 209, 210}
 
 
 class DirectStore(Store):
@@ -66,16 +67,18 @@ class DirectStore(Store):
                 self._idle.put(client)
         except ClickHouseError as error:
             code = getattr(error, "code", None)
-            passing = code in _PASSING_ERRORS or not (code or isinstance(error, ProgrammingError))
-            raise (StoreUnavailable if passing else StoreError)(str(error)) from None
+            is_transient = code in _TRANSIENT_ERRORS or not (
+                code or isinstance(error, ProgrammingError)
+            )
+            raise (StoreUnavailable if is_transient else StoreError)(str(error)) from None
         except StoreError:
             raise
-        except Exception as error:  # the embedded engine's own, or no room for an insert's file
+        except Exception as error:  # the embedded engine raises its own, as does a full disk
             raise StoreError(f"the store failed: {type(error).__name__}: {error}") from error
 
 
 def embedded(directory: Path) -> DirectStore:
-    """The caller must hold the directory: see `infra.store.shared`."""
+    """Start the engine in this process. The caller must hold the lock: see `SharedStore`."""
     # A CREATE on a full disk leaves an empty definition, and the engine would never start again.
     for pattern in ("metadata/*.sql", "store/*/*/*.sql"):
         for definition in directory.glob(pattern):

@@ -24,7 +24,7 @@ def born_durable(statement: str) -> str:
 
 
 def unsynced(store: Store, tables: Collection[str]) -> list[str]:
-    """Those of the tables that exist and lack a setting, in the order given."""
+    """The given tables that exist but are not set to sync, in the order given."""
     rows = store.query(
         "SELECT name, engine_full FROM system.tables"
         " WHERE database = currentDatabase() AND engine LIKE '%MergeTree'"

@@ -25,7 +25,7 @@ def migrations() -> dict[int, str]:
 
 
 def pending(store: Store) -> list[int]:
-    """The migrations that the store lacks. One that is newer than this Tapewatch is refused."""
+    """The migrations that the store lacks. A store newer than this Tapewatch is refused."""
     versions = store.raw(f"SELECT version FROM {VERSIONS}") if store.has(VERSIONS) else b""
     applied, known = set(map(int, versions.split())), migrations()
     if newer := applied - known.keys():
@@ -49,7 +49,8 @@ def migrate(store: Store) -> None:
             store.raw(born_durable(statement))
         store.insert(VERSIONS, pa.table({"version": pa.array([version], pa.uint32())}))
     tables = unsynced(store, _own_tables())
-    if VERSIONS in tables:  # it is altered last, so this store is still as version 1.0 left it
+    # The table of versions is set to sync last. Until then, the TTLs are as version 1.0 left them.
+    if VERSIONS in tables:
         note_unnoted_ttls(store, tables)
     for table in tables:
         make_durable(store, table)

@@ -26,7 +26,7 @@ class _Table(NamedTuple):
 
     @property
     def days(self) -> int:
-        """0 unless the TTL has the form that Tapewatch gives it."""
+        """The TTL in days, or 0 if it does not have the form that Tapewatch gives a TTL."""
         match = re.fullmatch(r"stored_at \+ toIntervalDay\((\d+)\)", self.ttl)
         return int(match[1]) if match else 0
 

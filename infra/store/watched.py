@@ -15,7 +15,7 @@ class WatchedStore(Store):
         self._lasting: Exception | None = None
 
     def check(self) -> None:
-        """Raise a write's failure if it needs a person, or has outlasted the patience."""
+        """Raise a write's failure if retrying cannot help, or has gone on for too long."""
         if self._lasting is not None:
             raise self._lasting
 
@@ -25,8 +25,8 @@ class WatchedStore(Store):
         except Exception as error:
             now = time.monotonic()
             self._failing_since = self._failing_since or now
-            patient = now - self._failing_since < self._patience_seconds
-            if not (patient and isinstance(error, StoreUnavailable)):
+            may_retry = now - self._failing_since < self._patience_seconds
+            if not (may_retry and isinstance(error, StoreUnavailable)):
                 self._lasting = error
             raise
         self._failing_since = None

@@ -97,7 +97,10 @@ def resend(file: IO[bytes], store: str | None) -> None:
 
 
 def _not_yet_stored(store: "Store", batch: "Batch", late: set[int]) -> "Batch":
-    """Another event that is stored goes with its stored key, to be judged and not stored twice."""
+    """The batch without the late events that the store has already.
+
+    Any other stored event takes its stored key, so that it is judged but not stored twice.
+    """
     from schemas.columns import ORIGIN, concat
     from tapewatch.stored_once import stored_seqs, with_seqs
 

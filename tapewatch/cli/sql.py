@@ -39,7 +39,7 @@ def command(query: str, store: str | None, output_format: str) -> None:
     if not query:
         raise click.UsageError("the query is empty")
     if re.match(_LEAD + r"(SET|USE)\b", query, re.I):
-        # It would stay on a connection that the process holding the store goes on using.
+        # The setting would stay on a connection that the process holding the store goes on using.
         raise click.UsageError("SET and USE do not apply: end the query with a SETTINGS clause")
     with existing_store(store, load_settings()) as opened:
         # Python's handlers would wait for the engine to finish. The store survives a kill.

@@ -38,7 +38,7 @@ def count_by_day(table: pa.Table) -> Counter[StockDay]:
 
 
 def note_not_kept(store: Store, ticks: Counter[StockDay]) -> None:
-    """`ticks` counts the quotes and trades that the files had."""
+    """Record the days that lack ticks. `ticks` counts the quotes and trades in the files."""
     if ticks:
         stocks, days = zip(*ticks, strict=True)
         columns = {"day": days, "underlying": stocks, "ticks": list(ticks.values())}
@@ -46,13 +46,15 @@ def note_not_kept(store: Store, ticks: Counter[StockDay]) -> None:
 
 
 def is_whole(finding: Result | Doubt, lacking: set[StockDay]) -> bool:
-    """Whether the store has all the ticks of its stock and day."""
+    """Whether the store has all the ticks of the finding's stock and day."""
     return (finding.underlying, date_of(finding.time)) not in lacking
 
 
 def not_kept(store: Store, scope: Scope) -> set[StockDay]:
-    """Those for which the store has fewer ticks than the files had. Another run may have
-    brought the rest."""
+    """The stocks and days for which the store has fewer ticks than the files had.
+
+    The ticks are counted, since a later run may have stored the rest.
+    """
     where, values = scope.where(scope.start, scope.stop)
     noted = f"(SELECT *, toDateTime64(day, 9, 'America/New_York') AS time FROM {_TABLE})"
     rows = store.query(

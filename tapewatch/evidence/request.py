@@ -23,7 +23,7 @@ def can_be_requested(figures: Mapping[str, Any]) -> bool:
 
 
 def draft_request(alert: Mapping[str, Any], quotes: Mapping[str, Any]) -> str:
-    """Plain text. `quotes` is the market just before the trade, as the console gives it."""
+    """The draft as plain text. `quotes` is the console's table from just before the trade."""
     figures = alert["figures"]
     did = "bought" if figures["own_side"] == "buy" else "sold"
     bid, ask = (_price(figures.get(side) or quotes[side]) for side in ("bid", "ask"))
@@ -40,13 +40,14 @@ def draft_request(alert: Mapping[str, Any], quotes: Mapping[str, Any]) -> str:
     }
     due = figures.get("request_by")
     steps = (step for step in alert["working"] if not step.startswith(_OWN_LINES))
-    lines = [
-        "DRAFT: check it against the venue's own rule and form before you send it.",
-        *["This alert has been superseded: see its last steps."] * (alert["status"] != "open"),
+    lines = ["DRAFT: check it against the venue's own rule and form before you send it."]
+    if alert["status"] != "open":
+        lines.append("This alert has been superseded: see its last steps.")
+    lines += [
         "",
         f"To: {figures['venue']}, trade review",
         f"Subject: Request for review of a trade in {alert['symbol']}",
-        *[f"Due by: {due}"] * bool(due),
+        *([f"Due by: {due}"] if due else []),
         "",
         f"We ask that this trade be reviewed as {_ASKS.get(alert['kind'], _OTHERWISE)}.",
         f"The rule: {alert['rule']}.",

@@ -52,6 +52,7 @@ class TickFilter:
         owners = pc.index_in(symbols.dictionary, self._symbols).fill_null(-1).to_numpy()
         owners = owners[symbols.indices.to_numpy()]
         places = np.searchsorted(self._edges, self._keys(owners, table["time"].to_numpy()), "right")
+        # Starts and ends alternate, so a tick with an odd number of edges before it is in a span.
         within = places % 2 == 1
         if kind is Trade:  # a later trade with an alert's id ends that alert's timeline
             named = pc.binary_join_element_wise(table["symbol"], table["id"], " ")
@@ -62,10 +63,14 @@ class TickFilter:
         return table.filter(within)
 
     def standing(self) -> pa.Table | None:
+        """Each venue's last quote before each span. Call this once the whole tape is sifted."""
         return self._standing and self._standing.drop_columns("span")
 
     def _keys(self, owners: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """In order of symbol and time. A time's rank among the edges leaves room for both."""
+        """Numbers that sort by symbol and then by time.
+
+        A time is replaced by its rank among the spans' edges, so that both fit in 64 bits.
+        """
         keys: np.ndarray = np.searchsorted(self._times, times, "right")
         keys += owners.astype(np.int64) * (len(self._times) + 1)
         return keys
@@ -79,7 +84,7 @@ class TickFilter:
 
 
 def _last_of_each(quotes: pa.Table, rows: np.ndarray) -> pa.Table:
-    """Among these rows, each venue's last before each span."""
+    """Each venue's last quote before each span, among these rows."""
     venues = dictionary_of(quotes["venue"]).indices.to_numpy()[rows]
     coded = pa.array(quotes["span"].to_numpy()[rows] << 32 | venues).dictionary_encode()
     groups = coded.indices.to_numpy()
@@ -92,7 +97,7 @@ def _last_of_each(quotes: pa.Table, rows: np.ndarray) -> pa.Table:
 
 
 def _edges(spans: list[tuple[Time, Time]]) -> list[Time]:
-    """Starts and ends in turn, with spans that meet joined."""
+    """The spans' starts and ends in turn, after spans that touch or overlap are joined."""
     edges: list[Time] = []
     for start, end in sorted(spans):
         if edges and start <= edges[-1]:

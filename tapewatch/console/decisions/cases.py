@@ -11,7 +11,7 @@ from tapewatch.console.queries.states import ACTIVE
 
 MAX_ALERTS, MAX_TITLE = 200, 120
 _OF_A_TRADE = "trade-"
-"""With the id of any of its alerts, it names the case that nobody had to make."""
+"""This prefix and an alert's id name the case of all the alerts on that alert's trade."""
 _MEMBERS = """
     SELECT case_id, alert_id, argMax(action, recorded_at) = 'add_to_case' AS is_in,
         any(case_title) AS title, max(recorded_at) AS changed
@@ -21,7 +21,7 @@ _MEMBERS = """
 
 
 def list_cases(store: Store, limit: int, offset: int = 0) -> list[Row]:
-    """Those made by hand, the latest changed first."""
+    """The cases that were made by hand, the most recently changed first."""
     sql = f"""
         SELECT case_id AS id, any(title) AS name, countIf(is_in) AS alerts, max(changed) AS last
         FROM ({_MEMBERS}) GROUP BY case_id HAVING alerts > 0 ORDER BY last DESC
@@ -31,7 +31,7 @@ def list_cases(store: Store, limit: int, offset: int = 0) -> list[Row]:
 
 
 def trades_with_several_alerts(store: Store, limit: int) -> list[Row]:
-    """The latest that have an active one."""
+    """The latest trades that have several alerts, of which at least one is active."""
     sql = f"""
         SELECT concat('{_OF_A_TRADE}', min(id)) AS case_id, time, symbol, ref,
             arraySort(groupArray(kind)) AS kinds
@@ -65,7 +65,7 @@ def find_case(store: Store, case_id: str, now: Time) -> Row:
 
 
 def add_to_case(store: Store, actor: str, title: str, ids: list[str]) -> str:
-    """The case with this title, made if need be. Other alerts on the same trades come too."""
+    """Add alerts, and the others on their trades, to a new or old case. Return the case's id."""
     if not 0 < len(title := " ".join(title.split())) <= MAX_TITLE:
         raise RequestRefused(f"Name the case, in at most {MAX_TITLE} characters.")
     if store.lacks("raw_audit_trail", "case_id"):

@@ -39,7 +39,7 @@ SHA256SUMS        check with: sha256sum -c SHA256SUMS
 
 
 def export_case(store: Store, actor: str, case: Row, clock: Clock, comments: bool) -> bytes:
-    """The audit trail gets the digest of its manifest, before anyone gets the file."""
+    """The ZIP file. The audit trail records the manifest's digest before anyone gets the file."""
     if not case["alerts"]:
         raise RequestRefused("The case has no alerts.", 409)
     output, manifest, lacking = io.BytesIO(), "", list[str]()

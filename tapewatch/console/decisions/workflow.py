@@ -32,7 +32,7 @@ ACTIONS = {
     "close": ("open", "escalated", "superseded"),
     "reopen": ("closed", "escalated"),
 }
-"""The states in which each is possible."""
+"""The states of an alert in which each action is possible."""
 MAX_COMMENT, MAX_NAME = 4_000, 80
 _IDS_A_QUERY = 4_000  # a server takes parameters of at most 128 KiB
 _writing = threading.Lock()
@@ -47,9 +47,9 @@ class Step(msgspec.Struct, forbid_unknown_fields=True):
     revisions: dict[str, int] = {}
     """By alert, the revision that the analyst saw. The step is refused if there is another."""
     versions: dict[str, str] = {}
-    """The same for its `version`, which takes in its facts and its history."""
+    """By alert, the `version` that the analyst saw, which also covers its facts and history."""
     escalated: bool = True
-    """Whether to close those that are escalated too."""
+    """Whether closing also applies to alerts that are escalated."""
 
 
 def record(store: Store, actor: str, step: Step, second_person: bool = False) -> list[Row]:
@@ -86,7 +86,7 @@ def allows(step: Step, alert: Row) -> bool:
 
 
 def note(store: Store, actor: str, ids: list[str], **fields: str) -> list[Row]:
-    """Entries that leave the alerts' states alone, as those of cases do."""
+    """Add entries that leave the alerts' states alone, such as the entries about cases."""
     with _writing:
         return _append(store, actor, [(alert, fields) for alert in current_alerts(store, ids)])
 
@@ -159,7 +159,7 @@ def _refuse_stale(store: Store, step: Step, alerts: list[Row]) -> None:
 
 
 def latest_step(store: Store, ids: list[str]) -> str:
-    """As a sentence, or empty."""
+    """A sentence about the latest step on any of these alerts, or "" if there is none."""
     rows = select(
         store,
         "SELECT * FROM audit_trail WHERE alert_id IN {ids:Array(String)}"
@@ -207,7 +207,7 @@ def _details(step: Step) -> dict[str, str]:
 
 
 def current_alerts(store: Store, ids: list[str]) -> list[Row]:
-    """These alerts as they now stand. Each must exist."""
+    """The alerts with these ids, as they stand. An id that the store lacks is refused."""
     if not ids:
         raise RequestRefused("Choose at least one alert.")
     found = still_stored(store, ids)

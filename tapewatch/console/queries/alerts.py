@@ -26,7 +26,7 @@ from tapewatch.console.queries.survey import MOST_NAMED, QueueSurvey, sort_key, 
 
 _MARK = "cityHash64(id, revision, facts, steps)"
 SEEN = f"toString(groupBitXor({_MARK}))"
-"""Differs once any of a set of alerts does, or its history."""
+"""SQL for a digest of a set of alerts. It changes when any alert or its history changes."""
 _ALERT_COLUMNS = (
     "id, time, kind, severity, symbol, underlying, ref, summary, rule, rulebook, revision, status,"
     " working, figures"
@@ -38,8 +38,8 @@ _NAMED = (
     "id IN {ids:Array(String)}"
     " AND time IN (SELECT fromUnixTimestamp64Nano(arrayJoin({times:Array(Int64)})))"
 )
-# By severity, then dollars at stake, then width or size, then the latest, as one number.
-_GRAVITY = (
+# This number orders alerts by severity, then dollars at stake, then width or size, then recency.
+_SERIOUSNESS = (
     f"bitShiftLeft(toUInt128({RANK}), 120)"
     " + bitShiftLeft(toUInt128(reinterpretAsUInt32(toFloat32(ifNull(amount, 0)))), 88)"
     " + bitShiftLeft(toUInt128(reinterpretAsUInt32(extent)), 56) + toUInt128(seq)"
@@ -49,7 +49,7 @@ _GRAVITY = (
 class Page(NamedTuple):
     rows: list[Row]
     counts: dict[str, int]
-    """As `count_by_status` gives them."""
+    """How many alerts each status would show, under the other filters."""
 
 
 def alert_page(store: Store, chosen: AlertFilter, now: Time, limit: int, offset: int = 0) -> Page:
@@ -63,7 +63,7 @@ def alert_page(store: Store, chosen: AlertFilter, now: Time, limit: int, offset:
         """,
         **found.values,
     )
-    return Page(_whole(store, rows, now, windows), found.counts)
+    return Page(_with_details(store, rows, now, windows), found.counts)
 
 
 def list_alerts(
@@ -73,7 +73,7 @@ def list_alerts(
 
 
 def find_alerts(store: Store, ids: list[str], now: Time) -> list[Row]:
-    """Those that the store has, in order of time."""
+    """The stored alerts with these ids, in order of time. An unknown id is left out."""
     rows = select(
         store,
         f"""
@@ -83,7 +83,7 @@ def find_alerts(store: Store, ids: list[str], now: Time) -> list[Row]:
         """,
         ids=ids,
     )
-    return _whole(store, rows, now, windows_of(store))
+    return _with_details(store, rows, now, windows_of(store))
 
 
 def find_alert(store: Store, alert_id: str, now: Time) -> Row:
@@ -92,7 +92,7 @@ def find_alert(store: Store, alert_id: str, now: Time) -> Row:
     return rows[0]
 
 
-def _whole(store: Store, rows: list[Row], now: Time, windows: Windows) -> list[Row]:
+def _with_details(store: Store, rows: list[Row], now: Time, windows: Windows) -> list[Row]:
     details = _details(store, [(row["id"], row["time"]) for row in rows], now, windows)
     return [_alert(details[row["id"]], row, windows) for row in rows if row["id"] in details]
 
@@ -109,20 +109,20 @@ def _details(
     return found
 
 
-def _alert(details: Row, standing: Row, windows: Windows) -> Row:
-    is_due = details["due"] and standing["state"] in STATUSES["active"]
-    alert = with_figures(details) | standing
+def _alert(details: Row, workflow: Row, windows: Windows) -> Row:
+    is_due = details["due"] and workflow["state"] in STATUSES["active"]
+    alert = with_figures(details) | workflow
     alert |= {
         "deadlines": named_deadlines(details, details["deadlines"], windows),
         "due": Instant(details["due"]) if is_due else None,
-        "revised_since_closed": bool(standing["revised_since_closed"]),
+        "revised_since_closed": bool(workflow["revised_since_closed"]),
     }
     del alert["asked"]
     return alert
 
 
 def _alerts(where: str) -> str:
-    """What deadlines need of the view `alerts`, which takes longer to plan than to read."""
+    """SQL for the columns that deadlines need. The view `alerts` has them, but is slow to plan."""
     venue = "JSONExtractString(figures, 'venue') AS venue"
     return f"SELECT {_ALERT_COLUMNS}, {venue} FROM raw_alerts FINAL WHERE {where}"
 
@@ -139,7 +139,7 @@ def _dues(now: Time, windows: Windows, near: str) -> str:
 def _survey(
     store: Store, chosen: AlertFilter, folded: bool, rows: int, now: Time, windows: Windows
 ) -> tuple[QueueSurvey, str]:
-    """With the table to read the page from."""
+    """The survey of a page, and the SQL table from which to read the page's rows."""
 
     def source(near: str) -> str:
         if chosen.sort != "deadline":
@@ -156,7 +156,7 @@ def _survey(
 
 
 def episode_page(store: Store, chosen: AlertFilter, now: Time, limit: int, offset: int = 0) -> Page:
-    """An episode is one party's alerts of one kind, symbol and day. Its gravest leads it."""
+    """An episode is one party's alerts of one kind, symbol and day. The gravest alert leads."""
     windows = windows_of(store)
     found, source = _survey(store, chosen, True, offset + limit, now, windows)
     with ThreadPoolExecutor(1) as beside:  # a join of the two takes longer to plan than both to run
@@ -164,11 +164,11 @@ def episode_page(store: Store, chosen: AlertFilter, now: Time, limit: int, offse
         rows = select(
             store,
             f"""
-            WITH {_GRAVITY} AS gravity
+            WITH {_SERIOUSNESS} AS seriousness
             SELECT
                 kind, symbol, toDate(time) AS day, party, count() AS alerts,
                 min(time) AS first, max(time) AS last, max({RANK}) AS rank, sum(amount) AS total,
-                argMax(id, gravity) AS lead_id, argMax(time, gravity) AS lead_time,
+                argMax(id, seriousness) AS lead_id, argMax(time, seriousness) AS lead_time,
                 arraySort(arrayMap(x -> toString(x), groupUniqArray(phase))) AS states,
                 arraySort(groupUniqArrayIf(assignee, assignee != '')) AS assignees,
                 arraySort(groupUniqArrayIf(closed_by, closed_by != '')) AS closers,
@@ -225,7 +225,7 @@ def episode_of(alert: Row, status: str = "all") -> AlertFilter:
 
 
 def active_after(store: Store, alert: Row) -> list[str]:
-    """The active alerts of its episode: the later ones, and then the earlier."""
+    """The ids of the active alerts in this alert's episode: the later ones, then the earlier."""
     where, values = episode_of(alert, "active").where()
     sql = f"""
         SELECT id FROM alert_states WHERE {where}
@@ -240,7 +240,7 @@ def stored_kinds(store: Store) -> list[str]:
 
 
 def queue_version(store: Store) -> str:
-    """Changes whenever the queue may have. Open pages poll this, so it must stay cheap."""
+    """A text that changes whenever the queue may have. Open pages poll it, so keep it cheap."""
     sql = """
         SELECT count(), sum(revision + toUInt32(stored_at)), (SELECT count() FROM raw_audit_trail)
         FROM raw_alerts

@@ -81,7 +81,7 @@ def position_chart(store: Store, symbol: str, instant: Time, until: Time = 0) ->
 
 
 def _steps(times: list[Time], prices: list[float | None]) -> tuple[list[Time], list[float | None]]:
-    """Only the changes. A price is carried up to the moment at which it is withdrawn."""
+    """The points at which the price changes. A price runs up to the moment of its withdrawal."""
     points: list[tuple[Time, float | None]] = []
     for time, price in zip(times, prices, strict=True):
         if points and price is None and points[-1][1] is not None:

@@ -21,7 +21,7 @@ Bar = tuple[Time, Time, Decimal, str]
 def conduct_charts(
     store: Store, alert: Row, span: SymbolSpan, levels: list[Row]
 ) -> dict[str, Chart]:
-    """The latest cycle close up, since it may last a second, and then the whole pattern."""
+    """Charts by title. The latest cycle, which may last only a second, has one to itself."""
     figures, rulebook = alert["figures"], rulebook_of(store, alert)
     whose = {"owner": str(figures["owner"]), "accounts": figures.get("accounts", [])}
     cycles = [(parse_time(x["start"]), parse_time(x["end"])) for x in figures.get("cycle_list", ())]

@@ -11,7 +11,7 @@ FILTERS = ("symbol", "kind", "reason", "since", "until")
 
 
 def list_doubts(store: Store, query: Mapping[str, str], limit: int, offset: int = 0) -> list[Row]:
-    """The open ones, newest first."""
+    """The open doubts that meet the query's filters, newest first."""
     where, values = _where(query)
     sql = f"SELECT * FROM doubts WHERE {where} ORDER BY time DESC, id"
     sql += f" LIMIT {limit:d} OFFSET {offset:d}"
@@ -19,7 +19,7 @@ def list_doubts(store: Store, query: Mapping[str, str], limit: int, offset: int 
 
 
 def count_doubts(store: Store, query: Mapping[str, str]) -> list[Row]:
-    """By kind and reason."""
+    """How many open doubts there are of each kind and reason."""
     where, values = _where(query)
     sql = (
         f"SELECT kind, reason, count() AS doubts FROM doubts WHERE {where}"
@@ -51,8 +51,14 @@ def unchecked(store: Store, bounds: Mapping[str, int]) -> list[str]:
         "unwatched": "had no quotes of a known primary market, to test for erroneous ones",
         "unconditioned": "had trades with no sale conditions, which may have been exempt",
     }
-    lines = [f"{row[n]:,} stock{'s' * (row[n] > 1)} {x}." for n, x in lacking.items() if row[n]]
-    return lines + ["The trades are stamped in whole seconds."] * row["coarse"]
+    lines = [
+        f"{row[name]:,} {'stock' if row[name] == 1 else 'stocks'} {what}."
+        for name, what in lacking.items()
+        if row[name]
+    ]
+    if row["coarse"]:
+        lines.append("The trades are stamped in whole seconds.")
+    return lines
 
 
 def _where(query: Mapping[str, str]) -> tuple[str, Row]:

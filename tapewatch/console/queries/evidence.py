@@ -160,7 +160,7 @@ def evidence_charts(store: Store, found: Row, rulebook: Rulebook | None = None) 
 
 
 def _drawable(charts: dict[str, Chart]) -> dict[str, Chart]:
-    """An alert may outlast its events."""
+    """The charts that have anything to draw. An alert may be kept for longer than its events."""
     return {title: chart for title, chart in charts.items() if chart["series"]}
 
 

@@ -12,7 +12,7 @@ _GAPS_SHOWN = 50
 
 
 def open_gaps(store: Store) -> list[Row]:
-    """By topic, since when time has gone on without it."""
+    """Each topic that has an open gap, with the time at which the gap began."""
     sql = "SELECT topic, min(time) AS since FROM gaps WHERE end_time IS NULL"
     sql += " GROUP BY topic ORDER BY topic"
     return select(store, sql)

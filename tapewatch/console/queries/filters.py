@@ -36,11 +36,11 @@ class AlertFilter:
     status: str = "active"
     kind: str = ""
     symbol: str = ""
-    """A stock takes in its options."""
+    """A stock's symbol also matches the options on that stock."""
     series: str = ""
-    """Exactly this symbol."""
+    """A symbol that must match exactly."""
     severity: str = ""
-    """This or higher."""
+    """The lowest severity to show."""
     assignee: str = ""
     since: str = ""
     until: str = ""
@@ -48,13 +48,13 @@ class AlertFilter:
     time on any day."""
     sort: str = "severity"
     search: str = ""
-    """Words that must all be among its ids, symbols, accounts and sentence."""
+    """Words that must all be among an alert's ids, symbols, accounts and summary."""
     account: str = ""
     """An account, owner or member."""
     party: str = ""
-    """The one that its episode goes by. This and `assignee` may be `NOBODY`."""
+    """The account that an alert's episode goes by. `party` and `assignee` may be `NOBODY`."""
     least: str = ""
-    """Dollars."""
+    """The least amount at stake, in dollars."""
 
     @classmethod
     def of(cls, query: Mapping[str, str]) -> Self:
@@ -78,7 +78,7 @@ class AlertFilter:
         return f"state IN {{states:Array(String)}} AND {sql}", states | values
 
     def about(self) -> tuple[str, dict[str, Any]]:
-        """The same, whatever the status."""
+        """The condition of `where`, without the part about the status."""
         symbol = read_symbol(self.symbol) if self.symbol else ""
         severities = SEVERITIES[SEVERITIES.index(self.severity) :] if self.severity else ()
         conditions: dict[str, tuple[str, Any]] = {
@@ -117,14 +117,15 @@ def _dollars(text: str) -> int:
 def _bound(name: str, text: str, sign: str, end: int) -> tuple[str, Time]:
     if _CLOCK.fullmatch(text):
         midnight = _span(name, _ANY_DAY)[0]
-        clock = _span(name, f"{_ANY_DAY}T{text.zfill(len(text) + (text[1] == ':'))}")[end]
+        padded = f"0{text}" if text[1] == ":" else text
+        clock = _span(name, f"{_ANY_DAY}T{padded}")[end]
         return f"{_TIME_OF_DAY} {sign} {{{name}:Int64}}", clock - midnight
     sql = f"time {sign} fromUnixTimestamp64Nano({{{name}:Int64}})"
     return sql, _span(name, text)[end] if text else 0
 
 
 def unknown_names(query: Iterable[str], known: Iterable[str]) -> list[str]:
-    """Refuses one that is nearly a known name, since its answer would look right."""
+    """The names that mean nothing. A near miss is refused, since its answer would look right."""
     unknown = sorted(set(query) - set(known := list(known)))
     for name in unknown:
         for close in difflib.get_close_matches(name.lower()[:40], known, 1, 0.75):

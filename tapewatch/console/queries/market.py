@@ -38,13 +38,13 @@ class SymbolSpan(NamedTuple):
     underlying: str
     start: Time
     end: Time
-    """Not included."""
+    """The first instant after the span."""
 
 
 class QuotePath(NamedTuple):
     times: list[Time]
     sides: dict[str, list[tuple[Price, Price]]]
-    """At each time the bid and offer, by venue, and under "" the NBBO. 0 is none."""
+    """Each venue's bid and offer at each time, and the NBBO under "". A missing side is 0."""
     sampled: bool
 
 
@@ -192,7 +192,7 @@ def quote_path(
 
 
 def trades_in(store: Store, span: SymbolSpan) -> tuple[list[Row], bool]:
-    """The trades or, if it also returns True, the highest and lowest of each slice of time."""
+    """The span's trades, and whether they were thinned to each time slice's highest and lowest."""
     columns, where = "time, price, size, venue", f"{IN_RANGE} AND NOT has(conditions, 'notice')"
     sql = f"SELECT {columns} FROM trades WHERE {where} ORDER BY time LIMIT {MAX_TRADES + 1}"
     trades = select(store, sql, **span._asdict())

@@ -16,7 +16,7 @@ _FILLS = {"own_fills": ("id", _OWNED), "executions": ("ref", "account = {name:St
 
 
 def orders_and_fills(store: Store, name: str) -> Row:
-    """The latest of an account, an owner or a member."""
+    """The latest orders and fills of an account, an owner or a member."""
     selects = {
         "orders": {
             table: f"id AS ref, {who} AS who, `limit` AS at FROM {table} WHERE {where}"

@@ -65,7 +65,7 @@ def stored_days(store: Store) -> list[dt.date]:
 
 
 def usual_day(store: Store, days: list[dt.date]) -> dt.date:
-    """The latest with an alert."""
+    """The latest day that has an alert, or else the latest of `days`."""
     rows = select(store, "SELECT toDate(max(time)) AS day FROM raw_alerts HAVING count() > 0")
     return rows[0]["day"] if rows else days[-1]
 
@@ -89,7 +89,7 @@ def day_report(store: Store, day: dt.date) -> Row:
 
 
 def _alerts_through_the_day(store: Store, day: dt.date) -> Row:
-    """Drawn in the page itself, so that a saved report needs no script."""
+    """The bars of a chart that the template draws, so that a saved report needs no script."""
     step = 10 * MINUTE
     counts = select(
         store,

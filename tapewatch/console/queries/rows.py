@@ -36,7 +36,7 @@ class Instant(int):
 
 
 def parameters(values: Row) -> Row:
-    """They may be sent to the process that holds the store, which knows only plain integers."""
+    """The values with each `Instant` as a plain integer, which can be sent to another process."""
     return {name: int(each) if isinstance(each, Instant) else each for name, each in values.items()}
 
 
@@ -60,7 +60,7 @@ def day_range(day: dt.date) -> dict[str, int]:
 
 
 def decimal_text(number: Decimal) -> str:
-    """With two places or more, as results write prices."""
+    """The number with at least two decimal places, as results write prices."""
     whole, _, fraction = f"{number:f}".partition(".")
     return f"{whole}.{fraction.rstrip('0'):0<2}"
 
@@ -87,7 +87,7 @@ def with_figures(row: Row) -> Row:
 
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
     output = io.StringIO()
-    output.write("\N{BYTE ORDER MARK}")  # or Excel reads it in a code page
+    output.write("\N{BYTE ORDER MARK}")  # without the mark, Excel assumes a code page
     writer = csv.writer(output)
     writer.writerow(map(cell, header))
     writer.writerows(map(cell, row) for row in rows)

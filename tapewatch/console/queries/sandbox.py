@@ -121,7 +121,7 @@ class Sandbox:
 
     @cached_property
     def _functions(self) -> set[str]:
-        """Those that are refused."""
+        """The names of the functions that a query may not use, in lower case."""
         rows = select(
             self._store, "SELECT name, alias_to, categories, is_aggregate FROM system.functions"
         )
@@ -143,7 +143,7 @@ class Sandbox:
         if "TIMEOUT_EXCEEDED" in error:
             seconds = self._store.fixed_settings.get("max_execution_time", self._seconds)
             return f"The query was stopped after {float(seconds):g} seconds."
-        # One answer for both, so that it does not tell whether a file of that name exists.
+        # Both errors get one answer, so that nobody learns whether a file of that name exists.
         if "(READONLY)" in error or "(UNKNOWN_TABLE)" in error:
             return f"There is no such table. {_OWN_TABLES}"
         message = error.rpartition("DB::Exception: ")[2]
@@ -151,7 +151,7 @@ class Sandbox:
 
 
 def _tokens(query: str) -> list[str]:
-    """Names and signs. Whatever the engine might read differently from this is refused."""
+    """The query's names and signs. Text that the engine might split differently is refused."""
     tokens, position, depth = [], 0, 0
     while position < len(query):
         match = _TOKEN.match(query, position)

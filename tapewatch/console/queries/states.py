@@ -5,7 +5,7 @@ from schemas.outputs.results import SEVERITIES
 RANK = f"transform(severity, {list(SEVERITIES)}, [1, 2, 3, 4], 0)"
 ACTIVE = "state IN ('open', 'escalated')"
 VERSION = "concat(toString(revision), '.', toString(facts), '.', toString(steps))"
-"""Differs once the alert or its history does."""
+"""SQL for a text that changes when the alert or its history changes."""
 WITH_IDS = (
     "id IN {ids:Array(String)} AND alert_key IN (SELECT cityHash64(arrayJoin({ids:Array(String)})))"
 )

@@ -28,7 +28,7 @@ class QueueSurvey(NamedTuple):
     near: str
     """A condition on `raw_alerts` that the page's alerts meet, and few others."""
     where: str
-    """The same on `alert_states`, with the filter."""
+    """The condition on `alert_states` that joins `near` to the user's filter."""
     values: Row
 
 
@@ -50,7 +50,11 @@ def sort_key(sort: str, folded: bool) -> str:
 def survey(
     store: Store, source: str, chosen: AlertFilter, folded: bool, rows: int, values: Row
 ) -> QueueSurvey:
-    """For the first `rows`. `source` has `due` if the order needs it, and `values` are for that."""
+    """Count the alerts, and find where the first `rows` of the queue lie.
+
+    `source` is a table like `alert_states`, with the column `due` if the order needs it. `values`
+    are the parameters of `source`.
+    """
     about, own = _about(store, chosen)
     values, shown = values | own, f"phase IN {list(STATUSES[chosen.status])}"
     narrows = 0 < rows <= MOST_NAMED
@@ -79,7 +83,8 @@ def survey(
         return QueueSurvey(
             by_status, f"{near} AND {_FOUND}", f"{shown} AND {about} AND {near}", values
         )
-    near += f" AND {_IN_THEIR_EPISODES}" * folded
+    if folded:
+        near += f" AND {_IN_THEIR_EPISODES}"
     keyed = f"alert_key IN (SELECT alert_key FROM raw_alerts WHERE {near})"
     return QueueSurvey(by_status, near, f"{shown} AND {about} AND {near} AND {keyed}", values)
 

@@ -132,7 +132,7 @@ def symbol_day(store: Store, active: SymbolSpan, time: Time, around: int) -> Row
 
 
 def _widths(store: Store, names: Row) -> list[Row]:
-    """By venue, busiest first, with each minute's average."""
+    """Each venue's quote widths, with each minute's average. The busiest venue is first."""
     return select(
         store,
         """

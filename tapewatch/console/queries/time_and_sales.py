@@ -26,7 +26,7 @@ _SIDES = ("bid", "bid_size", "ask", "ask_size")
 def events_in(
     store: Store, kinds: list[type[Event]], span: SymbolSpan, most: int, last: bool = False
 ) -> list[Event]:
-    """The first so many, or the last. `kinds` are the `stored_types`."""
+    """The span's first `most` events, or its last. `kinds` are the store's `stored_types`."""
     way = " DESC" if last else ""
     where = f"{IN_RANGE} ORDER BY time{way}, seq{way} LIMIT {most:d}"
     tables = {x: store.read(x, where, parameters(span._asdict())) for x in kinds}
@@ -36,7 +36,10 @@ def events_in(
 
 
 def time_and_sales(store: Store, symbol: str, underlying: str, time: Time, step: int) -> Row:
-    """Around one event, with the quotes after it. `step` counts from the first at `time`."""
+    """The events around a chosen one, and the quotes just after it.
+
+    The chosen event is `step` places after the first event at `time`.
+    """
     rulebook, kinds = rulebook_near(store, underlying, time), stored_types(store)
     day_start, day_end = trading_day_of(time, rulebook)
     later = events_in(
@@ -74,14 +77,14 @@ def row_of(event: Event) -> Row:
 
 @cache
 def _defaults(kind: type[Event]) -> list[tuple[str, Any]]:
-    """`fields` is slow, and an export asks for each of its ticks."""
+    """Each field's default. `fields` is too slow to call for every tick of an export."""
     return [(each.name, each.default) for each in fields(kind)]
 
 
 def _first_place(
     store: Store, kinds: list[type[Event]], before: SymbolSpan, earlier: list[Event]
 ) -> int:
-    """The first of `earlier` may be far into its instant, where the clock is coarse."""
+    """How many events of the same instant precede `earlier[0]`. A coarse clock gives many."""
     if len(earlier) <= AROUND:
         return 0
     first = earlier[0].time

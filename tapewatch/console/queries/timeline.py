@@ -10,12 +10,12 @@ from tapewatch.console.queries.rows import IN_RANGE, Row, decimal_text, select
 from tapewatch.console.queries.rulebooks import rulebook_of
 from tapewatch.evidence.spans import trading_day_of
 
-_NEAREST = 50  # of each sort of entry
+_MOST_ENTRIES = 50  # from each source
 _TRADE = "trade_id = {trade:String} AND venue = {venue:String}"
 
 
-class Subject(NamedTuple):
-    """Ids are used again on other days, so each lasts only until the next such use."""
+class TimelineSubject(NamedTuple):
+    """What a timeline follows. Ids are used again on later days, so a subject has an end."""
 
     symbol: str
     start: Time
@@ -23,16 +23,18 @@ class Subject(NamedTuple):
     trade: str = ""
     venue: str = ""
     order: str = ""
-    """With `trade` a Satisfaction Order; alone, an odd-lot or book order."""
+    """The id of a Satisfaction Order if `trade` is set, or else of an odd-lot or book order."""
     party: str = ""
     """An account or member, when the alert is about a pattern in its orders."""
     review: str = ""
     """A request for review in the book."""
     fill: str = ""
-    """One of the firm's. Its print, if it has one, is `trade`."""
+    """The id of one of the firm's fills. If the fill has a print, `trade` is the print's id."""
 
 
-def subject_of(store: Store, alert: Row, rulebook: Rulebook | None = None) -> Subject | None:
+def subject_of(
+    store: Store, alert: Row, rulebook: Rulebook | None = None
+) -> TimelineSubject | None:
     symbol, time, ref, figures = alert["symbol"], alert["time"], alert["ref"], alert["figures"]
     rulebook = rulebook or rulebook_of(store, alert)
     today, venue = trading_day_of(time, rulebook), str(figures.get("venue", ""))
@@ -40,14 +42,14 @@ def subject_of(store: Store, alert: Row, rulebook: Rulebook | None = None) -> Su
         return None
     if alert["kind"] == "satisfaction_violation":
         trade, venue = str(figures.get("trade_id", "")), str(figures.get("to_venue", ""))
-        return Subject(symbol, *today, trade, venue, ref)
+        return TimelineSubject(symbol, *today, trade, venue, ref)
     if fill := figures.get("fill_id"):
         printed = ref if figures.get("on_tape") else ""
-        return Subject(symbol, *today, printed, venue, fill=str(fill))
-    if "owner" in figures:  # its cycles are its timeline
+        return TimelineSubject(symbol, *today, printed, venue, fill=str(fill))
+    if "owner" in figures:  # a pattern of conduct shows its cycles instead
         return None
     if party := figures.get("account") or (figures.get("member") == ref and ref):
-        return Subject(symbol, *today, party=str(party))
+        return TimelineSubject(symbol, *today, party=str(party))
     of_id = "SELECT time FROM raw_{} WHERE symbol = {{symbol:String}} AND id = {{ref:String}}"
     names = {"symbol": symbol, "ref": ref, "venue": venue}
 
@@ -60,25 +62,25 @@ def subject_of(store: Store, alert: Row, rulebook: Rulebook | None = None) -> Su
 
     trades = uses(of_id.format("trades") + " AND venue = {venue:String}")
     if time in trades:
-        return Subject(symbol, time, next_use(trades, time), ref, venue)
+        return TimelineSubject(symbol, time, next_use(trades, time), ref, venue)
     if alert["kind"] == "book_review_violation":
         asked = uses(of_id.format("book_review_requests"))
         since = max((each for each in asked if each <= time), default=today[0])
-        return Subject(symbol, since, next_use(asked, since), review=ref)
+        return TimelineSubject(symbol, since, next_use(asked, since), review=ref)
     orders = uses(f"{of_id.format('odd_lot_orders')} UNION ALL {of_id.format('book_orders')}")
     if earlier := [each for each in orders if each <= time]:
-        return Subject(symbol, earlier[-1], next_use(orders, earlier[-1]), order=ref)
+        return TimelineSubject(symbol, earlier[-1], next_use(orders, earlier[-1]), order=ref)
     return None
 
 
 def timeline(
-    store: Store, alert: Row, subject: Subject | None, rulebook: Rulebook | None = None
+    store: Store, alert: Row, subject: TimelineSubject | None, rulebook: Rulebook | None = None
 ) -> list[Row]:
     figures, named = alert["figures"], _NAMED_BY_KIND.get(alert["kind"], [])
     if subject is None and not named:
         return []
     rulebook = rulebook or rulebook_of(store, alert)
-    whole_day = Subject(alert["symbol"], *trading_day_of(alert["time"], rulebook))
+    whole_day = TimelineSubject(alert["symbol"], *trading_day_of(alert["time"], rulebook))
     subject = subject or whole_day
     sources = next((each for name, each in _SOURCES.items() if getattr(subject, name)), [])
     orders = [*figures.get("orders", ()), *filter(None, [figures.get("incoming_order")])]
@@ -92,7 +94,7 @@ def timeline(
             store,
             f"SELECT * FROM {table} WHERE {IN_RANGE} AND {where} ORDER BY"
             f" abs(toUnixTimestamp64Nano(time) - {alert['time']:d}),"
-            f" {'step' if table == 'satisfaction_steps' else 'seq'} LIMIT {_NEAREST}",
+            f" {'step' if table == 'satisfaction_steps' else 'seq'} LIMIT {_MOST_ENTRIES}",
             **within._asdict() | values,
         )
     ]

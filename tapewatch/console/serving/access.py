@@ -30,7 +30,7 @@ _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::\d+)?", re.ASCII)
 @dataclass(frozen=True)
 class Access:
     password: str = field(default="", repr=False)
-    """Lets anyone in under a name of their choosing."""
+    """The shared password, which lets anyone in under a name of their choosing."""
     users: Mapping[str, str] = field(default_factory=dict, repr=False)
     """Passwords by name. These names cannot be taken with the shared password."""
     hosts: frozenset[str] = frozenset()
@@ -41,7 +41,7 @@ class Access:
     url: str = ""
     """The console's address as people see it."""
     second_person: bool = False
-    """Whether closing a critical alert takes two."""
+    """Whether closing a critical alert takes two people."""
     _passwords: Passwords = field(default_factory=Passwords, repr=False, compare=False)
 
     @classmethod
@@ -73,7 +73,7 @@ class Access:
 
     @property
     def needs_password(self) -> bool:
-        """Or any other way of signing in."""
+        """Whether people must sign in, by a password or through a provider."""
         return bool(self.password or self.users or self.provider)
 
     def admit(self, request: web.Request) -> str:
@@ -87,7 +87,7 @@ class Access:
             raise web.HTTPForbidden(text="Another site's page may not write to the console.")
 
     def identify(self, request: web.Request) -> Person:
-        """It may take as long as a password's hash does."""
+        """The person who sent the request. The call may block while a password is hashed."""
         if not self.needs_password:
             return Person(self.analyst, "supervisor")
         name, password = _credentials(request.headers.get("Authorization", ""))
@@ -113,7 +113,7 @@ class Access:
         return Person(name, self.roles.get(name, "analyst")) if is_right else None
 
     def _check_host(self, header: str) -> None:
-        """A page that points its own name at this address still sends that name."""
+        """Refuse an unknown host name, which another site may have pointed at this address."""
         match = _HOST.fullmatch(header.lower())
         host = (match[1] or match[2]) if match else ""
         # A browser keeps a password for one name, so such a page would not get past that.

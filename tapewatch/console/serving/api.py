@@ -141,7 +141,7 @@ def audit_csv(call: Call) -> web.Response:
 
 
 def _taking(names: Iterable[str], handler: Handler) -> Handler:
-    """Has the answer name the parameters that meant nothing."""
+    """Wrap a handler so that its answer lists the query parameters that it ignored."""
 
     def checked(call: Call) -> web.Response:
         ignored = unknown_names(call.query, [*names, "limit", "offset"])

@@ -47,7 +47,7 @@ class Provider:
         return cls(issuer, *client, **{name: value for name, value in more.items() if value})
 
     def begin(self, console: str) -> tuple[str, dict[str, str]]:
-        """Where to send the browser, and what to keep until it is back."""
+        """The address to send the browser to, and the secrets to keep until it comes back."""
         kept = {x: secrets.token_urlsafe(48) for x in ("state", "nonce", "code_verifier")}
         with self._client(console) as client:
             endpoint = self._metadata(client)["authorization_endpoint"]

@@ -174,7 +174,10 @@ def symbols(call: Call) -> web.Response:
 
 
 def _instant(call: Call) -> tuple[list[dt.date], SymbolSpan, Time]:
-    """`at` is a whole time, or a time of day on `day`. By default, just before the close."""
+    """The symbol's days, its span on the day that was asked for, and the instant to show.
+
+    `at` is a whole time, or a time of day on `day`. The default is just before the close.
+    """
     days = symbol_days(call.store, read_symbol(call.query.get("symbol", "")))
     day = read_day("day", call.query["day"]) if call.query.get("day") else max(days)
     at = call.query.get("at", "").strip()

@@ -96,7 +96,7 @@ def link(path: str, query: Mapping[str, Any] | None = None, /, **changes: Any) -
 
 
 def duration(length: int) -> str:
-    """Rounded down, so that it never promises time that is not there."""
+    """A length of time, rounded down so that it never promises time that is not there."""
     if length >= 2 * DAY:
         return f"{length // DAY:,} days"
     if length >= HOUR:
@@ -110,7 +110,8 @@ def _money(amount: Decimal | None) -> str:
     if amount is None:
         return ""
     whole, _, fraction = decimal_text(abs(amount)).partition(".")
-    return f"{'-' * (amount < 0)}${int(whole):,}.{fraction}"
+    sign = "-" if amount < 0 else ""
+    return f"{sign}${int(whole):,}.{fraction}"
 
 
 def _series(symbol: str) -> str:
@@ -137,7 +138,7 @@ def _venue_word(letter: re.Match[str]) -> str:
 
 
 def _brief(text: str, symbol: str) -> str:
-    """For a row that names the option in a column of its own."""
+    """The sentence without the option's name, for a row that has a column for the option."""
     if _series(symbol) != symbol:
         text = re.sub(f" (of|in) {re.escape(symbol)}", "", text, count=1)
     return _sentence(text, symbol)

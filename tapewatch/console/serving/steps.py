@@ -119,7 +119,7 @@ def _chosen(call: Call) -> dict[str, str]:
 
 
 def _confirmation(call: Call, step: workflow.Step) -> web.Response | None:
-    """None once these very alerts, as they now stand, have been confirmed."""
+    """The page that asks for confirmation, or None if these alerts were confirmed as they stand."""
     found = workflow.current_alerts(call.store, step.alerts)
     mark = hashlib.sha256(str([(x["id"], x["version"]) for x in found]).encode()).hexdigest()
     if call.value("confirmed") == mark:
@@ -146,7 +146,7 @@ def _confirmation(call: Call, step: workflow.Step) -> web.Response | None:
 
 
 def _following(call: Call, closed: str) -> str:
-    """From an alert's page: the next active one of its episode, or else of the queue."""
+    """The address of the next active alert in the closed one's episode, or else in the queue."""
     if "next" not in call.form:
         return ""
     later = call.value("next").split()[:100]

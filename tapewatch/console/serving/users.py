@@ -15,7 +15,7 @@ from infra.errors import Fatal
 
 Role = Literal["viewer", "analyst", "supervisor"]
 ROLES: tuple[Role, ...] = get_args(Role)
-"""Each may do all that those before it may."""
+"""Each role may do all that the roles before it may."""
 MOST_GUESSES, GUESS_SECONDS = 10, 300
 _HASHED = "$argon2id$"
 _GUESSERS_KEPT = 10_000
@@ -31,7 +31,7 @@ def hashed(password: str) -> str:
 
 
 def read_users(path: Path) -> tuple[dict[str, str], dict[str, Role]]:
-    """By name, the passwords and the roles."""
+    """The users' passwords and their roles, each by name."""
     try:
         lines = path.read_text("utf-8-sig").splitlines()
     except (OSError, UnicodeError) as error:
@@ -65,7 +65,7 @@ class Passwords:
     def __init__(self) -> None:
         self._key, self._lock = secrets.token_bytes(32), threading.Lock()
         self._right: set[bytes] = set()
-        """A hash takes too long to check on each request of a program."""
+        """Digests of the passwords found right. A hash is too slow to check on every call."""
         self._wrong: OrderedDict[tuple[str, str], dict[bytes, float]] = OrderedDict()
 
     def match(self, given: str, expected: str, guesser: tuple[str, str]) -> bool:
