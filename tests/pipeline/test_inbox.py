@@ -62,6 +62,8 @@ def test_a_bad_message_keeps_its_bytes_and_its_neighbours_go_on(value, cause, re
 
 @pytest.mark.long
 def test_json_with_any_key_is_judged_once_through_kills_of_the_worker(deployment):
+    # However long a restart takes, the pause in the feed must not become a gap.
+    deployment.env["TAPEWATCH_STALL_PATIENCE"] = "10m"
     deployment.cluster.inbox_lanes(create=True)
     events = market.options(time.time_ns() - 60 * SECOND, 30, ["XYZ", "ABC", "QRS"])
     producer, third = plain_producer(deployment), len(events) // 3
