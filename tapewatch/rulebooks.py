@@ -2,9 +2,15 @@
 
 import codecs
 import datetime as dt
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import msgspec
+
+from processors.rulebook.absent_rules import absent_rule
+from processors.rulebook.assembly import LOADED_RULES, RULE_FILES, own_rules_of
 from processors.rulebook.base import Rulebook
 from processors.rulebook.layers import AMENDMENTS, eras, stacked
 from processors.rulebook.parse import (
@@ -13,7 +19,11 @@ from processors.rulebook.parse import (
     built_in,
     built_in_text,
     parse_rulebook,
+    parse_toml,
 )
+from processors.rulebook.values import as_written
+from processors.rules.declarations import AlertKind, Subject
+from tapewatch.rule_files import load_rule_files
 
 if TYPE_CHECKING:
     from infra.store import Store
@@ -21,12 +31,33 @@ if TYPE_CHECKING:
 _MAX_RULEBOOK_BYTES = 100_000
 
 
+class _Kind(msgspec.Struct):
+    name: str
+    title: str
+    gist: str
+    subject: Subject
+    rests_on: tuple[str, ...]
+    request: str
+
+
+class _LoadedRule(msgspec.Struct):
+    """What the store keeps of a firm's own rule, so that the console needs none of its code."""
+
+    name: str
+    version: str
+    keys: tuple[str, ...]
+    kinds: tuple[_Kind, ...]
+
+
 def rulebook_named(name: str) -> Rulebook:
+    """A built-in rulebook, or a user's file. This runs the code in the file's `rule_files`, so
+    `name` must come from the operator."""
     if name.lower() in BUILT_IN:
         return built_in(name.lower())
     text = rulebook_text(name)
     try:
-        return parse_rulebook(text, Path(name).stem)
+        files = parse_toml(text).get(RULE_FILES, [])
+        return parse_rulebook(text, Path(name).stem, load_rule_files(files, Path(name).parent))
     except RulebookError as error:
         raise RulebookError(f"{name}: {error}") from None
 
@@ -52,6 +83,10 @@ def whole_text(name: str, day: dt.date | None = None) -> str:
     resolved = rulebook_named(name)
     text = built_in_text(name.lower()) if name.lower() in BUILT_IN else rulebook_text(name)
     whole: Any = stacked(tomlkit.parse(text), lambda base: tomlkit.parse(built_in_text(base)))
+    whole.pop(LOADED_RULES, None)
+    for rule in own_rules_of(resolved):
+        values = getattr(resolved, rule.NAME)
+        whole[rule.NAME] = as_written(rule.PARAMETERS, values)
     if day:
         whole = [values for since, values in eras(whole) if since <= day][-1]
     whole["name"], whole["version"] = resolved.name, resolved.version
@@ -70,7 +105,44 @@ def _plain(table: Any) -> Any:
 
 def own_rulebook(name: str) -> dict[str, str]:
     """By its label, the whole text of a user's rulebook. Empty for a built-in one."""
-    return {} if name.lower() in BUILT_IN else {rulebook_named(name).label: whole_text(name)}
+    import tomlkit
+
+    if name.lower() in BUILT_IN:
+        return {}
+    rules, text = rulebook_named(name), whole_text(name)
+    loaded = [
+        _LoadedRule(
+            rule.NAME,
+            rule.VERSION,
+            rule.PARAMETERS.__struct_fields__,
+            tuple(msgspec.convert(kind, _Kind, from_attributes=True) for kind in rule.KINDS),
+        )
+        for rule in own_rules_of(rules)
+    ]
+    if loaded:
+        text += "\n# These describe the rules that were loaded from rule_files. They set nothing.\n"
+        text += tomlkit.dumps({LOADED_RULES: msgspec.json.decode(msgspec.json.encode(loaded))})
+    return {rules.label: text}
+
+
+@lru_cache(64)
+def described_rulebook(text: str) -> Rulebook:
+    """A rulebook from the text that `own_rulebook` gave. No code is loaded: a firm's own rules have
+    their kinds, and judge nothing."""
+    try:
+        loaded = msgspec.convert(parse_toml(text).get(LOADED_RULES, []), list[_LoadedRule])
+        own = tuple(
+            absent_rule(
+                rule.name,
+                rule.version,
+                rule.keys,
+                tuple(AlertKind(**msgspec.structs.asdict(kind)) for kind in rule.kinds),
+            )
+            for rule in loaded
+        )
+    except (ValueError, TypeError) as error:
+        raise RulebookError(f"{LOADED_RULES}: {error}") from None
+    return parse_rulebook(text, own_rules=own)
 
 
 def keep_rulebooks(store: "Store", texts: dict[str, str]) -> None:
@@ -84,3 +156,12 @@ def keep_rulebooks(store: "Store", texts: dict[str, str]) -> None:
 def kept_rulebooks(store: "Store") -> dict[str, str]:
     rows = store.query("SELECT label, text FROM rulebooks").to_pylist()
     return {row["label"]: row["text"] for row in rows}
+
+
+def known_rulebooks(store: "Store") -> dict[str, Rulebook]:
+    """By label, the built-in rulebooks and those that the store keeps, for showing its alerts."""
+    books = {each.label: each for each in map(built_in, BUILT_IN)}
+    for label, text in kept_rulebooks(store).items():
+        with suppress(RulebookError):  # A later release may have written it.
+            books[label] = described_rulebook(text)
+    return books

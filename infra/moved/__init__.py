@@ -13,7 +13,8 @@ line of a package covers each submodule that kept its name.
 
 gives a module, known by its present path, a name that it no longer defines. If no such module
 exists any more, an empty one is made to hold the names. A name whose job is gone points to a
-wrapper in `tapewatch.released`. Nothing is imported until a program asks for the old name.
+wrapper in `tapewatch.released`. A key such as "Machine.process" gives a class a method.
+Nothing is imported until a program asks for the old name.
 
 `tests/released` lists the names that must be kept, and fails if one is lost.
 """
@@ -98,9 +99,23 @@ class _WithOldNames(Loader):
         return getattr(self._usual, name)
 
 
+class _OldMethod:
+    """Stands in a class for a method that is now a function elsewhere, until it is first used."""
+
+    def __init__(self, target: str) -> None:
+        self._target = target
+
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
+        return resolve_name(self._target).__get__(instance, owner)
+
+
 def _add_old_names(module: ModuleType) -> None:
     own_lookup = vars(module).get("__getattr__")
-    old_names = RENAMED.get(module.__name__, {})
+    entries = RENAMED.get(module.__name__, {})
+    old_names = {name: target for name, target in entries.items() if "." not in name}
+    for name in entries.keys() - old_names.keys():
+        owner, _, method = name.partition(".")
+        setattr(getattr(module, owner), method, _OldMethod(entries[name]))
     paths = [module.__name__, *(old for old, new in MOVED.items() if new == module.__name__)]
 
     def look_up(name: str) -> Any:

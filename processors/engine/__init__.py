@@ -9,6 +9,7 @@ import pyarrow as pa
 from processors.engine.machine import Machine
 from processors.engine.selected_events import SelectedEvents
 from processors.market import lookback_of
+from processors.market.calendar import session_at
 from processors.market.columns.quote_log import QuoteLog
 from processors.market.columns.sorted_batch import SortedBatch, sorted_batches
 from processors.market.gaps import Gaps
@@ -42,18 +43,20 @@ class Engine:
         self._locate = locate
         self._log = QuoteLog(lookback_of(rules))
         self._alarms: list[tuple[Time, str]] = []
+        self._session = session_at(0, rules)
+        """The trading day on which a machine was last started."""
 
     def process(
         self, batch: Batch, shelf: dict[str, Machine] | None = None, last: bool = False
     ) -> None:
         """Apply checked events, given in any order.
 
-        `shelf` holds what earlier input left. An underlying that is new here goes on from there
-        if its events are later, and otherwise starts afresh. `last` promises that no event follows,
-        so that nothing need be remembered for one.
+        `shelf` is the state carried over from earlier input. An underlying that is new here goes on
+        from that state if its events are later, and otherwise starts afresh. `last` promises that
+        no event follows, so that nothing need be remembered for one.
         """
-        for sweep in sorted_batches(batch, self.rules, last):
-            self._process(sweep, shelf or {})
+        for one_day in sorted_batches(batch, self.rules, last):
+            self._process(one_day, shelf or {})
 
     def advance(self, watermark: Time) -> None:
         """Fire every timer due before `watermark`."""
@@ -61,15 +64,19 @@ class Engine:
             machine.advance(watermark)
             machine.market.set_alarm()
 
-    def catch_up(self, quotes: pa.Table) -> None:
-        """Late quotes cannot change the past, but later trades must not meet older ones."""
+    def catch_up(self, quotes: pa.Table, shelf: dict[str, Machine] | None = None) -> None:
+        """Put late quotes on the board: they cannot change the past, but later trades must not meet
+        older ones. `shelf` is as in `process`."""
         late: dict[str, list[Quote]] = {}
         for quote in to_events(Quote, quotes):
             assert isinstance(quote, Quote)
             late.setdefault(quote.underlying, []).append(quote)
         for underlying, own in late.items():
-            if machine := self.machines.get(underlying):
-                machine.catch_up(*own)
+            time = max(quote.time for quote in own)
+            machine, earlier = self.machines.get(underlying), (shelf or {}).get(underlying)
+            if machine is None and earlier and not earlier.can_continue_at(time):
+                machine = earlier  # A later event may still go on from this carried-over state.
+            (machine or self._start(underlying, time, shelf or {})).catch_up(*own)
 
     def adopt(self, machine: Machine) -> Machine:
         market = machine.market
@@ -80,7 +87,7 @@ class Engine:
         return machine
 
     def last_timer_before(self, watermark: Time) -> Time:
-        """0 if there is none."""
+        """The time of the last timer before the watermark, or 0."""
         markets = [each.market for each in iter(lambda: self._take_due(watermark), None)]
         for market in markets:
             market.set_alarm()
@@ -97,43 +104,42 @@ class Engine:
         return sum(len(self.machines[underlying].market.timers) for underlying in timed)
 
     def _take_due(self, watermark: Time) -> Machine | None:
-        """One with a timer before then. The caller must set its alarm again."""
+        """A machine with a timer before the watermark. The caller must set its alarm again."""
         while self._alarms and self._alarms[0][0] < watermark:
             alarm, underlying = heapq.heappop(self._alarms)
             machine = self.machines[underlying]
             market = machine.market
-            if alarm == market.alarm:  # else an earlier timer has overtaken this entry
+            if alarm == market.alarm:  # Otherwise an earlier timer has overtaken this entry.
                 if market.timers and market.timers[0][0] < watermark:
                     market.alarm = 0
                     return machine
                 market.set_alarm()
         return None
 
-    def _process(self, sweep: SortedBatch, shelf: dict[str, Machine]) -> None:
+    def _process(self, batch: SortedBatch, carried: dict[str, Machine]) -> None:
         machines = []
-        for underlying, first in zip(sweep.underlyings, sweep.firsts, strict=True):
+        for underlying, first in zip(batch.underlyings, batch.firsts, strict=True):
             machines.append(
-                self.machines.get(underlying) or self._start(underlying, first, sweep, shelf)
+                self.machines.get(underlying) or self._start(underlying, first, carried)
             )
             machines[-1].begin(first)
-        rows = sweep.log_quotes(self._log)
-        visits = SelectedEvents(sweep, machines, self._log, rows[0], self._screened)
+        rows = batch.log_quotes(self._log)
+        selected = SelectedEvents(batch, machines, self._log, rows[0], self._screened)
         for at, machine in enumerate(machines):
-            machine.run(visits.of(at), range(rows[at], rows[at + 1]), sweep.lasts[at])
+            machine.run(selected.of(at), range(rows[at], rows[at + 1]), batch.lasts[at])
         if self._output.set_aside:
-            sources = visits.sources()
+            sources = selected.sources()
             for each in self._output.set_aside:
                 self._output.records.append(self._letter(each, *sources[id(each.event)]))
             self._output.set_aside.clear()
 
-    def _start(
-        self, underlying: str, time: Time, sweep: SortedBatch, shelf: dict[str, Machine]
-    ) -> Machine:
-        if underlying in shelf and shelf[underlying].can_continue_at(time):
-            return self.adopt(shelf.pop(underlying))
-        return self.adopt(
-            Machine(underlying, self.rules, self._output, self._log, sweep.session.day)
-        )
+    def _start(self, underlying: str, time: Time, carried: dict[str, Machine]) -> Machine:
+        if underlying in carried and carried[underlying].can_continue_at(time):
+            return self.adopt(carried.pop(underlying))
+        if not self._session.start <= time < self._session.end:
+            self._session = session_at(time, self.rules)
+        day = self._session.day
+        return self.adopt(Machine(underlying, self.rules, self._output, self._log, day))
 
     def _letter(self, set_aside: SetAside, origin: int, seq: int) -> DeadLetter:
         event, cause, reason = set_aside

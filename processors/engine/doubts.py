@@ -6,38 +6,15 @@ A rule gives the reason in the figure `doubt`. Gaps in the feed are looked for h
 import msgspec
 
 from processors.market import Market, Processor
-from processors.rulebook.values import ONE, lookup
 from schemas.events.tape import NBBO
 from schemas.outputs.doubts import REASONS, STALE_FEED, Doubt
 from schemas.outputs.results import Alert
-from schemas.prices import Price, parse_price
 from schemas.record import Record
 from schemas.times import DAY, Time, parse_time
 
-_REMEMBERED = 40_000  # as many as the rules remember of their trades
-_REMEMBERED_FOR = 14 * DAY  # longer than any rule remembers a trade
+_REMEMBERED = 40_000  # The rules remember no more of their own trades.
+_REMEMBERED_FOR = 14 * DAY  # No rule remembers a trade for this long.
 
-# The topics whose missing events could make a finding false. A kind that is not here rests on
-# orders and trades; an option's price is vouched for by the rule that took its quote.
-_RESTS_ON = {
-    "obvious_error": (),
-    "catastrophic_error": (),
-    "no_bid_series": (),
-    "trade_through": ("quotes",),
-    "erroneous_quote": ("quotes",),
-    "erroneous_print": ("quotes", "trades"),
-    "underlying_error_trade": ("quotes", "trades"),
-    "clearly_erroneous": ("trades",),
-    "outside_band": ("reference",),
-    "trade_in_halt": ("reference",),
-    "satisfaction_violation": ("quotes", "trades", "linkage"),
-    "stale_book_order": ("quotes", "orders"),
-    "layering": ("orders",),
-    "spoofing": ("quotes", "orders"),
-    "self_trade": (),
-    "short_sale_violation": ("quotes", "orders", "reference"),
-}
-_ON_STOCK_TRADES = ("trade_through", "clearly_erroneous", "outside_band", "trade_in_halt")
 _TIME_FIGURES = (
     *("quote_time", "reference_time", "cause_time", "band_time", "halted_at"),
     *("window_start", "window_end"),
@@ -71,10 +48,11 @@ class Doubts(Processor[_State]):
 
     def _vet(self, alert: Alert, stale: bool) -> list[Record]:
         entry = self.state.doubted.get(alert.id)
-        if entry.stale if entry else not alert.revision and (stale or self._rests_on_a_gap(alert)):
-            reason = STALE_FEED
-        else:
-            reason = alert.figures.get("doubt", "")
+        if entry:
+            stale = entry.stale
+        else:  # Only a finding's first revision is tested against the gaps.
+            stale = not alert.revision and (stale or self._rests_on_a_gap(alert))
+        reason = STALE_FEED if stale else alert.figures.get("doubt", "")
         if entry is None and not reason:
             return [alert]
         entry = entry or self._remember(alert, reason)
@@ -96,11 +74,11 @@ class Doubts(Processor[_State]):
         """The alert with its doubt in words, or None if it is to be only a doubt."""
         rules, severity = self.market.rules_at(alert.time), alert.severity
         line = f"In doubt: {REASONS[reason]}."
-        if self._is_large(alert) and (entry.alerted or alert.status == "open"):
+        in_doubt = self.market.kind_of(alert).in_doubt
+        if in_doubt.is_large(alert, self.market) and (entry.alerted or alert.status == "open"):
             line += " The error is too large to wait."
         elif rules.doubts.as_alerts:
-            apparent = alert.figures.get("apparent")
-            severity = rules.trade_throughs.apparent_severity if apparent else "low"
+            severity = in_doubt.severity(alert, rules)
         elif not entry.alerted:
             return None
         figures = alert.figures | {"doubt": reason}
@@ -112,37 +90,11 @@ class Doubts(Processor[_State]):
         if not market.gaps.spans:
             return False
         if figures.get("quote_venue") == NBBO and parse_time(figures["quote_time"]) == alert.time:
-            return False  # the trade carried it
+            return False  # The trade carried its own quote.
         times = [alert.time, *(parse_time(figures[n]) for n in _TIME_FIGURES if n in figures)]
-        if alert.kind == "underlying_error_trade":
-            cause, window = parse_time(figures["cause_time"]), market.rules.underlying.window
-            times += [cause - window, cause + window]
-        elif alert.kind == "satisfaction_violation":  # back to the trade
-            rules = market.rules.satisfaction
-            times.append(alert.time - rules.order_window - rules.fill_window)
-        elif alert.kind == "stale_book_order":
-            best, quotes = market.board.markets(alert.symbol)
-            times += [quote.time for quote in ([best] if best else quotes)]
-        topics = _RESTS_ON.get(alert.kind, ("orders", "trades"))
-        return market.gaps.between(topics, min(times), max(times))
-
-    def _is_large(self, alert: Alert) -> bool:
-        """A catastrophic error, or a stock trade as far from the quote as the guideline."""
-        figures = alert.figures
-        if alert.symbol != alert.underlying or alert.kind not in _ON_STOCK_TRADES:
-            return alert.kind == "catastrophic_error"
-        price, limits = parse_price(figures["price"]), []
-        if alert.kind == "clearly_erroneous":
-            bid, ask = self.market.board.nbbo(alert.symbol)
-        else:
-            bid, ask = (parse_price(figures.get(side, 0)) for side in ("bid", "ask"))
-            limits.append(parse_price(figures.get("threshold_price", 0)))
-        limits.append(ask if price > ask > 0 else bid if price < bid else 0)
-        return any(self._beyond_guideline(alert.time, price, each) for each in limits)
-
-    def _beyond_guideline(self, time: Time, price: Price, quoted: Price) -> bool:
-        percent = lookup(self.market.rules_at(time).clearly_erroneous.percent, quoted)
-        return quoted > 0 and abs(price - quoted) * 100 * ONE >= quoted * percent
+        kind = market.kind_of(alert)
+        times += kind.in_doubt.other_times(alert, market)
+        return market.gaps.between(kind.rests_on, min(times), max(times))
 
     def _forget(self) -> None:
         oldest = self.market.session.start - _REMEMBERED_FOR

@@ -2,9 +2,8 @@
 
 import datetime as dt
 import heapq
-from collections.abc import Iterable
-from itertools import groupby
-from typing import Any, cast
+from collections.abc import Callable, Iterable
+from typing import Any
 
 from processors.engine.doubts import Doubts
 from processors.market import Market, Processor, ScreenedOut, Subscriptions
@@ -13,13 +12,7 @@ from processors.market.primary import primary_market
 from processors.market.recent_ids import RecentIds
 from processors.market.reporter import Output
 from processors.rulebook.base import Rulebook
-from processors.rules.book import rule as book
-from processors.rules.firm import rule as conduct
-from processors.rules.firm.fills import OwnFills
-from processors.rules.firm.orders import OwnOrders
-from processors.rules.linkage import rule as protection
-from processors.rules.odd_lots import rule as odd_lots
-from processors.rules.options import rule as options
+from processors.rules.definition import RuleDefinition
 from schemas.events.book import BookOrder
 from schemas.events.orders import OrderCancel
 from schemas.events.own import OwnFill
@@ -35,6 +28,8 @@ DUPLICATE: ScreenedOut = frozenset({"duplicate"})
 """The verdict on a stock trade whose id has been seen."""
 _CHECK_THEIR_OWN_IDS = (BookOrder, OwnFill)
 
+TradeHandler = Callable[[Trade], None]
+
 
 class Machine:
     def __init__(
@@ -45,33 +40,16 @@ class Machine:
         log: QuoteLog | None = None,
         day: dt.date = dt.date.min,
     ) -> None:
-        """Given the `day` of its first event, it need not be built again for an amendment."""
+        """Pass the `day` of the first event, to save building the rules again for an amendment."""
         self.market = Market(underlying, rules, output, log, day)
-        self.processors = _processors(self.market)
+        self.processors: list[Processor[Any]] = []
+        self.listeners: dict[type[RuleDefinition], bool] = {}
+        """The rules that a screen could spare some trades, and whether each hears a stock's."""
+        self._build()
         self.last_event_time: Time = 0
         self.has_had_orders = False
         self.stock_trade_ids = RecentIds(STOCK_TRADE_ID_BYTES)
         self.other_ids = RecentIds(OTHER_ID_BYTES)
-
-    def process(self, events: Iterable[Event]) -> None:
-        """Apply events, which must come in the order in which they take effect.
-
-        This is the slow way, with no screen. `processors.engine` takes them as columns.
-        """
-        market = self.market
-
-        def day_of_quote(event: Event) -> dt.date | None:
-            return market.session_at(event.time).day if type(event) is Quote else None
-
-        for day, group in groupby(events, day_of_quote):
-            if day:
-                quotes = cast(list[Quote], list(group))
-                self.begin(quotes[0].time)
-                rows = market.board.quotes.log.add(quotes, market.session.start)
-                self.run((), rows, quotes[-1].time)
-            for event in () if day else group:
-                self._reach(event.time)
-                self.run([(event, self._verdict(event))], range(0), event.time)
 
     def begin(self, time: Time) -> None:
         """Come to the first event of a batch, before its quotes are logged."""
@@ -110,21 +88,37 @@ class Machine:
 
     def catch_up(self, quote: Quote, *more: Quote) -> None:
         """Put late quotes on the board, unless newer ones stand. No rule hears of them."""
+        self.begin(max(each.time for each in (quote, *more)))
         session = self.market.session
         today = (each for each in (quote, *more) if session.start <= each.time < session.end)
         self.market.board.quotes.add_late(today)
 
     def close(self) -> None:
-        """Free it now. Its rules refer to each other, and the collector is slow to find them."""
+        """Free the machine now. Its rules refer to each other, so the collector is slow to."""
+        self.market.processors.clear()
         for each in (*self.processors, self.market.subscriptions, self.market.report):
             vars(each).clear()
 
     def can_continue_at(self, time: Time) -> bool:
         return time > self.last_event_time and time >= self.market.session.start
 
-    def sees_only_primary(self, until: Time) -> bool:
-        """Never: the board has every quote."""
-        return False
+    def _build(self) -> None:
+        """Build each rule in turn, and put the trade handlers that it adds behind its screen."""
+        market, self.listeners = self.market, {}
+        subscribed = market.subscriptions
+        on_stocks, on_options = (subscribed.every_print, subscribed.screened_trades), 0
+        market.add(Doubts(market))
+        screened = [0, 0]  # How many handlers of each list belong to earlier rules.
+        for rule in market.rules.RULES:
+            rule.build(market)
+            if len(subscribed.option_trades) > on_options:
+                on_options, self.listeners[rule] = len(subscribed.option_trades), False
+            for which, handlers in enumerate(on_stocks):
+                if added := handlers[screened[which] :]:
+                    mark, self.listeners[rule] = unheard_by(rule.NAME), True
+                    handlers[screened[which] :] = [_behind_screen(x, market, mark) for x in added]
+                    screened[which] = len(handlers)
+        self.processors = list(market.processors.values())
 
     def _reach(self, time: Time) -> None:
         self._pass(time, time)
@@ -174,12 +168,12 @@ class Machine:
 
     def _amend(self, rules: Rulebook) -> None:
         """The rules are built again with the day's values, and keep what they remember."""
-        market, states = self.market, {each.NAME: each.state for each in self.processors}
-        market.rules, market.subscriptions = rules, Subscriptions()
-        self.processors = _processors(market)
+        market, states = self.market, {each.key: each.state for each in self.processors}
+        market.rules, market.subscriptions, market.processors = rules, Subscriptions(), {}
+        self._build()
         for processor in self.processors:
-            if processor.NAME in states:
-                processor.state = states[processor.NAME]
+            if processor.key in states:
+                processor.state = states[processor.key]
                 processor.restored()
 
     def _count_widths(self) -> None:
@@ -199,12 +193,6 @@ class Machine:
             self._count_widths()
             self.market.primary = venue
             self._follow_primary()
-
-    def _verdict(self, event: Event) -> ScreenedOut:
-        is_print = type(event) is Trade and event.symbol == event.underlying
-        if is_print and not self.stock_trade_ids.add(f"{event.venue}\0{event.id}"):  # type: ignore[attr-defined]
-            return DUPLICATE
-        return frozenset()
 
     def _on_quote(self, quote: Quote) -> None:
         market = self.market
@@ -281,9 +269,14 @@ class Machine:
         self.market.report.set_aside(event, "duplicate", reason)
 
 
-def _processors(market: Market) -> list[Processor[Any]]:
-    systems = (options, odd_lots, protection, book)
-    rules = [*(each for system in systems for each in system.processors(market)), Doubts(market)]
-    orders = OwnOrders(market)
-    fills = OwnFills(market, orders)  # after the doubts, since it adds to what they publish
-    return [*rules, orders, fills, *conduct.processors(market, orders, fills)]
+def unheard_by(rule: str) -> str:
+    """The mark that a verdict bears when a rule need not hear the trade at all."""
+    return f"unheard by {rule}"
+
+
+def _behind_screen(handler: TradeHandler, market: Market, mark: str) -> TradeHandler:
+    def screened(trade: Trade) -> None:
+        if mark not in market.cleared:
+            handler(trade)
+
+    return screened

@@ -1,4 +1,8 @@
-"""Chooses the trades of a batch that become objects. Most stock prints concern no rule."""
+"""Runs each rule's screen over a batch, to choose the trades that become objects.
+
+`processors.rules.screens` explains the screens. A trade becomes an object if any rule must hear
+it, or if the machine must: it is an option's, a duplicate, or may be the primary market's.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -7,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from processors.engine.machine import DUPLICATE, Machine
+from processors.engine.machine import DUPLICATE, Machine, unheard_by
 from processors.market import ScreenedOut
 from processors.market.columns.arrays import Ints, Mask
 from processors.market.columns.prints import Prints
@@ -15,98 +19,81 @@ from processors.market.columns.quote_log import QuoteLog
 from processors.market.columns.sorted_batch import SortedBatch
 from processors.market.primary import primary_market
 from processors.market.recent_ids import entries_of
-from processors.rules import screens
-from processors.rules.firm import screens as own_screens
-from processors.rules.linkage.trade_throughs import TradeThroughs
-from processors.rules.stocks.clearly_erroneous import ClearlyErroneous
+from processors.rules.definition import RuleDefinition
+from processors.rules.screens import Passed, TradeBatch
 from schemas.columns import to_records
-from schemas.events.own import OwnFill
-from schemas.events.reference import Instrument, PriceBand, Status
-from schemas.events.tape import Trade, TradeCancel, TradeCorrection
-from schemas.record import Event
+from schemas.events.reference import Instrument
+from schemas.events.tape import Trade
 
-VERDICTS: tuple[ScreenedOut, ...] = (
-    frozenset(),
-    frozenset({TradeThroughs.NAME}),
-    frozenset({ClearlyErroneous.NAME}),
-    frozenset({TradeThroughs.NAME, ClearlyErroneous.NAME}),
-    DUPLICATE,
-)
+_MOST_MARKS = 62  # Each mark takes one bit of a trade's 64-bit code.
+_DUPLICATE_CODE = -1
 
 
-def screen(
-    sweep: SortedBatch,
+def select_trades(
+    batch: SortedBatch,
     machines: Sequence[Machine],
     log: QuoteLog,
     first_row: int,
     screened: bool = True,
-) -> tuple[Ints, Ints]:
-    """The places of the trades that the machines must see, and of each one's verdict."""
-    prints, rules = Prints(sweep, log, first_row), machines[0].market.rules
-    traded = [(at, machines[at]) for at in np.flatnonzero(np.bincount(prints.owners)).tolist()]
-
-    def of_stocks(which: Sequence[int], *having: type[Event]) -> Mask:
-        stocks = np.zeros(len(machines), bool)
-        stocks[list(which)] = True
-        for kind in having:
-            stocks[sweep.owners(sweep.keys[kind]) if kind in sweep.keys else []] = True
-        return stocks[prints.owners]
-
-    duplicates = _duplicates(sweep, prints, machines)
+) -> tuple[Ints, list[ScreenedOut]]:
+    """The places of the trades that the machines must see, and the screens' verdict on each."""
+    prints = Prints(batch, log, first_row)
+    duplicates = _duplicates(batch, prints, machines)
     if not screened:
-        return np.arange(len(duplicates)), duplicates * (len(VERDICTS) - 1)
-    unusual = of_stocks([at for at, each in traded if not each.market.board.is_plain], Status)
-    through = screens.may_trade_through(prints, ~unusual, rules)
-    standing, bands = _standing(traded, len(machines))
-    jumps, references = screens.may_be_erroneous(prints, ~duplicates, rules, standing)
-    if rules.clearly_erroneous.enabled:  # a cancel or correction can change any reference
-        jumps |= of_stocks([], TradeCancel, TradeCorrection, OwnFill)
-    seen = ~prints.is_stock | duplicates | through | jumps | references
-    seen |= of_stocks([at for at, each in traded if each.market.subscriptions.stock_trades])
-    if rules.price_bands.enabled and (bands.any() or PriceBand in sweep.batch):
-        seen |= screens.may_break_a_band(prints, sweep, bands)
-    if rules.halts.stocks:
-        seen |= of_stocks([at for at, x in traded if x.market.board.halts] + _halting(sweep))
-    if own_screens.hears_stock_prints(rules):
-        seen |= own_screens.may_matter_later(prints, sweep, rules)
-        filled = [at for at, each in traded if each.market.subscriptions.has_own_fills()]
-        seen |= of_stocks(filled, OwnFill)
-    seen |= _may_be_primary(sweep, prints, traded, log)
-    watched = (each.market.subscriptions.watched_ids.values() for _, each in traded)
-    if ids := [trade_id for sets in watched for each in sets for trade_id in each]:
-        seen |= prints.where(pc.is_in(sweep.batch[Trade]["id"], pa.array(ids)))
-    places = np.flatnonzero(seen)
-    verdicts = np.where(duplicates, len(VERDICTS) - 1, ~through + 2 * ~jumps)
-    return places, verdicts[places]
+        return np.arange(len(duplicates)), _verdicts({}, np.arange(len(duplicates)), duplicates)
+    trades = TradeBatch(batch, prints, [each.market for each in machines], duplicates)
+    options = ~prints.is_stock
+    selected = options | duplicates | _may_be_primary(trades, log)
+    selected |= trades.of_markets(lambda market: market.subscriptions.stock_trades)
+    marks: dict[str, Mask] = {}
+    for rule, hears_stocks in machines[0].listeners.items():
+        passed = rule.screen(trades) if len(marks) + 2 <= _MOST_MARKS else None
+        if passed is None:
+            selected |= hears_stocks
+            continue
+        suspects, references = passed if isinstance(passed, Passed) else (passed, options)
+        marks[rule.NAME] = ~suspects
+        if hears_stocks:
+            heard = suspects | references | options | _watched(trades, rule)
+            marks[unheard_by(rule.NAME)] = ~heard
+            selected |= heard
+    places = np.flatnonzero(selected)
+    return places, _verdicts(marks, places, duplicates)
 
 
-def _standing(traded: list[tuple[int, Machine]], stocks: int) -> tuple[Ints, Ints]:
-    """Each stock's reference price and price band, before the batch."""
-    references, bands = np.zeros(stocks, np.int64), np.zeros((stocks, 2), np.int64)
-    asked = [(at, machine.market.subscriptions) for at, machine in traded]
-    places, prices = [at for at, _ in asked], [each.reference_price() for _, each in asked]
-    references[places] = [screens.IN_QUESTION if price is None else price for price in prices]
-    bands[places] = [each.band() for _, each in asked]
-    return references, bands
+def _verdicts(marks: dict[str, Mask], places: Ints, duplicates: Mask) -> list[ScreenedOut]:
+    """For the trade at each place, the names of its marks. Equal marks share one set."""
+    codes = np.zeros(len(places), np.int64)
+    for bit, mask in enumerate(marks.values()):
+        codes |= mask[places].astype(np.int64) << bit
+    codes[duplicates[places]] = _DUPLICATE_CODE
+    listed: list[int] = codes.tolist()
+    verdicts = {
+        code: frozenset(name for bit, name in enumerate(marks) if code >> bit & 1)
+        for code in set(listed)
+    }
+    verdicts[_DUPLICATE_CODE] = DUPLICATE
+    return list(map(verdicts.__getitem__, listed))
 
 
-def _halting(sweep: SortedBatch) -> list[int]:
-    if Status not in sweep.batch:
-        return []
-    halts = pc.equal(sweep.table(Status)["state"], "halted").to_numpy()
-    return sweep.owners(sweep.keys[Status])[halts].tolist()  # type: ignore[no-any-return]
+def _watched(trades: TradeBatch, rule: type[RuleDefinition]) -> Mask:
+    """The trades whose ids the rule has asked to hear, whatever its screen says."""
+    sets = (market.subscriptions.watched_ids.get(rule.NAME, ()) for _, market in trades.markets)
+    if not (ids := [trade_id for each in sets for trade_id in each]):
+        return trades.none()
+    return trades.prints.where(pc.is_in(trades.batch.batch[Trade]["id"], pa.array(ids)))
 
 
-def _duplicates(sweep: SortedBatch, prints: Prints, machines: Sequence[Machine]) -> Mask:
-    """Of stock trades. The machines look for the others'."""
-    table, places = sweep.batch[Trade], np.flatnonzero(prints.is_stock)
-    rows = sweep.ordered(Trade, np.arange(len(table)))[places]
+def _duplicates(batch: SortedBatch, prints: Prints, machines: Sequence[Machine]) -> Mask:
+    """The stock trades whose ids have been seen. The machines check the ids of option trades."""
+    table, places = batch.batch[Trade], np.flatnonzero(prints.is_stock)
+    rows = batch.ordered(Trade, np.arange(len(table)))[places]
     found = np.zeros(len(table), bool)
-    whole_day = sweep.ends_day and not any(each.stock_trade_ids.buckets for each in machines)
+    whole_day = batch.ends_day and not any(each.stock_trade_ids.buckets for each in machines)
     if whole_day and _ascend(table["id"].take(rows), prints.owners[places]):
         return found
     entries = entries_of(table["venue"], table["id"]).take(rows).to_pylist()
-    bounds = pairwise(sweep.bounds(sweep.keys[Trade][places]))
+    bounds = pairwise(batch.bounds(batch.keys[Trade][places]))
     for machine, (start, stop) in zip(machines, bounds, strict=True):
         if stop > start:
             for repeat in machine.stock_trade_ids.add_all(entries[start:stop]):
@@ -116,26 +103,28 @@ def _duplicates(sweep: SortedBatch, prints: Prints, machines: Sequence[Machine])
 
 def _ascend(ids: pa.ChunkedArray, owners: Ints) -> bool:
     """Whether each stock's ids rise, as sequence numbers do, so that none can repeat."""
-    longer = np.diff(pc.binary_length(ids).to_numpy())
-    greater = pc.greater(ids[1:], ids[:-1]).to_numpy()
-    return bool(((longer >= ~greater) | (np.diff(owners) != 0)).all())
+    growth = np.diff(pc.binary_length(ids).to_numpy())
+    sorts_later = pc.greater(ids[1:], ids[:-1]).to_numpy()
+    rises = (growth > 0) | ((growth == 0) & sorts_later)
+    starts_a_stock = np.diff(owners) != 0
+    return bool((rises | starts_a_stock).all())
 
 
-def _may_be_primary(
-    sweep: SortedBatch, prints: Prints, traded: list[tuple[int, Machine]], log: QuoteLog
-) -> Mask:
-    """On a venue that is the stock's primary market, or that may become it in this batch."""
-    named = [(at, machine.market.primary) for at, machine in traded]
-    if Instrument in sweep.batch:
-        owners = sweep.owners(sweep.keys[Instrument]).tolist()
-        instruments = to_records(Instrument, sweep.table(Instrument))
+def _may_be_primary(trades: TradeBatch, log: QuoteLog) -> Mask:
+    """The trades on a stock's primary market, or on a venue that may become that in this batch."""
+    batch, prints = trades.batch, trades.prints
+    named = [(number, market.primary) for number, market in trades.markets]
+    if Instrument in batch.batch:
+        owners = batch.owners(batch.keys[Instrument]).tolist()
+        instruments = to_records(Instrument, batch.table(Instrument))
         named += zip(owners, map(primary_market, instruments), strict=True)
-    numbers = log.venues.numbers
+    # A stock and a venue make one integer, so that one lookup finds every trade of such a pair.
+    venues = log.venues.numbers
     pairs = prints.owners << 32 | prints.venues
-    known = [at << 32 | numbers[venue] for at, venue in named if venue in numbers]
+    known = [number << 32 | venues[venue] for number, venue in named if venue in venues]
     openings = prints.having(["opening"])
     if openings.any():
-        unnamed = {at for at, venue in named if venue is None}
+        unnamed = {number for number, venue in named if venue is None}
         known += [each for each in pairs[openings].tolist() if each >> 32 in unnamed]
     found = pc.is_in(pa.array(pairs), pa.array(known, pa.int64()))
     return openings | found.to_numpy(zero_copy_only=False)  # type: ignore[no-any-return]

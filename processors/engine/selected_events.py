@@ -1,4 +1,7 @@
-"""The events of a batch that the machines see one by one: all but quotes and cleared trades."""
+"""The events of a batch that the machines see one by one.
+
+They are all the events but the quotes, which stay in columns, and the trades that no rule needs.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -7,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from processors.engine.machine import Machine
-from processors.engine.screening import VERDICTS, screen
+from processors.engine.screening import select_trades
 from processors.market import ScreenedOut
 from processors.market.columns.arrays import Ints
 from processors.market.columns.quote_log import QuoteLog
@@ -29,31 +32,36 @@ class SelectedEvents:
         first_row: int,
         screened: bool = True,
     ) -> None:
-        kinds = sorted(sweep.batch.keys() - {Quote}, key=lambda k: (_rank(k), type_name(k)))
+        """`first_row` is the row of the log at which the batch's quotes start."""
+        batch = sweep
+        kinds = sorted(batch.batch.keys() - {Quote}, key=lambda k: (_rank(k), type_name(k)))
         self._tables: list[pa.Table] = []
-        keys, verdicts, ranks = [_NOTHING], [_NOTHING], [_NOTHING]
+        keys, ranks = [_NOTHING], [_NOTHING]
+        verdicts: list[ScreenedOut] = []
         for kind in kinds:
-            found: Ints = np.zeros(len(sweep.keys[kind]), np.int64)
             places = None
             if kind is Trade:
-                places, found = screen(sweep, machines, log, first_row, screened)
-            self._tables.append(sweep.table(kind, places))
-            keys.append(sweep.keys[kind] if places is None else sweep.keys[kind][places])
-            verdicts.append(found)
-            ranks.append(np.full(len(found), _rank(kind)))
+                places, of_trades = select_trades(batch, machines, log, first_row, screened)
+                verdicts += of_trades
+            else:
+                verdicts += [frozenset()] * len(batch.keys[kind])
+            self._tables.append(batch.table(kind, places))
+            keys.append(batch.keys[kind] if places is None else batch.keys[kind][places])
+            ranks.append(np.full(len(keys[-1]), _rank(kind)))
         joined = np.concatenate(keys)
         self._order: Ints = np.arange(len(joined))
         if len(kinds) > 1:
             self._order = np.lexsort((self._column("seq"), np.concatenate(ranks), joined))
-        self._bounds = sweep.bounds(joined[self._order])
+            verdicts = list(map(verdicts.__getitem__, self._order.tolist()))
+        self._bounds = batch.bounds(joined[self._order])
         events = chain.from_iterable(map(to_events, kinds, self._tables))
         self._events: list[Event] = np.fromiter(events, object, len(joined))[self._order].tolist()
-        self._cleared = [VERDICTS[at] for at in np.concatenate(verdicts)[self._order].tolist()]
+        self._verdicts = verdicts
 
     def of(self, underlying: int) -> Iterator[tuple[Event, ScreenedOut]]:
-        """By its number in the sweep."""
+        """The events of the underlying that has this number in the batch, in order."""
         start, stop = self._bounds[underlying : underlying + 2]
-        return zip(self._events[start:stop], self._cleared[start:stop], strict=True)
+        return zip(self._events[start:stop], self._verdicts[start:stop], strict=True)
 
     def sources(self) -> dict[int, tuple[int, int]]:
         """The origin and `seq` of each event, by the identity of its object."""
@@ -65,4 +73,5 @@ class SelectedEvents:
 
 
 def _rank(kind: type[Event]) -> int:
+    """Events of one instant take effect in the order of their topics."""
     return INPUT_TOPICS.index(kind.TOPIC)

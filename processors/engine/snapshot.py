@@ -1,9 +1,6 @@
 """A machine's state as MessagePack. Fields are named, so that later versions can add some."""
 
 import datetime as dt
-import typing
-from collections import deque
-from typing import Any
 
 import msgspec
 
@@ -16,15 +13,13 @@ from processors.market.columns.saved_quotes import SavedQuotes
 from processors.market.recent_ids import RecentIds
 from processors.market.reporter import Output
 from processors.rulebook.base import Rulebook
-from processors.rules.options.wide_quotes import WideQuotes
 from schemas.events.reference import Instrument
-from schemas.events.tape import Quote
 from schemas.times import Time
 
 
 class _Saved(msgspec.Struct):
     board: Board
-    """It has quotes only in format 1."""
+    """The board holds quotes only in format 1."""
     instrument: Instrument
     series_multipliers: dict[str, int]
     primary: str | None
@@ -42,26 +37,6 @@ class _Saved(msgspec.Struct):
     tape_round_lot: int = 0
 
 
-class _RecentQuotes(msgspec.Struct):
-    """The flicker rule's state in format 1, by symbol and venue."""
-
-    shown: dict[str, dict[str, list[Quote]]]
-
-
-def _encode_deque(value: Any) -> Any:
-    if isinstance(value, deque):
-        return list(value)
-    raise NotImplementedError(f"a snapshot cannot hold a {type(value).__name__}")
-
-
-def _decode_deque(hint: Any, items: Any) -> Any:
-    (item,) = typing.get_args(hint)
-    return deque(msgspec.convert(items, list[item], dec_hook=_decode_deque))  # type: ignore[valid-type]
-
-
-_encode = msgspec.msgpack.Encoder(enc_hook=_encode_deque).encode
-
-
 def save(machine: Machine) -> bytes:
     market = machine.market
     saved = _Saved(
@@ -77,12 +52,12 @@ def save(machine: Machine) -> bytes:
         machine.has_had_orders,
         machine.stock_trade_ids,
         machine.other_ids,
-        {each.NAME: msgspec.Raw(_encode(each.state)) for each in machine.processors},
+        {each.key: msgspec.Raw(each.save()) for each in machine.processors},
         market.board.quotes.pack(),
         market.board.past,
         market.tape_round_lot,
     )
-    return _encode(saved)
+    return msgspec.msgpack.encode(saved)
 
 
 def restore(snapshot: bytes, rules: Rulebook, output: Output) -> Machine:
@@ -106,10 +81,8 @@ def restore(snapshot: bytes, rules: Rulebook, output: Output) -> Machine:
     machine.stock_trade_ids = saved.stock_trade_ids
     machine.other_ids = saved.other_ids
     for processor in machine.processors:
-        if (state := saved.processors.get(processor.NAME)) is not None:
-            state_type = type(processor.state)
-            processor.state = msgspec.msgpack.decode(state, type=state_type, dec_hook=_decode_deque)
-            processor.restored()
+        if (state := saved.processors.get(processor.key)) is not None:
+            processor.load(bytes(state))
     market.board.past = saved.past or _upgrade(saved, machine)
     return machine
 
@@ -119,18 +92,9 @@ def _upgrade(saved: _Saved, machine: Machine) -> BoardHistory:
     if quotes := [quote for venues in saved.board.quotes.values() for quote in venues.values()]:
         machine.market.board.quotes.log.add(quotes, 0)
     shown: dict[str, list[QuoteChange]] = {}
-    if state := saved.processors.get("recent_quotes"):
-        for symbol, venues in msgspec.msgpack.decode(state, type=_RecentQuotes).shown.items():
-            own = (quote for each in venues.values() for quote in each)
-            shown[symbol] = [(q.time, q.venue, q.bid * q.firm, q.ask * q.firm) for q in own]
-    rules = machine.market.rules
-    for rule in machine.processors:
-        for symbol, trail in rule.state.trails.items() if type(rule) is WideQuotes else ():
-            if rules.option_errors.wide_quote.lookback >= rules.trade_throughs.flicker_window:
-                shown.pop(symbol, None)
-            shown.setdefault(symbol, [*trail.settled.values(), *trail.recent])
-            trail.settled.clear()
-            trail.recent.clear()
+    for processor in reversed(machine.processors):
+        if (state := saved.processors.get(processor.key)) is not None:
+            processor.hand_over_quotes(bytes(state), shown)
     for changes in shown.values():
         changes.sort(key=lambda change: change[0])
     return BoardHistory({}, shown, saved.last_event_time)

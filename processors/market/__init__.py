@@ -3,7 +3,7 @@
 import datetime as dt
 import heapq
 from collections.abc import Callable
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar, cast
 
 import msgspec
 
@@ -11,20 +11,24 @@ from processors.market.calendar import Session, session_at, session_under
 from processors.market.columns.primary_quotes import PrimaryQuotes
 from processors.market.columns.quote_log import QuoteLog
 from processors.market.columns.quote_view import QuoteView
-from processors.market.columns.running_board import RunningBoard
+from processors.market.columns.running_board import QuoteChange, RunningBoard
 from processors.market.gaps import Gaps
 from processors.market.reporter import Output, Reporter
+from processors.market.saved_state import decode_state, encode_state
 from processors.rulebook.base import Rulebook
 from processors.rulebook.values import ONE, lookup
+from processors.rules.declarations import AlertKind, DeclarationError
 from schemas.events.orders import OrderCancel
 from schemas.events.reference import Instrument
 from schemas.events.tape import Quote, Trade
+from schemas.outputs.results import Alert
 from schemas.prices import Price
 from schemas.record import Event
 from schemas.times import EARLIEST, END_OF_TIME, Time, date_of
 
 E = TypeVar("E", bound=Event)
 S = TypeVar("S", bound=msgspec.Struct)
+P = TypeVar("P", bound="Processor[Any]")
 
 Timer = tuple[Time, int, str, str]
 """When it is due, the order in which it was set, its name and its key."""
@@ -34,20 +38,14 @@ ScreenedOut = frozenset[str]
 
 def lookback_of(rules: Rulebook) -> int:
     """How far back a rule may ask what the venues showed."""
-    reaches = []
-    for era in rules.eras:
-        throughs, wide = era.trade_throughs, era.option_errors.wide_quote
-        flicker = max(throughs.flicker_window, throughs.exceptions(is_stock=False).flicker_window)
-        reaches.append(flicker + throughs.clock_tolerance)
-        reaches.append(max(wide.lookback, wide.after_opening) * wide.enabled)
-    return max(reaches)
+    return max(rule.lookback(era) for era in rules.eras for rule in rules.RULES)
 
 
 class Judge(Protocol):
     """A rule that remembers prints, each by its symbol, venue and id."""
 
     def time_of(self, symbol: str, venue: str, trade_id: str) -> Time:
-        """0 if it has no such print."""
+        """The time of the print, or 0 if the rule does not remember it."""
 
     def restate(self, symbol: str, venue: str, trade_id: str) -> None:
         """Issue the print's open alerts again, since there is more to say of them."""
@@ -75,24 +73,22 @@ class Subscriptions:
         """The last call for `Market.fresh_widths`: a batch ends, or a status or the primary
         market is about to change."""
         self.screened_trades: list[Callable[[Trade], None]] = []
-        """They hear at least the stock trades that `processors.engine.screening` chooses."""
-        self.reference_price: Callable[[], Price | None] = lambda: 0
-        """For the screen: what the next trade is compared with; None while that is in question."""
-        self.band: Callable[[], tuple[Price, Price]] = lambda: (0, 0)
-        """For the screen: the latest price band."""
+        """Each hears the stock trades that its own rule's screen passes, or all if it has none.
+        It also hears each of the firm's stock fills that has no print: see `Market.off_tape`."""
         self.watched_ids: dict[str, set[str]] = {}
-        """By rule, the ids of further trades that they must hear."""
+        """By rule, the ids of further trades that the rule must hear."""
         self.judges: list[Judge] = []
         self.every_print: list[Callable[[Trade], None]] = []
-        """Before any rule, they hear at least the trades that the firm's screen chooses."""
+        """Before any other handler, each hears every option trade and the stock trades that its
+        own rule's screen passes."""
         self.has_own_fills: Callable[[], bool] = lambda: False
-        """For that screen: whether the firm has had a fill today."""
+        """Tells the screens whether the firm has had a fill today."""
         self.order_cancels: list[Callable[[OrderCancel], bool]] = []
-        """Each answers whether the order was its own."""
+        """Each handler returns whether the order was its own."""
         self.new_day: list[Callable[[], None]] = []
         """Called before the first event or timer of a date, so idle dates are skipped."""
         self.timers: dict[str, Callable[[Time, str], None]] = {}
-        """By name; called with the due time and the key."""
+        """The handler of each timer, by name. It is called with the due time and the key."""
         self.other_events: dict[type[Event], list[Callable[[Any], None]]] = {}
 
     def on(self, event_type: type[E], handler: Callable[[E], None]) -> None:
@@ -113,17 +109,20 @@ class Market:
         self.underlying = underlying
         self.rulebook = rules
         self.rules = rules.on(day)
-        """Today's. A later step on an earlier day's trade asks `rules_at`."""
+        """Today's values. A later step on an earlier day's trade asks `rules_at`."""
         self.report = Reporter(underlying, rules.label, output)
         self.subscriptions = Subscriptions()
+        self.processors: dict[str, Processor[Any]] = {}
+        """By name, in the order in which they were added."""
         quotes = QuoteView(log or QuoteLog(lookback_of(rules)), underlying)
         self.board = RunningBoard(underlying, quotes)
         self.primary_quotes = PrimaryQuotes()
         self.wants_quote_from: Time = 0
         self.cleared: ScreenedOut = frozenset()
-        """Of the trade in hand."""
+        """The rules that their screens have excused from the current trade."""
         self.off_tape = False
-        """Set while the trade in hand is one of the firm's fills, which is no reference."""
+        """Whether the current trade stands for one of the firm's fills that has no print. Such a
+        trade is judged, but is no reference for others."""
         self.gaps = Gaps()
         self.instrument = Instrument(EARLIEST, underlying, underlying, inferred=True)
         self.tape_round_lot = 0
@@ -137,13 +136,32 @@ class Market:
         self.alarms: list[tuple[Time, str]] | None = None
         """The engine's heap of when each underlying has a timer."""
         self.alarm: Time = END_OF_TIME
-        """The entry there that counts. It is no later than the first timer."""
+        """The time of this market's entry in that heap. It is no later than the first timer."""
+
+    def add(self, processor: P) -> P:
+        """Register a processor, so that snapshots hold its state and later rules can find it."""
+        if self.processors.setdefault(processor.key, processor) is not processor:
+            raise DeclarationError(f"the name {processor.NAME!r} is already in use: choose another")
+        return processor
+
+    def find(self, kind: type[P]) -> P | None:
+        """The processor of this class, if an earlier rule has added one."""
+        return cast("P | None", self.processors.get(kind.NAME))
+
+    def get(self, kind: type[P]) -> P:
+        """The processor of this class, which an earlier rule must have added."""
+        return cast(P, self.processors[kind.NAME])
+
+    def kind_of(self, alert: Alert) -> AlertKind:
+        if (kind := self.rulebook.kinds.get(alert.kind)) is None:
+            raise DeclarationError(f"no rule declares the alert kind {alert.kind!r} in its KINDS")
+        return kind
 
     def multiplier(self, symbol: str) -> int:
         return self.series_multipliers.get(symbol, self.instrument.multiplier)
 
     def round_lot(self, price: Price) -> int:
-        """The stock's own: as stated, else as today's tape shows it, else by its price."""
+        """The stock's round lot: as stated, else as today's tape shows it, else by its price."""
         if not self.instrument.inferred:
             return self.instrument.round_lot
         lots = self.rules.round_lots
@@ -187,7 +205,7 @@ class Market:
             self.wants_quote_from, self.quiet_until = since, 0
 
     def fresh_widths(self) -> tuple[list[Time], list[Price]]:
-        """Of the primary market's firm, two-sided quotes since the last call."""
+        """The times and widths of the primary market's firm, two-sided quotes since last asked."""
         board = self.board
         fresh = self.primary_quotes.take_widths(board.quotes)
         shut = board.suspended and board.state(self.underlying, self.primary or "") != "open"
@@ -203,13 +221,25 @@ class Processor(Generic[S]):
     """
 
     NAME: ClassVar[str]
-    """Its key in snapshots."""
     state: S
 
     def __init__(self, market: Market, state: S) -> None:
         self.market = market
         self.report = market.report
         self.state = state
+        self.key = self.NAME
+        """Its key in snapshots, and among the market's processors."""
 
     def restored(self) -> None:
         """Called once `state` has been replaced from a snapshot."""
+
+    def save(self) -> bytes:
+        return encode_state(self.state)
+
+    def load(self, saved: bytes) -> None:
+        self.state = decode_state(saved, type(self.state))
+        self.restored()
+
+    def hand_over_quotes(self, saved: bytes, shown: dict[str, list[QuoteChange]]) -> None:
+        """In a snapshot of format 1, a rule that looks back kept its own quotes. Such a rule adds
+        them to `shown`, by symbol, for the board. `saved` is its state in that snapshot."""

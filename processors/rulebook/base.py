@@ -1,6 +1,10 @@
-"""Every threshold, window and table that the rules use."""
+"""What every rulebook has. `processors.rulebook.assembly` adds a section for each rule."""
 
 import datetime as dt
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+
+import msgspec
 
 from processors.rulebook.market import (
     DoubtRules,
@@ -9,54 +13,47 @@ from processors.rulebook.market import (
     SessionRules,
     SeverityByAmount,
 )
-from processors.rulebook.own import (
-    CloseRules,
-    LayeringRules,
-    OwnFillRules,
-    SelfTradeRules,
-    ShortSaleRules,
-    SpoofingRules,
-)
-from processors.rulebook.protection import (
-    ClearlyErroneousRules,
-    HaltRules,
-    PriceBandRules,
-    SatisfactionRules,
-    TradeThroughRules,
-)
-from processors.rulebook.underlying import UnderlyingRules
 from processors.rulebook.values import Section
-from processors.rules.book.parameters import BookRules
-from processors.rules.odd_lots.parameters import OddLotRules
-from processors.rules.options.parameters import OptionErrorRules
 from schemas.times import Time, at
 
+if TYPE_CHECKING:
+    from processors.rules.declarations import AlertKind
+    from processors.rules.definition import RuleDefinition
 
-class Rulebook(Section, frozen=True):
+S = TypeVar("S", bound=Section)
+
+
+class Rulebook:
+    """Which rules run, and every threshold, window and table that they use. It never changes."""
+
+    __slots__ = ()
+
+    if TYPE_CHECKING:  # msgspec would try to resolve these annotations, which name later modules.
+        RULES: ClassVar[tuple[type[RuleDefinition], ...]]
+        """In the order in which they hear each event."""
+        kinds: ClassVar[Mapping[str, AlertKind]]
+        """By name, each kind of alert that its rules can raise."""
+        _SECTION_NAMES: ClassVar[Mapping[type[Section], str]]
+
     name: str
     version: int
     session: SessionRules
     limits: Limits
-    option_errors: OptionErrorRules
-    underlying: UnderlyingRules
-    odd_lots: OddLotRules
-    trade_throughs: TradeThroughRules
-    satisfaction: SatisfactionRules
-    clearly_erroneous: ClearlyErroneousRules
-    book: BookRules
-    doubts: DoubtRules = DoubtRules()
-    severity_by_amount: SeverityByAmount = SeverityByAmount()
-    round_lots: RoundLotRules = RoundLotRules()
-    price_bands: PriceBandRules = PriceBandRules()
-    halts: HaltRules = HaltRules()
-    own_fills: OwnFillRules = OwnFillRules()
-    layering: LayeringRules = LayeringRules()
-    spoofing: SpoofingRules = SpoofingRules()
-    self_trades: SelfTradeRules = SelfTradeRules()
-    marking_the_close: CloseRules = CloseRules()
-    short_sales: ShortSaleRules = ShortSaleRules()
-    amendments: tuple["Amendment", ...] = ()
-    """In order of date. The values above hold before the first."""
+    doubts: DoubtRules
+    severity_by_amount: SeverityByAmount
+    round_lots: RoundLotRules
+    amendments: tuple["Amendment", ...]
+    """In order of date. The rulebook's own values hold before the first."""
+
+    def section(self, parameters: type[S]) -> S:
+        """The values of the rule whose `PARAMETERS` are of this class."""
+        values: S = getattr(self, self._SECTION_NAMES[parameters])
+        return values
+
+    def rule_of(self, kind: str) -> "type[RuleDefinition] | None":
+        """The rule that raises alerts of this kind, if the rulebook has one."""
+        raising = (rule for rule in self.RULES if any(x.name == kind for x in rule.KINDS))
+        return next(raising, None)
 
     @property
     def label(self) -> str:
@@ -69,6 +66,7 @@ class Rulebook(Section, frozen=True):
         return (self, *(each.rules for each in self.amendments))
 
     def on(self, day: dt.date) -> "Rulebook":
+        """The values in force on a trading day."""
         for amendment in reversed(self.amendments):
             if amendment.since <= day:
                 return amendment.rules
@@ -79,6 +77,10 @@ class Rulebook(Section, frozen=True):
         eve = day - dt.timedelta(days=1)
         clock = self.on(eve).session.next_day_starts
         return at(eve if clock > dt.time() else day, clock)
+
+    def changed(self, **values: Any) -> Self:
+        """A copy with these values in place of its own."""
+        return msgspec.structs.replace(self, **values)  # type: ignore[type-var]
 
 
 class Amendment(Section, frozen=True):

@@ -7,8 +7,7 @@ from typing import Any
 
 import msgspec
 
-from processors.rulebook.base import Rulebook
-from processors.rulebook.values import Section
+from processors.rulebook.assembly import BuiltInRulebook
 
 Table = dict[str, Any]
 
@@ -32,7 +31,7 @@ def stacked(given: Table, load: Callable[[str], Table]) -> Table:
     base, own = base_of(given), {k: v for k, v in given.items() if k != "extends"}
     whole = load(base) if base == "classic" else stacked(load(base), load)
     if later_base_of(given) != base:
-        merged(whole, _later(load(later_base_of(given)), Rulebook))
+        merged(whole, _later(load(later_base_of(given)), BuiltInRulebook))
     inherited = [_without(each, own) for each in whole.pop(AMENDMENTS, [])]
     amendments = sorted([*inherited, *own.pop(AMENDMENTS, [])], key=lambda each: each["from"])
     merged(whole, own)
@@ -62,7 +61,7 @@ def merged(base: Table, changes: Table) -> Table:
     return base
 
 
-def _later(table: Table, section: type[Section]) -> Table:
+def _later(table: Table, section: type[Any]) -> Table:
     later = {}
     for field in msgspec.structs.fields(section):
         if field.name in table and not field.required:

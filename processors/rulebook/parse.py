@@ -13,6 +13,16 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
+from processors.rulebook.absent_rules import absent_rule
+from processors.rulebook.assembly import (
+    LOADED_RULES,
+    RULE_FILES,
+    RULE_VERSIONS,
+    Rules,
+    from_values,
+    own_rules_of,
+    rulebook_type,
+)
 from processors.rulebook.base import Amendment, Rulebook
 from processors.rulebook.layers import (
     AMENDMENTS,
@@ -24,6 +34,8 @@ from processors.rulebook.layers import (
     stacked,
 )
 from processors.rulebook.values import Section, Tier, Tiers
+from processors.rules.declarations import DeclarationError
+from processors.rules.definition import RuleDefinition
 from schemas.native import nearest
 from schemas.prices import parse_price
 from schemas.times import parse_duration
@@ -44,14 +56,18 @@ def built_in(name: str) -> Rulebook:
     return _resolved(_load(name))
 
 
-def parse_rulebook(text: str, name: str = "custom") -> Rulebook:
+def parse_rulebook(text: str, name: str = "custom", own_rules: Rules = ()) -> Rulebook:
     """A user's rulebook: the values that it gives, over those of the one that it `extends`.
 
     Unless it has a name of its own, its name ends in a digest of its values, so that results made
-    under two edits of one file can be told apart.
+    under two edits of one file can be told apart. `own_rules` are the rules in its `rule_files`,
+    which the caller must have loaded: nothing here runs a firm's code on the word of a text.
     """
-    given = _toml(text)
-    rules = _resolved(given)
+    given = parse_toml(text)
+    given.pop(LOADED_RULES, None)
+    if given.pop(RULE_FILES, None) and not own_rules:
+        raise RulebookError(f"{RULE_FILES}: rules are loaded only for a rulebook that is a file")
+    rules = _resolved(given, own_rules)
     if rules.name in BUILT_IN and "name" in given and rules == built_in(rules.name):
         return rules
     if rules.name not in BUILT_IN:
@@ -63,20 +79,40 @@ def parse_rulebook(text: str, name: str = "custom") -> Rulebook:
 
 def from_saved(values: dict[str, Any], newer: Rulebook | None = None) -> Rulebook:
     """The rulebook in a snapshot. Parameters that are newer than it take their values from `newer`,
-    or else from the built-in rulebook of its name, or from `classic`."""
+    or else from the built-in rulebook of its name, or from `classic`.
+
+    The code of a firm's own rule is taken from `newer`, whatever its version. If `newer` lacks the
+    rule, it keeps its values and hears nothing.
+    """
     newer = newer or built_in(values["name"] if values["name"] in BUILT_IN else "classic")
+    loaded = {rule.NAME: rule for rule in own_rules_of(newer)}
+    own = tuple(
+        loaded.get(name) or absent_rule(name, version, tuple(values[name]))
+        for name, version in values.get(RULE_VERSIONS, ())
+    )
 
     def filled(saved: Table, like: Rulebook) -> Table:
-        return merged(msgspec.to_builtins(msgspec.structs.replace(like, amendments=())), saved)
+        usual = msgspec.to_builtins(like.changed(amendments=()))
+        unfit = {rule.NAME for rule in own if not _fits(saved[rule.NAME], usual, rule)}
+        return merged(usual, {key: value for key, value in saved.items() if key not in unfit})
 
     amendments = [
         each | {"rules": filled(each["rules"], newer.on(dt.date.fromisoformat(each["since"])))}
         for each in values.get(AMENDMENTS, ())
     ]
-    return msgspec.convert(filled(values, newer) | {AMENDMENTS: amendments}, Rulebook)
+    return from_values(filled(values, newer) | {AMENDMENTS: amendments}, own)
 
 
-def _toml(text: str) -> Table:
+def _fits(section: Table, usual: Table, rule: type[RuleDefinition]) -> bool:
+    """A new version of a firm's rule may have changed the type of a parameter."""
+    try:
+        msgspec.convert(usual.get(rule.NAME, {}) | section, rule.PARAMETERS)
+    except msgspec.ValidationError:
+        return False
+    return True
+
+
+def parse_toml(text: str) -> Table:
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -84,15 +120,19 @@ def _toml(text: str) -> Table:
 
 
 def _load(name: str) -> Table:
-    return _toml(built_in_text(name))
+    return parse_toml(built_in_text(name))
 
 
-def _resolved(given: Table) -> Rulebook:
+def _resolved(given: Table, own_rules: Rules = ()) -> Rulebook:
     if (base := base_of(given)) not in BUILT_IN:
         raise RulebookError(f"extends: unknown rulebook {base!r}: {nearest(str(base), BUILT_IN)}")
     _check_amendments(given.get(AMENDMENTS, []))
-    first, *later = (_era(*each) for each in eras(stacked(given, _load)))
-    return msgspec.structs.replace(first.rules, amendments=tuple(later))
+    try:
+        kind = rulebook_type(own_rules)
+    except DeclarationError as error:
+        raise RulebookError(f"{RULE_FILES}: {error}") from None
+    first, *later = (_era(kind, *each) for each in eras(stacked(given, _load)))
+    return first.rules.changed(amendments=tuple(later))
 
 
 def _check_amendments(amendments: Any) -> None:
@@ -107,26 +147,29 @@ def _check_amendments(amendments: Any) -> None:
             raise RulebookError(f"the amendment of {amendment['from']} cannot change '{key}'")
 
 
-def _era(since: dt.date, values: Table) -> Amendment:
+def _era(kind: type[Rulebook], since: dt.date, values: Table) -> Amendment:
     try:
-        rules: Rulebook = _section(Rulebook, values, "")
+        rules: Rulebook = _section(kind, values, "")
         hours = rules.session
-        if dt.time() < hours.next_day_starts <= max(hours.close, rules.book.close):
+        if dt.time() < hours.next_day_starts <= hours.close:
             raise RulebookError("session.next_day_starts: must be after the close, or 00:00:00")
-    except RulebookError as error:
+        for rule in rules.RULES:
+            rule.check_values(rules)
+    except ValueError as error:
         where = f"the amendment of {since}: " * (since > dt.date.min)
         raise RulebookError(f"{where}{error}") from None
     return Amendment(since, rules)
 
 
-def _own_values(section: Section, base: Section) -> Table:
-    """Less the later values that are its base's, so that a new value renames no rulebook."""
+def _own_values(section: Any, base: Any) -> Table:
+    """A section's values, less those that the first release lacked and that equal its base's. So a
+    release that adds a value renames no rulebook."""
     values = {}
     for field in msgspec.structs.fields(section):
-        value, usual = getattr(section, field.name), getattr(base, field.name)
+        value, usual = getattr(section, field.name), getattr(base, field.name, None)
         if not field.required and value == usual:
             continue
-        if isinstance(value, Section):
+        if isinstance(value, Section) and usual is not None:
             value = _own_values(value, usual)
         elif field.name == AMENDMENTS and isinstance(base, Rulebook):
             value = [(each.since, _own_values(each.rules, base.on(each.since))) for each in value]
@@ -136,13 +179,13 @@ def _own_values(section: Section, base: Section) -> Table:
 
 def _named(rules: Rulebook, name: str) -> Rulebook:
     amendments = tuple(Amendment(x.since, _named(x.rules, name)) for x in rules.amendments)
-    return msgspec.structs.replace(rules, name=name, amendments=amendments)
+    return rules.changed(name=name, amendments=amendments)
 
 
-def _section(section: type[Section], values: Any, path: str) -> Any:
+def _section(section: type[Any], values: Any, path: str) -> Any:
     if not isinstance(values, dict):
         raise RulebookError(f"{path.rstrip('.')}: expected a table, not {values!r}")
-    fields = {field.name: field for field in msgspec.structs.fields(section)}
+    fields = {x.name: x for x in msgspec.structs.fields(section) if x.name != RULE_VERSIONS}
     for key in values.keys() - fields.keys():
         known = fields if path else [*fields, "extends"]
         raise RulebookError(f"unknown key '{path}{key}': {nearest(key, known)}")
@@ -154,6 +197,8 @@ def _section(section: type[Section], values: Any, path: str) -> Any:
 
 def _value(hint: Any, value: Any, path: str) -> Any:
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if hint is Any:
+        return value
     if origin in (typing.Union, types.UnionType):
         return _value(arguments[0], value, path)
     if origin is tuple:

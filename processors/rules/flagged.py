@@ -12,9 +12,24 @@ from schemas.outputs.results import Alert
 from schemas.prices import dollars
 from schemas.times import Time, format_clock
 
-Finding = dict[str, Any]
+AlertFields = dict[str, Any]
 """The fields of an alert that a correction can change."""
 Change = TradeCancel | TradeCorrection
+
+
+def revised(alert: Alert, finding: AlertFields | None, note: str) -> AlertFields:
+    """The new fields of an alert whose trade was changed. With no finding, it is superseded."""
+    if finding:
+        return finding | {"status": "open", "working": (note, *finding["working"])}
+    return {"status": "superseded", "working": (*alert.working, note)}
+
+
+def print_note(change: Change, what: str = "trade") -> str:
+    """A line for an alert's working. `what` names the print."""
+    when = format_clock(change.time)
+    if isinstance(change, TradeCancel):
+        return f"The {what} was cancelled at {when}."
+    return f"The {what} was corrected at {when} to {change.size:,} at {dollars(change.price)}."
 
 
 class Flag(Protocol):
@@ -55,7 +70,7 @@ class PrintRule(Processor[S], Generic[S, F]):
     def examine(self, trade: Trade) -> None:
         raise NotImplementedError
 
-    def judge_again(self, flag: F, trade: Trade) -> Finding | None:
+    def judge_again(self, flag: F, trade: Trade) -> AlertFields | None:
         """Put the corrected trade in the flag. None if it is no longer at fault."""
         raise NotImplementedError
 
@@ -71,15 +86,14 @@ class PrintRule(Processor[S], Generic[S, F]):
             self._carried.give_way_to(trade)
         self.examine(trade)
 
-    def flag(self, trade: Trade, finding: Finding, with_alert: Callable[[Alert], F]) -> None:
+    def flag(self, trade: Trade, finding: AlertFields, with_alert: Callable[[Alert], F]) -> None:
         alert = self.report.issue(
             Alert,
             f"{self.KIND}\0{trade.venue}\0{trade.id}",
             time=trade.time,
             symbol=trade.symbol,
             ref=trade.id,
-            kind=self.KIND,
-            **finding,
+            **{"kind": self.KIND} | finding,
         )
         remember(self.state.flagged, trade, with_alert(alert), self._most)
 
@@ -98,18 +112,12 @@ class PrintRule(Processor[S], Generic[S, F]):
         if flag is None or (trade := restated(flag.trade, change)) == flag.trade:
             return
         self.release(flag, change)
-        when, finding = format_clock(change.time), None
+        finding, note = None, print_note(change)
         if trade is None:
             del self.state.flagged[key]
-            note = f"The trade was cancelled at {when}."
         else:
             finding = self.judge_again(flag, trade)
-            note = f"The trade was corrected at {when} to {trade.size:,} at {dollars(trade.price)}."
-        if finding:
-            finding |= {"status": "open", "working": (note, *finding["working"])}
-        else:
-            finding = {"status": "superseded", "working": (*flag.alert.working, note)}
-        flag.alert = self.report.reissue(flag.alert, **finding)
+        flag.alert = self.report.reissue(flag.alert, **revised(flag.alert, finding, note))
 
     def on_new_day(self) -> None:
         market = self.market

@@ -1,110 +1,109 @@
-"""Which trades each rule must look at. A screen may pass an innocent trade on to its rule, but
-never clears one that the rule would flag."""
+"""What a rule's screen is given, and what it answers.
+
+Making a Python object of a trade and calling a rule on it takes microseconds, and a day of the
+whole market has tens of millions of stock trades, nearly all of them sound. So a rule may have a
+*screen*: a few array operations that look at a whole batch at once, and mark the trades that the
+rule must hear. Every rule hears every option trade.
+
+A screen must pass each trade that could change the rule's results, now or later. It may pass
+others too, which costs only time. Each rule hears what its own screen passed and no more, and a
+rule with no screen hears everything, so no rule's screen affects another rule.
+
+For example, XYZ has a price band of 19.00 to 21.00, and a batch holds four of its trades:
+
+    price   conditions   the screen   the rule
+    20.00                spares it    is not called
+    21.00                spares it    is not called, since the band includes its ends
+    21.50   late         passes it    finds it exempt
+    22.00                passes it    raises an alert
+
+The screen compares only prices, and leaves the exemptions to the rule. `tapewatch.testing` runs
+every scene with the screens and without them, and fails if the results differ.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import pyarrow.compute as pc
 
+from processors.market import Market, Processor
 from processors.market.columns.arrays import Ints, Mask
-from processors.market.columns.prints import AsOfJoin, Prints
+from processors.market.columns.prints import Prints
 from processors.market.columns.sorted_batch import SortedBatch
-from processors.rulebook.base import Rulebook
-from processors.rulebook.values import ONE
-from processors.rules.stocks.clearly_erroneous import REMEMBERED_TRADES, least_percent, untested
-from schemas.events.reference import PriceBand
 from schemas.events.tape import Trade
+from schemas.record import Event
 
-IN_QUESTION = -1
-_FLICKERS_TRIED = 12
-_ROUNDING = 0.999  # far more than a double can lose
-
-
-def may_trade_through(prints: Prints, plain: Mask, rulebook: Rulebook) -> Mask:
-    """`plain` marks the trades whose quotes have had no change of status."""
-    rules, session = rulebook.trade_throughs, prints.session
-    suspects = np.zeros(len(prints.times), bool)
-    in_hours = (session.open <= prints.times) & (prints.times <= session.close)
-    if not rules.enabled:
-        return suspects
-    if rules.stocks:  # what one trade carries is evidence for the next
-        suspects |= prints.is_stock & prints.carried()
-    covered = np.where(prints.is_stock, in_hours & rules.stocks, rules.options)
-    if not covered.any():
-        return suspects
-    on_options = rules.exceptions(is_stock=False)
-    exempt = {"notice", *rules.exempt_conditions} & {"notice", *on_options.exempt_conditions}
-    window = min(rules.flicker_window, on_options.flicker_window)
-    for met in prints.quotes_met(covered & ~prints.having(exempt)):
-        prices, asks = prints.prices[met.trades], met.of("ask")
-        for side, through in (
-            ("bid", prices < met.of("bid")),
-            ("ask", (asks > 0) & (asks < prices)),
-        ):
-            better = met.where(through)
-            elsewhere = better.of("venue") != prints.venues[better.trades]
-            better = better.where(elsewhere & (better.of("firm") == 1))
-            suspects[better.trades[~plain[better.trades]]] = True
-            suspects[_without_flicker(prints, better, side, window)] = True
-    return suspects
+P = TypeVar("P", bound=Processor[Any])
 
 
-def _without_flicker(prints: Prints, better: AsOfJoin, side: str, window: int) -> np.ndarray:
-    """The trades for which a few steps back find no equal or worse price from that venue."""
-    unexcused = []
-    for _ in range(_FLICKERS_TRIED if window else 0):
-        if not len(better.rows):
-            break
-        recent = better.of("time") >= prints.times[better.trades] - window
-        recent &= better.of("previous") >= 0
-        unexcused.append(better.trades[~recent])
-        better = better.where(recent).replaced()
-        shown, prices = better.of(side), prints.prices[better.trades]
-        worse = shown >= prices if side == "ask" else (shown > 0) & (shown <= prices)
-        today = better.of("time") >= prints.session.start
-        better = better.where(~(worse & today & (better.of("firm") == 1)))
-    return np.concatenate([*unexcused, better.trades])
+class Passed(NamedTuple):
+    """A screen's answer, for a rule that also needs some trades only to compare others with."""
+
+    suspects: Mask
+    references: Mask
+    """While the rule hears one of these that is no suspect, its name is in `Market.cleared`."""
 
 
-def may_be_erroneous(
-    prints: Prints, sound: Mask, rulebook: Rulebook, standing: Ints
-) -> tuple[Mask, Mask]:
-    """The suspects, and the trades that the rule must have as references, now or later.
+class TradeBatch:
+    """The trades of one day's batch, in order of underlying and then of time.
 
-    `standing` is each stock's reference price before the batch: 0 for none, or IN_QUESTION.
+    Each array and each mask has one value for each trade. The markets are as they stood before
+    the batch.
     """
-    rules = rulebook.clearly_erroneous
-    suspects, references = np.zeros((2, len(prints.times)), bool)
-    if not rules.enabled:
-        return suspects, references
-    tested = sound & prints.is_stock & ~prints.having(untested(rules))
-    current = tested & (prints.prices > 0) & ~prints.having(["late"])
-    places, owners = np.arange(len(tested)), prints.owners
-    before = np.append(-1, np.maximum.accumulate(np.where(current, places, -1))[:-1])
-    has_earlier = (before >= 0) & (owners[before] == owners)
-    compared = np.where(has_earlier, prints.prices[before], standing[owners])
-    share = least_percent(rules) / (100 * ONE) * _ROUNDING
-    jumps = tested & (compared != 0) & (np.abs(prints.prices - compared) >= compared * share)
-    if jumps.any():  # from a stock's first jump on, only the rule knows what the reference is
-        last_jump = np.maximum.accumulate(np.where(jumps, places, -1))
-        suspects = tested & (last_jump >= 0) & (owners[last_jump] == owners)
-        references[before[jumps & has_earlier]] = True
-    if not prints.ends_day:
-        kept = np.flatnonzero(current)
-        to_come = np.searchsorted(owners[kept], owners[kept], "right") - np.arange(len(kept))
-        references[kept[to_come <= REMEMBERED_TRADES]] = True
-    return suspects, references
+
+    def __init__(
+        self, batch: SortedBatch, prints: Prints, markets: Sequence[Market], duplicates: Mask
+    ) -> None:
+        self.batch, self.prints, self.duplicates = batch, prints, duplicates
+        self.rules = markets[0].rules
+        traded = np.flatnonzero(np.bincount(prints.owners)).tolist()
+        self.markets: list[tuple[int, Market]] = [(number, markets[number]) for number in traded]
+        """Each underlying that has a trade, with its number in the batch."""
+
+    @property
+    def prices(self) -> Ints:
+        return self.prints.prices
+
+    @property
+    def sizes(self) -> Ints:
+        return self.batch.numbers(Trade, "size")
+
+    @property
+    def times(self) -> Ints:
+        return self.prints.times
+
+    def having(self, *conditions: str) -> Mask:
+        """The trades that have any of these conditions."""
+        return self.prints.having(conditions)
+
+    def none(self) -> Mask:
+        return np.zeros(len(self.prints.times), bool)
+
+    def processors(self, kind: type[P]) -> Iterator[tuple[int, P]]:
+        """Each traded underlying's number, with its processor of this class."""
+        return ((number, market.get(kind)) for number, market in self.markets)
+
+    def of_underlyings(self, numbers: Iterable[int]) -> Mask:
+        chosen = np.zeros(len(self.batch.underlyings), bool)
+        chosen[list(numbers)] = True
+        return chosen[self.prints.owners]
+
+    def of_markets(self, test: Callable[[Market], object]) -> Mask:
+        """The trades of each underlying whose market passes the test."""
+        numbers = [number for number, market in self.markets if test(market)]
+        return self.of_underlyings(numbers) if numbers else self.none()
+
+    def beside(self, *kinds: type[Event]) -> Mask:
+        """The trades of each underlying that has an event of one of these types in the batch."""
+        keys = [self.batch.keys[kind] for kind in kinds if kind in self.batch.keys]
+        if not keys:
+            return self.none()
+        return self.of_underlyings(np.unique(self.batch.owners(np.concatenate(keys))))
 
 
-def may_break_a_band(prints: Prints, sweep: SortedBatch, standing: Ints) -> Mask:
-    """`standing` is each stock's lower and upper limit before the batch."""
-    lower, upper = standing[prints.owners].T
-    if PriceBand in sweep.batch:
-        keys, table = sweep.keys[PriceBand], sweep.table(PriceBand)
-        latest = np.searchsorted(keys, sweep.keys[Trade], "right") - 1
-        own = (latest >= 0) & (sweep.owners(keys)[latest] == prints.owners)
-        lower = np.where(own, table["lower"].to_numpy()[latest], lower)
-        upper = np.where(own, table["upper"].to_numpy()[latest], upper)
-        # The rule sets aside a band on an option, and goes on with the one before.
-        stray = pc.not_equal(table["symbol"], table["underlying"]).to_numpy()[latest]
-        upper = np.where(own & stray, -1, upper)
-    outside: Mask = (upper != 0) & ((prints.prices < lower) | (prints.prices > upper))
-    return outside
+def last_of_each(prints: Prints, among: Mask, most: int) -> Ints:
+    """The places of each underlying's last `most` trades among those marked."""
+    places = np.flatnonzero(among)
+    owners = prints.owners[places]
+    from_the_end = np.searchsorted(owners, owners, "right") - np.arange(len(places))
+    return places[from_the_end <= most]

@@ -220,7 +220,7 @@ class Partition:
                 letters += self.intake.letters((event_type.TOPIC, self.index), cause, refusals)
         # A late quote cannot change what was judged, but later trades must be judged on it.
         if event_type is Quote and span["min"] < feed.watermark:
-            feed.engine.catch_up(table.filter(late))
+            feed.engine.catch_up(table.filter(late), self.carried_over)
         return table.filter(pc.invert(pc.or_(late, early)))
 
     def _finish(self, name: str) -> None:

@@ -20,16 +20,20 @@ _NAMES_SHOWN = 16
 
 @click.command("inspect")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...", type=Path)
+@click.option(
+    "--rules", metavar="FILE.toml", help="A rulebook whose own Python rules are listed too."
+)
 @reading_options
-def command(files: tuple[Path, ...], read_options: ReadOptions) -> None:
+def command(files: tuple[Path, ...], read_options: ReadOptions, rules: str | None = None) -> None:
     """Say what files hold and which rules can run on them.
 
     Every row of each file or folder is read, as `replay` would read it, and nothing is stored.
     """
     from tapewatch.readers.survey import Survey
+    from tapewatch.rulebooks import rulebook_named
     from tapewatch.tape.remarks import on_unknown_codes
 
-    survey = Survey()
+    survey, rulebook = Survey(), rulebook_named(rules) if rules else None
     for source in open_sources(files, read_options):
         with progress("Reading") as show:
             contents = survey.add(source, show)
@@ -39,7 +43,7 @@ def command(files: tuple[Path, ...], read_options: ReadOptions) -> None:
         for text in on_unknown_codes(source.unknown_codes):
             click.echo(f"  {'Note':<11}{printable(text)}")
         click.echo()
-    verdicts = survey.verdicts()
+    verdicts = survey.verdicts(rulebook)
     can = [f"{each.rule}: {_some(each.underlyings)}" for each in verdicts if each.underlyings]
     cannot = [f"{each.rule}: needs {'; '.join(each.missing)}" for each in verdicts if each.missing]
     for heading, lines in (("Rules that can run", can), ("Rules that cannot", cannot)):

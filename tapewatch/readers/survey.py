@@ -9,6 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from processors.market.primary import primary_market
+from processors.rulebook.assembly import own_rules_of
+from processors.rulebook.base import Rulebook
+from processors.rulebook.parse import built_in
+from processors.rules.needs import Check
 from schemas.checks import Refusal
 from schemas.columns import Batch, to_records
 from schemas.events.reference import Instrument, RoundLot
@@ -16,6 +20,7 @@ from schemas.events.tape import Quote, Trade
 from schemas.record import type_name
 from schemas.times import END_OF_TIME, Time
 from tapewatch.readers.source import Source
+from tapewatch.tape.coverage import Coverage
 from tapewatch.tape.primaries import Primaries
 
 _BAD_ROWS_KEPT = 5
@@ -23,7 +28,7 @@ _BAD_ROWS_KEPT = 5
 
 @dataclass
 class Contents:
-    """Of one file."""
+    """What one file holds."""
 
     events: Counter[str] = field(default_factory=Counter)
     first: Time = END_OF_TIME
@@ -38,67 +43,12 @@ class Contents:
     first_bad_rows: list[Refusal] = field(default_factory=list)
 
 
-class _Need(NamedTuple):
-    """Met for an underlying that has any one of `features`."""
+class Readiness(NamedTuple):
+    """Whether the files are enough for one of a rule's tests."""
 
-    words: str
-    features: tuple[str, ...]
-
-
-_PRIMARY = _Need("a primary market (--primary VENUE)", ("primary",))
-_STOCK_QUOTES = _Need("stock quotes", ("stock quote",))
-_STOCK_TRADES = _Need("stock trades", ("stock trade",))
-_OPTION_TRADES = _Need("option trades", ("option trade",))
-_OPTION_QUOTES = _Need("option quotes by venue", ("option quote",))
-_RULES = {
-    "Obvious and catastrophic option errors": (
-        _OPTION_TRADES,
-        _Need("option quotes, or a bid and ask on each trade", ("option quote", "quoted trade")),
-    ),
-    "Quote widths and erroneous quotes": (_STOCK_QUOTES, _PRIMARY),
-    "Erroneous prints": (
-        _STOCK_QUOTES,
-        _STOCK_TRADES,
-        _Need("cancels or corrections", ("stock trade_cancel", "stock trade_correction")),
-        _PRIMARY,
-    ),
-    "Odd lots (Rule 124)": (
-        _Need("odd-lot orders", ("stock odd_lot_order",)),
-        _STOCK_TRADES,
-        _PRIMARY,
-    ),
-    "Option trade-throughs": (_OPTION_TRADES, _OPTION_QUOTES),
-    "Satisfaction Orders (--rules classic)": (
-        _OPTION_TRADES,
-        _OPTION_QUOTES,
-        _Need("Satisfaction Orders", ("option satisfaction_order",)),
-    ),
-    "The electronic book": (
-        _Need("book orders", ("stock book_order",)),
-        _Need("stock quotes or trades", ("stock quote", "stock trade")),
-        _PRIMARY,
-    ),
-    "Stock trade-throughs (--rules modern)": (
-        _STOCK_TRADES,
-        _Need("stock quotes", ("stock quote", "quoted stock trade")),
-        _Need("more than one venue", ("several venues", "quoted stock trade")),
-    ),
-    "Clearly erroneous stock trades (--rules modern)": (_STOCK_TRADES,),
-    "Trades outside the price bands (--rules modern)": (
-        _STOCK_TRADES,
-        _Need("price bands", ("stock price_band",)),
-    ),
-    "Trades in halts (--rules modern)": (
-        _Need("trades", ("stock trade", "option trade")),
-        _Need("halts or other statuses", ("stock status", "option status")),
-    ),
-}
-
-
-class Verdict(NamedTuple):
     rule: str
     underlyings: list[str]
-    """Those that it can run on."""
+    """The underlyings that it can run on."""
     missing: list[str]
     """If there are none, what the nearest underlying lacks."""
 
@@ -107,7 +57,8 @@ class Survey:
     """A rule needs all its inputs for one underlying, though they may be in different files."""
 
     def __init__(self) -> None:
-        self._features: dict[str, set[str]] = {}
+        self._coverage = Coverage()
+        self._having = self._coverage.inputs.underlyings
         self._stock_venues: dict[str, str] = {}
         self._primaries = Primaries({})
 
@@ -117,23 +68,24 @@ class Survey:
             contents.bad_rows += len(chunk.refusals)
             contents.first_bad_rows = (contents.first_bad_rows + chunk.refusals)[:_BAD_ROWS_KEPT]
             self._primaries.observe(chunk.batch)
+            self._coverage.observe(chunk.batch)
             self._observe(chunk.batch, contents)
             show_progress(chunk.progress)
         return contents
 
-    def verdicts(self) -> list[Verdict]:
-        for instrument in self._primaries.instruments():
-            self._features[instrument.underlying].add("primary")
-        verdicts = []
-        for rule, needs in _RULES.items():
-            lacking = {
-                underlying: [need.words for need in needs if features.isdisjoint(need.features)]
-                for underlying, features in sorted(self._features.items())
-            }
+    def verdicts(self, rules: Rulebook | None = None) -> list[Readiness]:
+        """One for each test of each built-in rule, and of each of the firm's own in `rules`."""
+        inputs = self._coverage.inputs
+        self._having["primary"] |= {each.underlying for each in self._primaries.instruments()}
+        underlyings, found = sorted(inputs.having(*self._having)), []
+        checks = [(_title(x), x) for rule in built_in("classic").RULES for x in rule.checks()]
+        own = own_rules_of(rules) if rules else ()
+        for title, check in [*checks, *((x.title, x) for rule in own for x in rule.checks())]:
+            met = {need.words: inputs.having(*need.features, *need.in_part) for need in check.needs}
+            lacking = {x: [words for words in met if x not in met[words]] for x in underlyings}
             ready = [underlying for underlying, missing in lacking.items() if not missing]
-            nearest = min(lacking.values(), key=len, default=[need.words for need in needs])
-            verdicts.append(Verdict(rule, ready, nearest))
-        return verdicts
+            found.append(Readiness(title, ready, min(lacking.values(), key=len, default=[*met])))
+        return found
 
     def _observe(self, batch: Batch, contents: Contents) -> None:
         for event_type, table in batch.items():
@@ -145,8 +97,6 @@ class Survey:
             for row in _distinct(table, "underlying", "symbol", "venue"):
                 underlying, venue = row["underlying"], row.get("venue")
                 is_stock = row["symbol"] == underlying
-                features = self._features.setdefault(underlying, set())
-                features.add(f"{'stock' if is_stock else 'option'} {name}")
                 contents.underlyings.add(underlying)
                 contents.has_stock_trades |= is_stock and event_type is Trade
                 if not is_stock:
@@ -154,17 +104,18 @@ class Survey:
                 if venue and event_type in (Quote, Trade):
                     contents.venues.add(venue)
                     if is_stock and self._stock_venues.setdefault(underlying, venue) != venue:
-                        features.add("several venues")
-            if event_type is Trade:
-                quoted = table.filter(pc.or_(table["bid"].is_valid(), table["ask"].is_valid()))
-                for row in _distinct(quoted, "underlying", "symbol"):
-                    kind = "stock " * (row["symbol"] == row["underlying"])
-                    self._features[row["underlying"]].add(f"quoted {kind}trade")
-            elif event_type is RoundLot:
+                        self._having["several venues"].add(underlying)
+            if event_type is RoundLot:
                 contents.round_lots |= {x.symbol: x.round_lot for x in to_records(RoundLot, table)}
             elif event_type is Instrument:
                 for instrument in filter(primary_market, to_records(Instrument, table)):
-                    self._features[instrument.underlying].add("primary")
+                    self._having["primary"].add(instrument.underlying)
+
+
+def _title(check: Check) -> str:
+    """A test that only one built-in rulebook makes is named with that rulebook."""
+    making = [name for name in ("classic", "modern") if check.enabled(built_in(name))]
+    return f"{check.title} (--rules {making[0]})" if len(making) == 1 else check.title
 
 
 def _distinct(table: pa.Table, *names: str) -> list[dict[str, str]]:

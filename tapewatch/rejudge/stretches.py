@@ -112,7 +112,7 @@ def warmed_up(store: Store, scope: Scope, rules: Rulebook) -> Iterator[Scope]:
     to a stock with orders, requests or claims."""
     assert scope.first_day
     assert scope.last_day
-    reach = max(REACH_DAYS, *(era.option_errors.memory_days for era in rules.eras))
+    reach = max(REACH_DAYS, *(x.memory_days(era) for era in rules.eras for x in rules.RULES))
     wide = Scope(
         scope.underlyings, _shifted(scope.first_day, -reach), _shifted(scope.last_day, reach)
     )

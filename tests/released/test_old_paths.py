@@ -16,7 +16,9 @@ from infra.moved import MOVED, RENAMED
 from tests.released.surface import HERE, PACKAGES, is_module, read_listing
 from tests.support import ROOT
 
-OLD_NAMES = [(module, name) for module, names in RENAMED.items() for name in names]
+OLD_NAMES = [
+    (module, name) for module, names in RENAMED.items() for name in names if "." not in name
+]
 
 
 def test_a_moved_module_is_the_same_module_at_its_released_path():

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import msgspec
 
 from processors.market import Market, Processor
+from processors.rules.book.parameters import BookRules
 from schemas.events.book import MarketHalt
 from schemas.events.reference import Instrument, Status
 from schemas.events.tape import Quote, Trade
@@ -39,7 +40,7 @@ class Hours(Processor[_State]):
         subscriptions.new_day.append(self._on_new_day)
 
     def restored(self) -> None:
-        self.close = at(self.market.session.day, self.market.rules.book.close)
+        self.close = at(self.market.session.day, self.market.rules.section(BookRules).close)
 
     def why_shut(self, time: Time) -> BookRefusal | None:
         """Why the book takes no orders in this security at that time, or None if it does."""

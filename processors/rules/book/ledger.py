@@ -9,6 +9,7 @@ import msgspec
 
 from processors.market import Market, Processor
 from processors.market.calendar import next_trading_day
+from processors.rules.book.parameters import BookRules
 from schemas.events.book import BookReviewRequest, BookUnwind
 from schemas.outputs.results import Execution
 from schemas.prices import Price, format_price
@@ -92,7 +93,7 @@ class TransactionLedger(Processor[_State]):
 
     def __init__(self, market: Market) -> None:
         super().__init__(market, _State())
-        self.rules = market.rules.book.reviews
+        self.rules = market.rules.section(BookRules).reviews
         market.subscriptions.new_day.append(self._on_new_day)
 
     def record(self, *executions: Execution) -> None:

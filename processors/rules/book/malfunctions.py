@@ -5,6 +5,7 @@ import msgspec
 from processors.market import Market, Processor
 from processors.rules.book.clocks import malfunction_deadline
 from processors.rules.book.ledger import TransactionLedger
+from processors.rules.book.parameters import BookRules
 from processors.rules.book.reviews import BookReviews, why_no_terms
 from schemas.events.book import BookMalfunction
 from schemas.times import format_time
@@ -19,7 +20,7 @@ class Malfunctions(Processor[_Stateless]):
 
     def __init__(self, market: Market, ledger: TransactionLedger, reviews: BookReviews) -> None:
         super().__init__(market, _Stateless())
-        self.rules = market.rules.book.reviews
+        self.rules = market.rules.section(BookRules).reviews
         self.ledger, self.reviews = ledger, reviews
         market.subscriptions.on(BookMalfunction, self._on_action)
 
@@ -45,7 +46,7 @@ class Malfunctions(Processor[_Stateless]):
             if action.time <= malfunction_deadline(each[0].time, rules)
         ]
         figures = {
-            "venue": self.market.rules.book.venue,
+            "venue": self.market.rules.section(BookRules).venue,
             "transactions": len(timely),
             "window_start": format_time(action.start_time),
             "window_end": format_time(action.end_time),

@@ -6,6 +6,7 @@ from processors.market import Market, Processor
 from processors.rules.book.citation import rule
 from processors.rules.book.crosses import QUOTE_NAMES
 from processors.rules.book.hours import Hours
+from processors.rules.book.parameters import BookRules
 from processors.rules.book.resting import RestingOrders
 from schemas.events.book import MarketMakerRegistration
 from schemas.outputs.results import Alert
@@ -32,7 +33,7 @@ class MarketMakers(Processor[_State]):
 
     def __init__(self, market: Market, hours: Hours, book: RestingOrders) -> None:
         super().__init__(market, _State())
-        self.rules = market.rules.book.market_makers
+        self.rules = market.rules.section(BookRules).market_makers
         self.hours, self.book = hours, book
         hours.on_change.append(self._check_all_members)
         book.on_presence.append(self._check_member)
@@ -92,7 +93,7 @@ class MarketMakers(Processor[_State]):
                 f"The grace period ended at {format_clock(due)}.",
             ),
             figures={
-                "venue": self.market.rules.book.venue,
+                "venue": self.market.rules.section(BookRules).venue,
                 "member": member,
                 "missing": missing[0] if len(missing) == 1 else "both",
                 "window_start": format_time(lapse.since),

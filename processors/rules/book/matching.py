@@ -12,6 +12,7 @@ from processors.rules.book.hours import BookRefusal, Hours
 from processors.rules.book.ladder import Resting
 from processors.rules.book.ledger import TransactionLedger
 from processors.rules.book.order_ids import OrderIds
+from processors.rules.book.parameters import BookRules
 from processors.rules.book.resting import RestingOrders
 from schemas.events.book import BookOrder, BookSide
 from schemas.outputs.results import Alert, Execution, OrderStatus
@@ -43,7 +44,7 @@ class Matching(Processor[_State]):
         self, market: Market, hours: Hours, book: RestingOrders, ledger: TransactionLedger
     ) -> None:
         super().__init__(market, _State())
-        self.rules = market.rules.book
+        self.rules = market.rules.section(BookRules)
         self.hours, self.book, self.ledger = hours, book, ledger
         market.subscriptions.on(BookOrder, self._on_order)
         market.subscriptions.new_day.append(lambda: self.state.ids.shards.clear())

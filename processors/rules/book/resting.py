@@ -8,6 +8,7 @@ import msgspec
 from processors.market import Market, Processor
 from processors.rules.book.citation import rule
 from processors.rules.book.ladder import Ladder, Level, Resting
+from processors.rules.book.parameters import BookRules
 from schemas.events.book import BookSide
 from schemas.events.orders import OrderCancel
 from schemas.outputs.book import BookLevel, BookQuote
@@ -103,7 +104,7 @@ class RestingOrders(Processor[_State]):
         return (level.price, level.shares) if level else (0, 0)
 
     def _count_presence(self, order: Resting, change: int) -> None:
-        agency_counts = not self.market.rules.book.market_makers.proprietary_only
+        agency_counts = not self.market.rules.section(BookRules).market_makers.proprietary_only
         if not order.member or not (order.proprietary or agency_counts):
             return
         key = (order.member, order.side)
@@ -140,7 +141,7 @@ class RestingOrders(Processor[_State]):
             size=order.left,
             reason=reason,
             figures={
-                "venue": self.market.rules.book.venue,
+                "venue": self.market.rules.section(BookRules).venue,
                 "side": order.side,
                 "price": format_price(order.price),
             },

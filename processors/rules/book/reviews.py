@@ -14,6 +14,7 @@ from processors.rules.book.ledger import (
     TransactionLedger,
     transaction_figures,
 )
+from processors.rules.book.parameters import BookRules
 from schemas.events.book import (
     BookMalfunction,
     BookReviewDecision,
@@ -67,7 +68,7 @@ class BookReviews(Processor[_State]):
 
     def __init__(self, market: Market, ledger: TransactionLedger) -> None:
         super().__init__(market, _State())
-        self.rules = market.rules.book.reviews
+        self.rules = market.rules.section(BookRules).reviews
         self.ledger = ledger
         subscriptions = market.subscriptions
         subscriptions.on(BookReviewRequest, self._on_request)
@@ -283,7 +284,7 @@ class BookReviews(Processor[_State]):
             summary=f"{found} the deadline of {format_time(deadline)} in review {ruling.ref}.",
             working=(f"The review began at {format_time(ruling.time)}.", ruling.reason),
             figures={
-                "venue": self.market.rules.book.venue,
+                "venue": self.market.rules.section(BookRules).venue,
                 "reason": reason,
                 "deadline": format_time(deadline),
             },

@@ -4,15 +4,25 @@ from collections import deque
 from collections.abc import Callable
 
 import msgspec
+import numpy as np
 from msgspec.structs import replace
 
 from processors.market import Market, Processor
+from processors.market.columns.arrays import Mask
+from processors.rules.definition import RuleDefinition
 from processors.rules.firm.matched_trades import MatchedTrade, Party
 from processors.rules.firm.matching import Seen, Unprinted, print_of
 from processors.rules.firm.notices import Notices
 from processors.rules.firm.orders import OwnOrders, key_of
-from processors.rules.firm.screens import hears_stock_prints
+from processors.rules.firm.parameters import OwnFillRules
+from processors.rules.firm.screens import with_own_fills
+from processors.rules.linkage.parameters import TradeThroughRules
+from processors.rules.needs import (
+    OWN_FILLS,
+    Need,
+)
 from processors.rules.prints import OFF_TAPE, is_recent, print_key
+from processors.rules.screens import TradeBatch
 from schemas.events.own import OwnBust, OwnCorrection, OwnFill
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
 from schemas.times import Time
@@ -27,15 +37,36 @@ class _State(msgspec.Struct):
     latest_fill: Time = 0
 
 
-class OwnFills(Processor[_State]):
+class OwnFills(RuleDefinition, Processor[_State]):
     NAME = "own_fills"
+    TITLE = "The firm's fills against quotes"
+    PARAMETERS = OwnFillRules
+    NEEDS = (OWN_FILLS, Need("quotes", ("stock quote", "option quote")))
+    KINDS = ()
+
+    @classmethod
+    def build(cls, market: Market) -> None:
+        market.add(cls(market, market.add(OwnOrders(market))))
+
+    @classmethod
+    def screen(cls, trades: TradeBatch) -> Mask:
+        """Passes the prints that a fill may match: one in this batch, or the first of the day."""
+        prints, rules = trades.prints, trades.rules.section(OwnFillRules)
+        if not trades.markets[0][1].subscriptions.screened_trades:
+            return trades.none()
+        passed = with_own_fills(trades)
+        if not prints.ends_day:
+            reach = max(rules.prints_remembered_for, rules.match_within)
+            passed |= prints.times >= np.array(trades.batch.lasts)[prints.owners] - reach
+        return passed
 
     def __init__(self, market: Market, orders: OwnOrders) -> None:
         super().__init__(market, _State())
-        self.rules, self._orders = market.rules.own_fills, orders
+        self.rules, self._orders = market.rules.section(OwnFillRules), orders
         self._reach = max(self.rules.prints_remembered_for, self.rules.match_within)
-        self._hears_stocks = hears_stock_prints(market.rules)
         self._notices = Notices(market, lambda: self.state.deals)
+        self.on_change: list[Callable[[OwnFill, OwnFill | None, Time], None]] = []
+        """Each is told of a fill as it stood, and then as corrected, or None if it is busted."""
         self.on_bust: list[Callable[[OwnFill, Time], None]] = []
         self.restored()
         subscriptions = market.subscriptions
@@ -58,9 +89,9 @@ class OwnFills(Processor[_State]):
         self._unprinted = Unprinted(alone) if deals else None
 
     def _on_print(self, trade: Trade) -> None:
-        if "notice" in trade.conditions or not (
-            self._hears_stocks or trade.symbol != trade.underlying
-        ):
+        is_stock = trade.symbol == trade.underlying
+        is_judged = not is_stock or self.market.subscriptions.screened_trades
+        if "notice" in trade.conditions or not is_judged:
             return
         recent, oldest = self.state.recent, trade.time - self._reach
         recent.append((trade.time, trade.symbol, trade.venue, trade.id, trade.price, trade.size))
@@ -142,7 +173,7 @@ class OwnFills(Processor[_State]):
         )
         if printed.published:  # the print's own alerts may wait for a second look
             rules = self.market.rules
-            wait = max(rules.trade_throughs.clock_tolerance, rules.doubts.near_a_change)
+            wait = max(rules.section(TradeThroughRules).clock_tolerance, rules.doubts.near_a_change)
             self.market.set_timer(printed.time + wait + 1, _SETTLE, _key(printed))
 
     def _on_change(self, change: OwnBust | OwnCorrection) -> None:
@@ -157,6 +188,7 @@ class OwnFills(Processor[_State]):
                 party.busted_at = change.time
                 for handler in self.on_bust:
                     handler(party.fill, change.time)
+                self._tell(party.fill, None, change.time)
                 self._restate(deal)
             else:
                 self._correct(deal, party, change)
@@ -169,11 +201,16 @@ class OwnFills(Processor[_State]):
             self._index(deal, [party])
         if (party.fill.price, party.fill.size) == (change.price, change.size):
             return None
-        party.fill = replace(party.fill, price=change.price, size=change.size)
+        before, party.fill = party.fill, replace(party.fill, price=change.price, size=change.size)
+        self._tell(before, party.fill, change.time)
         if deal.printed:
             return self._restate(deal)
         named = (deal.symbol, self.market.underlying, deal.id, deal.venue)
         return self._amend(TradeCorrection(change.time, *named, change.price, change.size))
+
+    def _tell(self, before: OwnFill, after: OwnFill | None, time: Time) -> None:
+        for handler in self.on_change:
+            handler(before, after, time)
 
     def _amend(self, change: TradeCancel | TradeCorrection) -> None:
         for handler in self.market.subscriptions.other_events.get(type(change), ()):

@@ -2,19 +2,42 @@
 orders cancelled."""
 
 from collections import Counter, OrderedDict
+from collections.abc import Iterator
 
 import msgspec
 
 from processors.market import Market, Processor
-from processors.rulebook.values import ONE
+from processors.rulebook.base import Rulebook
+from processors.rulebook.values import ONE, Duration, Factor
+from processors.rules.declarations import AlertKind
+from processors.rules.definition import RuleDefinition
 from processors.rules.firm.orders import Order, OwnOrders, key_of, owner_of
-from processors.rules.firm.patterns import Cycle, Patterns
+from processors.rules.firm.patterns import Cycle, PatternKind, PatternRules, Patterns
+from processors.rules.needs import OWN_FILLS, OWN_ORDERS, Inputs
 from schemas.events.own import OwnFill
 from schemas.prices import Price, dollars
 from schemas.times import Time, format_clock
 
 _CANDIDATES_KEPT = 8
 _FILLS_KEPT = 100
+
+LAYERING = AlertKind(
+    "layering",
+    "Layering",
+    "An owner shows orders at several prices on one side, trades on the other, and then cancels"
+    " them, again and again.",
+    subject="firm",
+    rests_on=("orders",),
+)
+
+
+class LayeringRules(PatternRules, frozen=True):
+    least_orders: int = 0
+    least_prices: int = 0
+    entered_within: Duration = 0
+    size_factor: Factor = 0
+    percent_cancelled: Factor = 0
+    cancelled_within: Duration = 0
 
 
 class _Side:
@@ -53,14 +76,39 @@ class _State(msgspec.Struct):
     """By the owner, symbol and side of the layers."""
 
 
-class Layering(Processor[_State]):
+class Layering(RuleDefinition, Processor[_State]):
     NAME = "layering"
+    PARAMETERS = LayeringRules
+    NEEDS = (OWN_FILLS, OWN_ORDERS._replace(lack=""))
+    KINDS = (LAYERING,)
+
+    @classmethod
+    def build(cls, market: Market) -> None:
+        if cls.is_enabled(market.rules):
+            market.add(cls(market, market.get(OwnOrders), Patterns.of(market)))
+
+    @classmethod
+    def unchecked(cls, rules: Rulebook, inputs: Inputs) -> Iterator[str]:
+        """It speaks for all the rules that count cycles."""
+        if not inputs.having(*OWN_FILLS.features):
+            return
+        counting = (each for each in rules.RULES if issubclass(each.PARAMETERS, PatternRules))
+        if not any(each.is_enabled(rules) for each in counting):
+            yield "The firm's conduct: these rules have no test of it."
+        elif not inputs.having(*OWN_ORDERS.features):
+            yield "Layering and spoofing: the input has the firm's fills, but not its orders."
 
     def __init__(self, market: Market, orders: OwnOrders, patterns: Patterns) -> None:
         super().__init__(market, _State())
-        self.rules, self._orders, self._patterns = market.rules.layering, orders, patterns
+        self.rules, self._orders, self._patterns = (
+            market.rules.section(LayeringRules),
+            orders,
+            patterns,
+        )
         self.restored()
         orders.on_change.append(self._on_change)
+        did = "traded on one side while it showed orders on the other, then cancelled them"
+        patterns.kinds[LAYERING.name] = PatternKind(self.rules, did)
         orders.on_fill.append(self._on_fill)
         orders.on_cancel.append(self._on_cancel)
         market.subscriptions.new_day.append(lambda: self.state.candidates.clear())
@@ -106,7 +154,7 @@ class Layering(Processor[_State]):
                 each.earliest = min(order, each.earliest or order, key=lambda x: x.number)
                 if each.cancelled * 100 * ONE >= each.layers * self.rules.percent_cancelled:
                     del self.state.candidates[key]  # the others rest on the same layers
-                    return self._patterns.add("layering", _cycle(each, each.earliest, time))
+                    return self._patterns.add(LAYERING.name, _cycle(each, each.earliest, time))
         return None
 
     def _waiting(self, key: str, now: Time) -> list[_Candidate]:

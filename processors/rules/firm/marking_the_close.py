@@ -3,69 +3,120 @@
 import msgspec
 
 from processors.market import Market, Processor
-from processors.rulebook.values import ONE
+from processors.market.columns.arrays import Mask
+from processors.rulebook.values import ONE, Duration, Factor, Section
+from processors.rules.declarations import AlertKind
+from processors.rules.definition import RuleDefinition
+from processors.rules.firm.closing_tape import AWAY_FROM_THE_CLOSE, EARLIER_PRINTS_KEPT, ClosingTape
 from processors.rules.firm.fills import OwnFills
+from processors.rules.firm.flagged_fills import change_note, is_same
 from processors.rules.firm.orders import Order, OwnOrders, key_of, owner_of
-from processors.rules.firm.screens import AWAY_FROM_THE_CLOSE
+from processors.rules.firm.screens import with_own_fills
+from processors.rules.flagged import AlertFields, print_note, revised
+from processors.rules.needs import OWN_FILLS, TRADES
+from processors.rules.screens import TradeBatch, last_of_each
 from schemas.events.own import OwnFill
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
-from schemas.outputs.results import Alert
+from schemas.outputs.results import Alert, Severity
 from schemas.prices import Price, average, dollars, format_price
 from schemas.times import Time, format_clock, format_time
 
 _CLOSE = "marking_the_close.close"
 
+MARKING_THE_CLOSE = AlertKind(
+    "marking_the_close",
+    "Marking the close",
+    "An owner makes up much of the last minutes' volume on one side, and the price ends well"
+    " that way.",
+    subject="firm",
+    rests_on=("orders", "trades"),
+)
 
-class _Tape(msgspec.Struct):
-    prints: dict[str, tuple[Price, int]] = msgspec.field(default_factory=dict)
-    """By venue and id, in order. An auction has no size here: all trade in it at one price."""
+
+class CloseRules(Section, frozen=True):
+    enabled: bool = False
+    rule: str = ""
+    severity: Severity = "high"
+    window: Duration = 0
+    percent_of_volume: Factor = 0
+    percent_move: Factor = 0
+    least_option_fills: int = 0
 
 
 class _State(msgspec.Struct):
     before: dict[str, Price] = msgspec.field(default_factory=dict)
-    """By symbol, the last trade before the window."""
-    tapes: dict[str, _Tape] = msgspec.field(default_factory=dict)
+    """By symbol, the last price before the window, in a snapshot of the second release."""
+    tapes: dict[str, ClosingTape] = msgspec.field(default_factory=dict)
     fills: dict[str, list[OwnFill]] = msgspec.field(default_factory=dict)
-    """In the window, by owner, symbol and side."""
+    """The firm's fills in the window, by owner, symbol and side."""
+    alerts: dict[str, Alert] = msgspec.field(default_factory=dict)
+    """Under the same keys as the fills."""
 
 
-class MarkingTheClose(Processor[_State]):
+class MarkingTheClose(RuleDefinition, Processor[_State]):
+    """It judges at the close, and again at each later change that day to a print or a fill."""
+
     NAME = "marking_the_close"
+    PARAMETERS = CloseRules
+    NEEDS = (OWN_FILLS, TRADES)
+    KINDS = (MARKING_THE_CLOSE,)
+
+    @classmethod
+    def build(cls, market: Market) -> None:
+        if cls.is_enabled(market.rules):
+            market.add(cls(market, market.get(OwnOrders), market.get(OwnFills)))
+
+    @classmethod
+    def screen(cls, trades: TradeBatch) -> Mask:
+        """Passes the window and the last prints before it, if the firm has or may have a fill."""
+        prints, close = trades.prints, trades.prints.session.close
+        start = close - trades.rules.section(CloseRules).window
+        priced = prints.is_stock & (prints.prices > 0) & ~prints.having(AWAY_FROM_THE_CLOSE)
+        priced &= ~trades.duplicates & (prints.times <= close)
+        passed = (prints.times >= start) | trades.beside(TradeCancel, TradeCorrection)
+        # With no cancel in the batch, only the very last print can be needed before its end.
+        most = 1 if prints.ends_day else EARLIER_PRINTS_KEPT
+        passed[last_of_each(prints, priced & (prints.times < start), most)] = True
+        if prints.ends_day:
+            passed &= with_own_fills(trades)
+        return passed & priced
 
     def __init__(self, market: Market, orders: OwnOrders, fills: OwnFills) -> None:
         super().__init__(market, _State())
-        self.rules = market.rules.marking_the_close
+        self.rules = market.rules.section(CloseRules)
         orders.on_fill.append(self._on_fill)
-        fills.on_bust.append(self._on_bust)
+        fills.on_change.append(self._on_fill_changed)
         subscriptions = market.subscriptions
         subscriptions.every_print.append(self._on_print)
-        subscriptions.on(TradeCancel, self._on_change)
-        subscriptions.on(TradeCorrection, self._on_change)
+        subscriptions.on(TradeCancel, self._on_print_changed)
+        subscriptions.on(TradeCorrection, self._on_print_changed)
         subscriptions.timers[_CLOSE] = self._at_the_close
         subscriptions.new_day.append(self._forget)
 
-    def _on_print(self, trade: Trade) -> None:
-        close = self.market.session.close
-        if (
-            trade.time > close
-            or not trade.price
-            or not AWAY_FROM_THE_CLOSE.isdisjoint(trade.conditions)
-        ):
-            return
-        if trade.time < close - self.rules.window:
-            self.state.before[trade.symbol] = trade.price
-        else:
-            size = 0 if "closing" in trade.conditions else trade.size
-            tape = self.state.tapes.setdefault(trade.symbol, _Tape())
-            tape.prints[key_of(trade.venue, trade.id)] = trade.price, size
+    def restored(self) -> None:
+        state = self.state
+        for symbol, price in state.before.items():
+            state.tapes.setdefault(symbol, ClosingTape()).earlier.append(("", "", price))
+        state.before.clear()
 
-    def _on_change(self, change: TradeCancel | TradeCorrection) -> None:
-        tape, key = self.state.tapes.get(change.symbol), key_of(change.venue, change.trade_id)
-        if tape and key in tape.prints:
-            if isinstance(change, TradeCancel):
-                del tape.prints[key]
-            else:
-                tape.prints[key] = change.price, change.size
+    def _on_print(self, trade: Trade) -> None:
+        close, tapes = self.market.session.close, self.state.tapes
+        if trade.time > close or not trade.price:
+            return
+        if trade.conditions and not AWAY_FROM_THE_CLOSE.isdisjoint(trade.conditions):
+            return
+        tape = tapes.get(trade.symbol) or tapes.setdefault(trade.symbol, ClosingTape())
+        if trade.time < close - self.rules.window:
+            tape.add_earlier(trade)
+        else:
+            tape.add(trade)
+
+    def _on_print_changed(self, change: TradeCancel | TradeCorrection) -> None:
+        tape = self.state.tapes.get(change.symbol)
+        if tape and tape.apply(change) and change.time > self.market.session.close:
+            for key, fills in self.state.fills.items():
+                if fills and fills[0].symbol == change.symbol:
+                    self._judge(key, print_note(change, f"print {change.trade_id}"))
 
     def _on_fill(self, fill: OwnFill, _order: Order | None) -> None:
         close = self.market.session.close
@@ -74,24 +125,46 @@ class MarkingTheClose(Processor[_State]):
                 self.market.set_timer(close, _CLOSE)
             self.state.fills.setdefault(_key(fill), []).append(fill)
 
-    def _on_bust(self, fill: OwnFill, _time: Time) -> None:
-        if own := self.state.fills.get(_key(fill)):
-            own[:] = [each for each in own if each.id != fill.id]
+    def _on_fill_changed(self, fill: OwnFill, corrected: OwnFill | None, time: Time) -> None:
+        own = self.state.fills.get(_key(fill), [])
+        for place, each in enumerate(own):
+            if is_same(each, fill) and each.time == fill.time:
+                own[place : place + 1] = [corrected] if corrected else []
+                if time > self.market.session.close:
+                    self._judge(_key(fill), change_note(f"fill {fill.id}", corrected, time))
+                return
 
-    def _at_the_close(self, close: Time, _key: str) -> None:
-        state = self.state
-        volumes = {k: sum(size for _, size in x.prints.values()) for k, x in state.tapes.items()}
-        for fills in filter(None, state.fills.values()):
-            symbol = fills[0].symbol
-            enough = symbol == self.market.underlying or len(fills) >= self.rules.least_option_fills
-            if enough and volumes.get(symbol) and symbol in state.before:
-                last = next(reversed(state.tapes[symbol].prints.values()))[0]
-                self._judge(fills, volumes[symbol], state.before[symbol], last, close)
-        self._forget()
+    def _at_the_close(self, _close: Time, _key: str) -> None:
+        for key in self.state.fills:
+            self._judge(key)
 
-    def _judge(
-        self, fills: list[OwnFill], volume: int, before: Price, last: Price, close: Time
-    ) -> None:
+    def _judge(self, key: str, note: str = "") -> None:
+        """`note` says what has changed since the close."""
+        fills, alert = self.state.fills[key], self.state.alerts.get(key)
+        finding = self._finding(fills) if fills else None
+        if alert:
+            stood = alert.figures if alert.status == "open" else None
+            if stood != (finding and finding["figures"]):
+                self.state.alerts[key] = self.report.reissue(alert, **revised(alert, finding, note))
+        elif finding:
+            first = fills[0]
+            self.state.alerts[key] = self.report.issue(
+                Alert,
+                key_of(self.NAME, owner_of(first), "bought" if first.side == "buy" else "sold"),
+                time=self.market.session.close,
+                symbol=first.symbol,
+                ref=first.id,
+                kind=MARKING_THE_CLOSE.name,
+                **finding | {"working": tuple(filter(None, (note, *finding["working"])))},
+            )
+
+    def _finding(self, fills: list[OwnFill]) -> AlertFields | None:
+        symbol, close = fills[0].symbol, self.market.session.close
+        tape = self.state.tapes.get(symbol, ClosingTape())
+        enough = symbol == self.market.underlying or len(fills) >= self.rules.least_option_fills
+        if not (enough and tape.earlier and (volume := tape.volume)):
+            return None
+        before, last = tape.earlier[-1][2], tape.last_price
         rules, first, size = self.rules, fills[0], sum(each.size for each in fills)
         did, way, move = ("bought", "up", last - before)
         if first.side != "buy":
@@ -100,30 +173,24 @@ class MarkingTheClose(Processor[_State]):
             size * 100 * ONE < volume * rules.percent_of_volume
             or move * 100 * ONE < before * rules.percent_move
         ):
-            return
+            return None
         owner, start = owner_of(first), close - rules.window
         share, moved = _percent(min(size, volume), volume), _percent(move, before)
-        self.report.issue(
-            Alert,
-            key_of(self.NAME, owner, did),
-            time=close,
-            symbol=first.symbol,
-            ref=first.id,
-            kind="marking_the_close",
-            rule=rules.rule,
-            severity=rules.severity,
-            summary=(
+        return {
+            "rule": rules.rule,
+            "severity": rules.severity,
+            "summary": (
                 f"In {first.symbol}, {owner} {did} {share}% of the volume just before the close, "
                 f"and the price ended {moved}% {way}."
             ),
-            working=(
+            "working": (
                 f"From {format_clock(start)} to the close it {did} {size:,} in {len(fills):,} "
                 f"fill{'s' * (len(fills) > 1)}, and the tape shows {volume:,}, auctions aside.",
                 f"The last trade before then was at {dollars(before)}, and the last up to the "
                 f"close at {dollars(last)}.",
                 "This shows what was done, and not why.",
             ),
-            figures={
+            "figures": {
                 "owner": owner,
                 "accounts": sorted({each.account for each in fills})[:50],
                 "own_side": first.side,
@@ -136,7 +203,7 @@ class MarkingTheClose(Processor[_State]):
                 "window_start": format_time(start),
                 "window_end": format_time(close),
             },
-        )
+        }
 
     def _forget(self) -> None:
         self.state = _State()

@@ -5,16 +5,12 @@ from typing import Any
 import msgspec
 
 from processors.market import Market
+from processors.rules.declarations import AlertKind
 from schemas.events.own import OwnFill
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Alert
 from schemas.prices import Price, dollars, format_price, parse_price
-from schemas.times import Time, format_clock, format_time, parse_time
-
-_BY_CAPACITY = ("obvious_error", "catastrophic_error", "no_bid_series", "underlying_error_trade")
-PRICE_KINDS = frozenset(
-    (*_BY_CAPACITY, "trade_through", "clearly_erroneous", "outside_band", "trade_in_halt")
-)
+from schemas.times import Time, format_clock, format_time
 
 
 class Party(msgspec.Struct):
@@ -51,10 +47,9 @@ class MatchedTrade(msgspec.Struct):
     """Set on a fill's own trade once its print has come."""
 
 
-def ground_of(alert: Alert) -> str:
-    """A trade has one alert on each, though a correction may change its kind."""
-    kind = "obvious_error" if alert.kind == "catastrophic_error" else alert.kind
-    return f"{kind} {alert.figures.get('cause', '')}"
+def matter_of(alert: Alert, kind: AlertKind) -> str:
+    """A trade has one alert on each matter, though a correction may change the alert's kind."""
+    return f"{kind.same_matter_as or kind.name} {alert.figures.get('cause', '')}"
 
 
 def with_parties(alert: Alert, deal: MatchedTrade, market: Market) -> Alert:
@@ -65,7 +60,8 @@ def with_parties(alert: Alert, deal: MatchedTrade, market: Market) -> Alert:
     outcome = (
         "." if harm is None else f" and {'lost' if harm > 0 else 'gained'} {dollars(abs(harm))}."
     )
-    harmed = party.buys if alert.kind == "no_bid_series" else (harm or 0) > 0
+    kind = market.kind_of(alert)
+    harmed = party.buys if kind.harms_the_buyer else (harm or 0) > 0
     figures: dict[str, Any] = {
         "account": fill.account,
         "owner": fill.owner or fill.account,
@@ -80,7 +76,7 @@ def with_parties(alert: Alert, deal: MatchedTrade, market: Market) -> Alert:
         figures["accounts"] = accounts
     source = f"matches the print {deal.id}" if deal.printed else "matches no print on the tape"
     working = [*alert.working, f"The firm's fill {fill.id} {source}. {did}{outcome}"]
-    if due := _request_by(alert, fill, market):
+    if due := kind.deadlines.request_by(alert, fill.capacity, market.rules_at(alert.time)):
         figures["request_by"] = format_time(due)
         working.append(f"As a party it may ask for a review until {format_time(due)}.")
     if not standing:
@@ -104,13 +100,3 @@ def _harm(alert: Alert, party: Party, market: Market) -> Price | None:
     each = parse_price(figures["price"]) - parse_price(fair)
     multiplier = 1 if fill.symbol == market.underlying else market.multiplier(fill.symbol)
     return each * fill.size * multiplier * (1 if party.buys else -1)
-
-
-def _request_by(alert: Alert, fill: OwnFill, market: Market) -> Time | None:
-    """With no capacity given, the shortest time that any party has."""
-    if alert.kind not in _BY_CAPACITY:
-        return parse_time(alert.figures["deadline"]) if "deadline" in alert.figures else None
-    windows = msgspec.structs.asdict(market.rules_at(alert.time).option_errors.request_within)
-    since = alert.figures.get("nullified_at")
-    window: int = windows[fill.capacity] if fill.capacity else min(windows.values())
-    return (parse_time(since) if since else alert.time) + window

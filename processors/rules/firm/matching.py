@@ -6,6 +6,7 @@ from itertools import takewhile
 
 from processors.market import Market
 from processors.rules.firm.matched_trades import MatchedTrade
+from processors.rules.firm.parameters import OwnFillRules
 from processors.rules.prints import print_key
 from schemas.events.own import UNKNOWN_VENUE, OwnFill
 from schemas.events.tape import Trade
@@ -20,7 +21,7 @@ def print_of(
     fill: OwnFill, recent: deque[Seen], deals: Mapping[str, MatchedTrade], market: Market
 ) -> tuple[str, str, Time] | None:
     """Its venue, id and time."""
-    rules, today = market.rules.own_fills, market.session.start
+    rules, today = market.rules.section(OwnFillRules), market.session.start
     if fill.trade_id:
         named = (fill.symbol, fill.venue, fill.trade_id)
         for seen in _since(recent, fill.time - rules.prints_remembered_for):

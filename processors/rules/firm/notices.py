@@ -5,13 +5,12 @@ from collections.abc import Callable, Mapping
 from msgspec.structs import replace
 
 from processors.market import Market
-from processors.rules.firm.matched_trades import PRICE_KINDS, MatchedTrade, ground_of, with_parties
+from processors.rules.firm.matched_trades import MatchedTrade, matter_of, with_parties
+from processors.rules.firm.parameters import OwnFillRules
 from processors.rules.prints import print_key
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Alert
 from schemas.record import Record
-
-CONDUCT_KINDS = ("layering", "spoofing", "self_trade", "marking_the_close", "short_sale_violation")
 
 
 class Notices:
@@ -38,12 +37,12 @@ class Notices:
 
     def _vet(self, alert: Alert, stale: bool) -> list[Record]:
         records = self._doubted(alert, stale)
-        deal = None
-        if (deals := self._deals()) and alert.kind in PRICE_KINDS:
-            deal = deals.get(print_key(alert.symbol, alert.figures["venue"], alert.ref))
+        deal, subject = None, self._market.kind_of(alert).subject
+        if (deals := self._deals()) and subject == "trade":
+            deal = deals.get(print_key(alert.symbol, alert.figures.get("venue", ""), alert.ref))
         if deal is None or deal.time != alert.time:
-            only_own = self._market.rules.own_fills.only
-            return [] if only_own and alert.kind not in CONDUCT_KINDS else records
+            only_own = self._market.rules.section(OwnFillRules).only
+            return [] if only_own and subject != "firm" else records
         if deal.gave_way:  # only a doubt that it had published is left to end
             doubts = [each for each in records if isinstance(each, Doubt) and not deal.waiting]
             return [replace(each, ref=_fill_id(deal)) for each in doubts]
@@ -59,7 +58,8 @@ class Notices:
             status = "superseded" if is_busted else record.status
             return replace(record, ref=deal.id if deal.printed else _fill_id(deal), status=status)
         assert isinstance(record, Alert)
-        alert, ground = with_parties(record, deal, self._market), ground_of(record)
+        alert = with_parties(record, deal, self._market)
+        ground = matter_of(record, self._market.kind_of(record))
         if deal.printed and (first := deal.published.get(ground)):
             alert = replace(alert, id=first.id, time=first.time, seq=first.seq)
             alert = deal.published[ground] = replace(alert, revision=first.revision + 1)

@@ -6,6 +6,7 @@ import msgspec
 from msgspec.structs import replace
 
 from processors.market import Market, Processor
+from processors.rules.firm.parameters import OwnFillRules
 from schemas.events.orders import OrderCancel
 from schemas.events.own import OwnFill, OwnOrder, OwnReplace, OwnSide
 from schemas.prices import Price
@@ -135,7 +136,10 @@ class OwnOrders(Processor[_State]):
 
     def _on_new_day(self) -> None:
         state = self.state
-        oldest = self.market.session.start - self.market.rules.own_fills.orders_remembered_for
+        oldest = (
+            self.market.session.start
+            - self.market.rules.section(OwnFillRules).orders_remembered_for
+        )
         kept = (pair for pair in state.orders.items() if pair[1].entered >= oldest)
         state.orders = {key: replace(order, has_traded=False) for key, order in kept}
         state.filled = {}

@@ -1,27 +1,38 @@
 """Counts cycles. A pattern is one alert for each owner, symbol and day, revised as it grows."""
 
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
 import msgspec
 
 from processors.market import Market, Processor
-from processors.rulebook.own import PatternRules
-from processors.rulebook.values import ONE
+from processors.rulebook.values import ONE, Factor, Section
 from processors.rules.firm.fills import OwnFills
+from processors.rules.firm.flagged_fills import change_note, is_same
 from processors.rules.firm.orders import OwnOrders, key_of, owner_of
 from schemas.events.own import OwnFill
-from schemas.outputs.results import Alert
+from schemas.outputs.results import Alert, Severity
 from schemas.prices import Price, average, dollars, format_price
 from schemas.times import Time, format_clock, format_time
 
-Kind = Literal["layering", "spoofing", "self_trade"]
 CYCLES_KEPT = 50
 _CYCLES_TOLD = 5
-_DID: dict[Kind, str] = {
-    "layering": "traded on one side while it showed orders on the other, then cancelled them",
-    "spoofing": "improved the best price, traded against those who joined it, and cancelled",
-    "self_trade": "was on both sides of a trade",
-}
+
+
+class PatternRules(Section, frozen=True):
+    enabled: bool = False
+    rule: str = ""
+    severity: Severity = "high"
+    least_cycles: int = 0
+    percent_of_filled_orders: Factor = 0
+
+
+class PatternKind(NamedTuple):
+    """What a rule tells `Patterns` of the cycles that it will add."""
+
+    rules: PatternRules
+    did: str
+    """What the owner did in each cycle, for the alert's summary."""
+    has_gain: bool = True
 
 
 class Cycle(msgspec.Struct):
@@ -57,10 +68,17 @@ class Patterns(Processor[_State]):
     def __init__(self, market: Market, orders: OwnOrders, fills: OwnFills) -> None:
         super().__init__(market, _State())
         self._orders = orders
-        fills.on_bust.append(self._on_bust)
+        self.kinds: dict[str, PatternKind] = {}
+        fills.on_change.append(self._on_change)
         market.subscriptions.new_day.append(lambda: self.state.patterns.clear())
 
-    def add(self, kind: Kind, cycle: Cycle) -> None:
+    @classmethod
+    def of(cls, market: Market) -> "Patterns":
+        """The market's own, which is made for the first rule that asks."""
+        orders, fills = market.get(OwnOrders), market.get(OwnFills)
+        return market.find(cls) or market.add(cls(market, orders, fills))
+
+    def add(self, kind: str, cycle: Cycle) -> None:
         fill = cycle.fills[0]
         pattern = self.state.patterns.setdefault(_key(kind, fill), _Pattern(start=cycle.start))
         pattern.cycles = [*pattern.cycles[1 - CYCLES_KEPT :], cycle]
@@ -68,26 +86,33 @@ class Patterns(Processor[_State]):
         pattern.gain += self._gain(cycle)
         accounts = {*pattern.accounts, *cycle.accounts, *(each.account for each in cycle.fills)}
         pattern.accounts = sorted(accounts)[:CYCLES_KEPT]
-        rules, filled = self._rules(kind), self._orders.filled_today(owner_of(fill), fill.symbol)
+        rules, filled = (
+            self.kinds[kind].rules,
+            self._orders.filled_today(owner_of(fill), fill.symbol),
+        )
         is_much = pattern.count * 100 * ONE >= filled * rules.percent_of_filled_orders
         if pattern.count >= rules.least_cycles and (is_much or pattern.alert):
             self._publish(kind, pattern, fill)
 
-    def _on_bust(self, fill: OwnFill, time: Time) -> None:
-        for kind in _DID:
-            pattern = self.state.patterns.get(_key(kind, fill))
-            for cycle in pattern.cycles if pattern else ():
-                if pattern and fill.id in (each.id for each in cycle.fills):
-                    pattern.cycles.remove(cycle)
-                    pattern.count -= 1
-                    pattern.gain -= self._gain(cycle)
-                    if pattern.alert:
-                        note = f"The fill {fill.id} was busted at {format_clock(time)}."
-                        self._publish(kind, pattern, fill, note)
-                    break
+    def _on_change(self, fill: OwnFill, corrected: OwnFill | None, time: Time) -> None:
+        """A bust takes the fill's cycle away, and a correction changes what the cycle gained."""
+        for kind in self.kinds:
+            pattern = self.state.patterns.get(_key(kind, fill), _Pattern())
+            holding = (x for x in pattern.cycles if any(each.id == fill.id for each in x.fills))
+            if (cycle := next(holding, None)) is None:
+                continue
+            pattern.gain -= self._gain(cycle)
+            if corrected:
+                cycle.fills = [corrected if is_same(x, fill) else x for x in cycle.fills]
+                pattern.gain += self._gain(cycle)
+            else:
+                pattern.cycles.remove(cycle)
+                pattern.count -= 1
+            if pattern.alert:
+                self._publish(kind, pattern, fill, change_note(f"fill {fill.id}", corrected, time))
 
-    def _publish(self, kind: Kind, pattern: _Pattern, fill: OwnFill, *notes: str) -> None:
-        rules, owner, count = self._rules(kind), owner_of(fill), pattern.count
+    def _publish(self, kind: str, pattern: _Pattern, fill: OwnFill, *notes: str) -> None:
+        rules, owner, count = self.kinds[kind].rules, owner_of(fill), pattern.count
         filled, cycles = self._orders.filled_today(owner, fill.symbol), pattern.cycles
         gained = f"{'gained' if pattern.gain >= 0 else 'lost'} {dollars(abs(pattern.gain))}"
         working = [f"{format_clock(x.fills[0].time)}: {x.told}" for x in cycles[-_CYCLES_TOLD:]]
@@ -96,12 +121,12 @@ class Patterns(Processor[_State]):
             f"That is {count:,} in all, or {share}% of the {filled:,} orders that it had had "
             "filled that day."
         )
-        if kind != "self_trade":
+        if self.kinds[kind].has_gain:
             working.append(f"Against the price before each cycle, the fills {gained}.")
         times = "once" if count == 1 else f"{count:,} times"
         finding: dict[str, Any] = {
             "status": "open" if count >= rules.least_cycles else "superseded",
-            "summary": f"In {fill.symbol}, {owner} {_DID[kind]}, {times}.",
+            "summary": f"In {fill.symbol}, {owner} {self.kinds[kind].did}, {times}.",
             "working": (*working, *notes, "This shows what was done, and not why."),
             "figures": {
                 "owner": owner,
@@ -153,10 +178,6 @@ class Patterns(Processor[_State]):
         above = sum((x.price - cycle.before) * x.size for x in cycle.fills) if cycle.before else 0
         return above * multiplier * (-1 if first.side == "buy" else 1)
 
-    def _rules(self, kind: Kind) -> PatternRules:
-        rules = self.market.rules
-        return {"layering": rules.layering, "spoofing": rules.spoofing}.get(kind, rules.self_trades)
 
-
-def _key(kind: Kind, fill: OwnFill) -> str:
+def _key(kind: str, fill: OwnFill) -> str:
     return key_of(kind, owner_of(fill), fill.symbol)

@@ -3,14 +3,30 @@
 import msgspec
 
 from processors.market import Market, Processor
+from processors.rulebook.values import Duration
+from processors.rules.declarations import AlertKind
+from processors.rules.definition import RuleDefinition
 from processors.rules.firm.orders import Order, OwnOrders, key_of, owner_of
-from processors.rules.firm.patterns import Cycle, Patterns
+from processors.rules.firm.patterns import Cycle, PatternKind, PatternRules, Patterns
+from processors.rules.needs import OWN_FILLS
 from schemas.events.own import OwnFill
 from schemas.prices import dollars
 from schemas.times import MINUTE, Time
 
 _REPORTS_APART = MINUTE
 """How far apart the two reports of one trade may be stamped, if both give its id."""
+
+SELF_TRADE = AlertKind(
+    "self_trade",
+    "Self-trade",
+    "A firm must guard against a pattern of trades with one owner on both sides.",
+    subject="firm",
+    rests_on=(),
+)
+
+
+class SelfTradeRules(PatternRules, frozen=True):
+    within: Duration = 0
 
 
 class _State(msgspec.Struct):
@@ -19,12 +35,23 @@ class _State(msgspec.Struct):
     swept_at: Time = 0
 
 
-class SelfTrades(Processor[_State]):
+class SelfTrades(RuleDefinition, Processor[_State]):
     NAME = "self_trades"
+    TITLE = "Self-trades"
+    PARAMETERS = SelfTradeRules
+    NEEDS = (OWN_FILLS,)
+    KINDS = (SELF_TRADE,)
+
+    @classmethod
+    def build(cls, market: Market) -> None:
+        if cls.is_enabled(market.rules):
+            market.add(cls(market, market.get(OwnOrders), Patterns.of(market)))
 
     def __init__(self, market: Market, orders: OwnOrders, patterns: Patterns) -> None:
         super().__init__(market, _State())
-        self.rules, self._patterns = market.rules.self_trades, patterns
+        self.rules, self._patterns = market.rules.section(SelfTradeRules), patterns
+        did = "was on both sides of a trade"
+        patterns.kinds[SELF_TRADE.name] = PatternKind(self.rules, did, has_gain=False)
         orders.on_fill.append(self._on_fill)
 
     def _on_fill(self, fill: OwnFill, _order: Order | None) -> None:
@@ -46,7 +73,7 @@ class SelfTrades(Processor[_State]):
             f"{seller.account} on {fill.venue}."
         )
         self._patterns.add(
-            "self_trade", Cycle(other.time, fill.time, [other, fill], 0, 0, 0, [], told)
+            SELF_TRADE.name, Cycle(other.time, fill.time, [other, fill], 0, 0, 0, [], told)
         )
 
     def _are_one(self, first: OwnFill, second: OwnFill) -> bool:

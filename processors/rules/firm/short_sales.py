@@ -1,35 +1,80 @@
 """Regulation SHO Rule 201: no short sale at or below the best bid while the price test holds."""
 
+from collections.abc import Iterator
+
 import msgspec
 
-from processors.market import Market, Processor
+from processors.market import Market
 from processors.market.calendar import next_trading_day, session_under
+from processors.rulebook.base import Rulebook
+from processors.rulebook.values import Section
+from processors.rules.declarations import AlertKind
+from processors.rules.definition import RuleDefinition
 from processors.rules.firm.fills import OwnFills
-from processors.rules.firm.orders import Order, OwnOrders, key_of, owner_of
-from processors.rules.prints import is_recent
+from processors.rules.firm.flagged_fills import FillFlags, FillRule
+from processors.rules.firm.orders import Order, OwnOrders, owner_of
+from processors.rules.flagged import AlertFields
+from processors.rules.needs import OWN_FILLS, Inputs, Need
 from schemas.events.own import OwnFill
 from schemas.events.reference import ShortSaleRestriction
-from schemas.outputs.results import Alert
-from schemas.prices import dollars, format_price
+from schemas.outputs.results import Severity
+from schemas.prices import Price, dollars, format_price
 from schemas.times import Time, format_clock, format_time
 
+SHORT_SALE_VIOLATION = AlertKind(
+    "short_sale_violation",
+    "Short sale violation",
+    "While its restriction holds, a stock may be sold short only above the best bid, or by an"
+    " order that was displayed above it.",
+    subject="firm",
+    rests_on=("quotes", "orders", "reference"),
+)
+_RESTRICTIONS = Need("short sale restrictions", ("stock short_sale_restriction",), lack="")
 
-class _State(msgspec.Struct):
+
+class ShortSaleRules(Section, frozen=True):
+    enabled: bool = False
+    rule: str = ""
+    severity: Severity = "high"
+
+
+class _Test(msgspec.Struct):
+    """The price test that a short sale met."""
+
+    since: Time
+    bid: Price
+    ask: Price
+    entry: str
+    """A sentence on how its order was entered."""
+
+
+class _State(FillFlags[_Test]):
     since: Time = 0
     until: Time = 0
-    alerts: dict[str, Alert] = msgspec.field(default_factory=dict)
 
 
-class ShortSales(Processor[_State]):
-    NAME = "short_sales"
+class ShortSales(RuleDefinition, FillRule[_State, _Test]):
+    NAME, KIND = "short_sales", SHORT_SALE_VIOLATION.name
+    TITLE = "Short sales"
+    PARAMETERS = ShortSaleRules
+    NEEDS = (OWN_FILLS, _RESTRICTIONS, Need("stock quotes", ("stock quote",), lack=""))
+    KINDS = (SHORT_SALE_VIOLATION,)
+
+    @classmethod
+    def build(cls, market: Market) -> None:
+        if cls.is_enabled(market.rules):
+            market.add(cls(market, market.get(OwnOrders), market.get(OwnFills)))
+
+    @classmethod
+    def unchecked(cls, rules: Rulebook, inputs: Inputs) -> Iterator[str]:
+        restricted = inputs.having(*_RESTRICTIONS.features)
+        if cls.is_enabled(rules) and inputs.sells_short and not restricted:
+            yield "Short sales: the input names no restriction."
 
     def __init__(self, market: Market, orders: OwnOrders, fills: OwnFills) -> None:
-        super().__init__(market, _State())
-        self.rules = market.rules.short_sales
-        orders.on_fill.append(self._on_fill)
-        fills.on_bust.append(self._on_bust)
+        super().__init__(market, _State(), orders, fills)
+        self.rules = market.rules.section(ShortSaleRules)
         market.subscriptions.on(ShortSaleRestriction, self._on_restriction)
-        market.subscriptions.new_day.append(self._on_new_day)
 
     def _on_restriction(self, event: ShortSaleRestriction) -> None:
         market, state = self.market, self.state
@@ -45,67 +90,47 @@ class ShortSales(Processor[_State]):
         )
         return None
 
-    def _on_fill(self, fill: OwnFill, order: Order | None) -> None:
+    def circumstances(self, fill: OwnFill, order: Order | None) -> _Test | None:
         market, state = self.market, self.state
-        if (
-            fill.side != "sell_short"
-            or fill.symbol != market.underlying
-            or fill.time >= state.until
-        ):
-            return
+        is_short = fill.side == "sell_short" and fill.symbol == market.underlying
+        if not is_short or fill.time >= state.until:
+            return None
         bid, ask = market.board.nbbo(fill.symbol)
-        if fill.price > bid or not bid or (order and order.shows and order.limit > order.bid):
-            return
+        if not bid or (order and order.shows and order.limit > order.bid):
+            return None
         entry = "Its order is not in the input, so it may have been displayed above the bid."
         if order:
             how = f"at {dollars(order.limit)}" if order.shows else "undisplayed"
             when = format_clock(order.entered)
             entry = f"Its order came {how} at {when}, when the best bid was {dollars(order.bid)}."
-        state.alerts[_key(fill)] = self.report.issue(
-            Alert,
-            key_of(self.NAME, _key(fill)),
-            time=fill.time,
-            symbol=fill.symbol,
-            ref=fill.id,
-            kind="short_sale_violation",
-            rule=self.rules.rule,
-            severity=self.rules.severity,
-            summary=(
+        return _Test(state.since, bid, ask, entry)
+
+    def judge(self, fill: OwnFill, circumstances: _Test) -> AlertFields | None:
+        test = circumstances
+        if fill.price > test.bid:
+            return None
+        return {
+            "rule": self.rules.rule,
+            "severity": self.rules.severity,
+            "summary": (
                 f"Account {fill.account} sold {fill.size:,} {fill.symbol} short at "
-                f"{dollars(fill.price)}, with the best bid at {dollars(bid)} and short sales "
+                f"{dollars(fill.price)}, with the best bid at {dollars(test.bid)} and short sales "
                 "restricted."
             ),
-            working=(
-                f"The restriction had held since {format_time(state.since)}.",
+            "working": (
+                f"The restriction had held since {format_time(test.since)}.",
                 f"{dollars(fill.price)} is not above the best bid, and the sale is not exempt.",
-                entry,
+                test.entry,
             ),
-            figures={
+            "figures": {
                 "account": fill.account,
                 "owner": owner_of(fill),
                 "fill_id": fill.id,
                 "venue": fill.venue,
                 "price": format_price(fill.price),
                 "size": fill.size,
-                "bid": format_price(bid),
-                "ask": format_price(ask),
-                "restricted_since": format_time(state.since),
+                "bid": format_price(test.bid),
+                "ask": format_price(test.ask),
+                "restricted_since": format_time(test.since),
             },
-        )
-        if len(state.alerts) > market.rules.own_fills.remembered_fills:
-            del state.alerts[next(iter(state.alerts))]
-
-    def _on_bust(self, fill: OwnFill, time: Time) -> None:
-        if (alert := self.state.alerts.pop(_key(fill), None)) and alert.time == fill.time:
-            line = f"The fill was busted at {format_clock(time)}."
-            self.report.reissue(alert, status="superseded", working=(*alert.working, line))
-
-    def _on_new_day(self) -> None:
-        market, alerts = self.market, self.state.alerts.items()
-        self.state.alerts = {
-            k: x for k, x in alerts if is_recent(x.time, market.session, market.rulebook)
         }
-
-
-def _key(fill: OwnFill) -> str:
-    return key_of(fill.account, fill.id)

@@ -4,14 +4,31 @@ against them and cancels."""
 import msgspec
 
 from processors.market import Market, Processor
-from processors.rulebook.values import ONE
+from processors.rulebook.values import ONE, Duration, Factor
+from processors.rules.declarations import AlertKind
+from processors.rules.definition import RuleDefinition
 from processors.rules.firm.orders import Order, OwnOrders, key_of, owner_of
-from processors.rules.firm.patterns import Cycle, Patterns
+from processors.rules.firm.patterns import Cycle, PatternKind, PatternRules, Patterns
+from processors.rules.needs import OWN_FILLS, OWN_ORDERS, Need
 from schemas.events.own import OwnFill
 from schemas.prices import dollars
 from schemas.times import Time, format_clock
 
 _FILLS_KEPT = 100
+
+SPOOFING = AlertKind(
+    "spoofing",
+    "Spoofing",
+    "An owner narrows the spread, trades against others who join that price, and cancels its"
+    " own order, again and again.",
+    subject="firm",
+    rests_on=("quotes", "orders"),
+)
+
+
+class SpoofingRules(PatternRules, frozen=True):
+    within: Duration = 0
+    size_factor: Factor = 0
 
 
 class _Bait(msgspec.Struct):
@@ -31,13 +48,27 @@ class _State(msgspec.Struct):
     swept_at: Time = 0
 
 
-class Spoofing(Processor[_State]):
+class Spoofing(RuleDefinition, Processor[_State]):
     NAME = "spoofing"
+    PARAMETERS = SpoofingRules
+    NEEDS = (
+        OWN_FILLS,
+        OWN_ORDERS._replace(lack=""),
+        Need("quotes", ("stock quote", "option quote"), lack=""),
+    )
+    KINDS = (SPOOFING,)
+
+    @classmethod
+    def build(cls, market: Market) -> None:
+        if cls.is_enabled(market.rules):
+            market.add(cls(market, market.get(OwnOrders), Patterns.of(market)))
 
     def __init__(self, market: Market, orders: OwnOrders, patterns: Patterns) -> None:
         super().__init__(market, _State())
-        self.rules, self._patterns = market.rules.spoofing, patterns
+        self.rules, self._patterns = market.rules.section(SpoofingRules), patterns
         orders.on_change.append(self._on_change)
+        did = "improved the best price, traded against those who joined it, and cancelled"
+        patterns.kinds[SPOOFING.name] = PatternKind(self.rules, did)
         orders.on_fill.append(self._on_fill)
         orders.on_cancel.append(self._on_cancel)
 
@@ -105,7 +136,7 @@ class Spoofing(Processor[_State]):
             cycle = Cycle(
                 order.entered, now, bait.fills, before, 1, order.left, [order.account], told
             )
-            self._patterns.add("spoofing", cycle)
+            self._patterns.add(SPOOFING.name, cycle)
 
     def _bait(self, key: str, now: Time) -> _Bait | None:
         state, oldest = self.state, now - self.rules.within

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from processors.market import Market
+from processors.rules.linkage.parameters import SatisfactionRules
 from processors.rules.prints import session_of
 from schemas.events.tape import Quote, Trade
 from schemas.prices import Price, dollars
@@ -76,7 +77,7 @@ def pro_rata(total: int, weights: Mapping[str, int]) -> dict[str, int]:
 
 
 def grievance_over(trade: Trade, through: Sequence[BetterPrice], market: Market) -> Claims:
-    rules = market.rules_at(trade.time).satisfaction
+    rules = market.rules_at(trade.time).section(SatisfactionRules)
     premium = trade.price * trade.size * market.multiplier(trade.symbol)
     is_block = trade.size >= rules.block_contracts and premium >= rules.block_premium
     claims = {

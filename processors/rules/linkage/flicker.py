@@ -7,7 +7,9 @@ from typing import NamedTuple
 import msgspec
 
 from processors.market import Market, Processor
-from schemas.events.tape import Trade
+from processors.market.columns.running_board import QuoteChange
+from processors.rules.linkage.parameters import TradeThroughRules
+from schemas.events.tape import Quote, Trade
 from schemas.prices import Price
 from schemas.times import Time
 
@@ -27,13 +29,23 @@ class _State(msgspec.Struct):
     """Oldest first, each worse than all that follow it."""
 
 
+class _Format1(msgspec.Struct):
+    shown: dict[str, dict[str, list[Quote]]]
+    """The recent quotes, by symbol and venue."""
+
+
 class RecentQuotes(Processor[_State]):
     NAME = "recent_quotes"
 
     def __init__(self, market: Market) -> None:
         super().__init__(market, _State())
-        self.rules = market.rules.trade_throughs
+        self.rules = market.rules.section(TradeThroughRules)
         self.window = self.rules.flicker_window
+
+    def hand_over_quotes(self, saved: bytes, shown: dict[str, list[QuoteChange]]) -> None:
+        for symbol, venues in msgspec.msgpack.decode(saved, type=_Format1).shown.items():
+            quotes = (quote for each in venues.values() for quote in each)
+            shown[symbol] = [(q.time, q.venue, q.bid * q.firm, q.ask * q.firm) for q in quotes]
 
     def note_carried(self, trade: Trade) -> None:
         state, oldest = self.state, trade.time - self.window - self.rules.clock_tolerance

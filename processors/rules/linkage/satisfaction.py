@@ -6,6 +6,7 @@ import msgspec
 
 from processors.market import Market, Processor
 from processors.rules.linkage.claims import Claim, Claims
+from processors.rules.linkage.parameters import SatisfactionRules
 from processors.rules.linkage.satisfaction_case import Case, owed_on, unclaimed
 from processors.rules.linkage.satisfaction_log import CaseLog, window_figures
 from processors.rules.linkage.trade_throughs import TradeThroughs
@@ -35,7 +36,7 @@ class SatisfactionOrders(Processor[_State]):
 
     def __init__(self, market: Market, trade_throughs: TradeThroughs) -> None:
         super().__init__(market, _State())
-        self.rules = market.rules.satisfaction
+        self.rules = market.rules.section(SatisfactionRules)
         self.trade_throughs = trade_throughs
         self.log = CaseLog(market)
         self.restored()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from processors.market import Market
+from processors.rules.linkage.parameters import SatisfactionRules
 from processors.rules.linkage.satisfaction_case import Case
 from schemas.outputs.linkage import SatisfactionStep
 from schemas.outputs.results import Alert
@@ -28,7 +29,7 @@ _PARAGRAPHS = {
 class CaseLog:
     def __init__(self, market: Market) -> None:
         self.report = market.report
-        self.severities = market.rules.satisfaction.severity
+        self.severities = market.rules.section(SatisfactionRules).severity
 
     def step(self, case: Case, time: Time, note: str) -> None:
         order = case.order

@@ -9,6 +9,7 @@ import msgspec
 from processors.market import Market
 from processors.rules.linkage.claims import BetterPrice, Claims, explain_claims
 from processors.rules.linkage.flicker import Widest
+from processors.rules.linkage.parameters import TradeThroughRules
 from processors.rules.prints import amount_of, by_amount, print_figures
 from schemas.events.tape import CONSOLIDATED, Quote, Trade
 from schemas.outputs.doubts import CLOCK, NO_CONDITIONS
@@ -72,7 +73,10 @@ def without_flicker(
 def finding(suspect: Suspect, grievance: Claims | None, market: Market) -> dict[str, Any]:
     """The fields of the alert that a correction can change."""
     trade, through = suspect.trade, suspect.through
-    rules, is_stock = market.rules_at(trade.time).trade_throughs, trade.symbol == market.underlying
+    rules, is_stock = (
+        market.rules_at(trade.time).section(TradeThroughRules),
+        trade.symbol == market.underlying,
+    )
     exceptions = rules.exceptions(is_stock)
     unexcused = without_flicker(trade.price, through, suspect.widest)
     best = max(unexcused, key=lambda better: abs(trade.price - better.price))
@@ -138,7 +142,7 @@ def _severity(
     trade: Trade, best: BetterPrice, grievance: Claims | None, market: Market
 ) -> tuple[Severity, list[str]]:
     """With the reason for a lower one."""
-    rules = market.rules_at(trade.time).trade_throughs
+    rules = market.rules_at(trade.time).section(TradeThroughRules)
     if grievance and grievance.claims:
         return rules.claim_severity, []
     if trade.symbol != market.underlying:

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable
 import msgspec
 
 from processors.market import Market
-from processors.rules.flagged import Change, Finding, Flags, PrintRule, SecondLook
+from processors.rules.flagged import AlertFields, Change, Flags, PrintRule, SecondLook
 from processors.rules.linkage.claims import Claims, grievance_over
 from processors.rules.linkage.flicker import RecentQuotes, Widest
+from processors.rules.linkage.parameters import SatisfactionRules, TradeThroughRules
 from processors.rules.linkage.suspect import (
     Suspect,
     better_prices,
@@ -39,7 +40,7 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
     NAME, KIND = "trade_throughs", "trade_through"
 
     def __init__(self, market: Market, recent_quotes: RecentQuotes) -> None:
-        rules = self.rules = market.rules.trade_throughs
+        rules = self.rules = market.rules.section(TradeThroughRules)
         self._second_look = SecondLook(market, self.NAME, lambda: self.state.waiting, self._look)
         super().__init__(market, _State(), rules.remembered_alerts)
         self.recent_quotes = recent_quotes
@@ -72,12 +73,12 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
         nbbo = quote_met(trade, market) if carries else market.board.nbbo(trade.symbol)
         if exceptions.exempt_when_crossed and nbbo.crossed:
             return
-        if is_stock or not market.rules.satisfaction.enabled:
+        if is_stock or not market.rules.section(SatisfactionRules).enabled:
             self._second_look.hold(trade, suspect, trade.time + self.rules.clock_tolerance)
         else:  # a claim may follow at once
             self._flag(suspect)
 
-    def judge_again(self, flag: _Flagged, trade: Trade) -> Finding | None:
+    def judge_again(self, flag: _Flagged, trade: Trade) -> AlertFields | None:
         suspect = flag.suspect
         suspect.apparent &= trade.price == suspect.trade.price
         suspect.trade = trade
@@ -145,7 +146,7 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
         market, trade = self.market, suspect.trade
         if (
             trade.symbol == market.underlying
-            or not market.rules_at(trade.time).satisfaction.enabled
+            or not market.rules_at(trade.time).section(SatisfactionRules).enabled
         ):
             return None
         return grievance_over(trade, suspect.through, market)

@@ -4,6 +4,7 @@ import msgspec
 
 from processors.market import Market, Processor
 from processors.rules.odd_lots.orders import LONG_SIDES, Fill, Order, rule, sign
+from processors.rules.odd_lots.parameters import OddLotRules
 from processors.rules.odd_lots.quotes import exchange_quote
 from processors.rules.odd_lots.system import OddLotSystem
 from schemas.events.odd_lots import BasisPrice
@@ -30,7 +31,7 @@ class BasisOrders(Processor[BasisState]):
         super().__init__(market, BasisState())
         self.system = system
         self.ledger = system.ledger
-        self.rules = market.rules.odd_lots.basis
+        self.rules = market.rules.section(OddLotRules).basis
         self.ledger.on_accepted.append(self._set_close_timer)
         market.subscriptions.on(BasisPrice, self._on_basis_price)
         market.subscriptions.new_day.append(self._on_new_day)

@@ -8,6 +8,7 @@ import msgspec
 from processors.market import Market, Processor
 from processors.rules.odd_lots.ledger import OddLotLedger
 from processors.rules.odd_lots.orders import Order
+from processors.rules.odd_lots.parameters import OddLotRules
 from schemas.events.odd_lots import ExDate
 from schemas.outputs.odd_lots import OrderReduction
 from schemas.prices import Price
@@ -53,7 +54,7 @@ class ExDates(Processor[ExDateState]):
         self.ledger.reindex()
 
     def _reduce(self, order: Order, ex: ExDate, time: Time) -> None:
-        step = self.market.rules.odd_lots.adjusted_quote.variation or 1
+        step = self.market.rules.section(OddLotRules).adjusted_quote.variation or 1
         limit, stop = (price and _reduced(price, ex, step) for price in (order.limit, order.stop))
         if 0 in (limit, stop):
             self.ledger.cancel(order, time, ".40", "the ex-date reduces its price to nothing")

@@ -10,6 +10,7 @@ import msgspec
 from processors.market import Market, Processor
 from processors.rules.odd_lots.ledger import OddLotLedger
 from processors.rules.odd_lots.orders import Fill, Order, Stage, rule
+from processors.rules.odd_lots.parameters import OddLotRules
 from processors.rules.odd_lots.tape import NOT_TRANSACTIONS
 from schemas.events.odd_lots import UnprintedSale
 from schemas.events.tape import Trade
@@ -36,7 +37,7 @@ class LatePrints(Processor[RecentFills]):
     def __init__(self, market: Market, ledger: OddLotLedger) -> None:
         super().__init__(market, RecentFills())
         self.ledger = ledger
-        self.rules = market.rules.odd_lots.late_prints
+        self.rules = market.rules.section(OddLotRules).late_prints
         ledger.on_filled.append(self._remember)
         market.subscriptions.primary_trades.append(self._on_trade)
         market.subscriptions.on(UnprintedSale, self._on_unprinted_sale)
@@ -94,7 +95,7 @@ class LatePrints(Processor[RecentFills]):
             return
         remembered = max(sale.time - self.rules.window, market.session.open)
         earliest, latest = max(sold_at or 0, remembered), sold_at or sale.time
-        max_named = market.rules.odd_lots.named_orders
+        max_named = market.rules.section(OddLotRules).named_orders
         filled = list(islice(self._filled_otherwise(sale.price, earliest, latest), max_named + 1))
         still_open = list(islice(self._still_open(sale.price, latest), max_named + 1))
         count = len(filled) + len(still_open)

@@ -4,6 +4,7 @@ from processors.market import Market
 from processors.rules.odd_lots.ledger import OddLotLedger
 from processors.rules.odd_lots.netting import net
 from processors.rules.odd_lots.orders import LONG_SIDES, SIDES, Fill, Order, Stage
+from processors.rules.odd_lots.parameters import OddLotRules
 from processors.rules.odd_lots.quotes import (
     adjusted_quote,
     exchange_quote,
@@ -30,7 +31,7 @@ class Matcher:
     def __init__(self, market: Market, ledger: OddLotLedger) -> None:
         self.market = market
         self.ledger = ledger
-        self.rules = market.rules.odd_lots
+        self.rules = market.rules.section(OddLotRules)
 
     def route(self, order: Order, time: Time, tape: RoundLotTape) -> Stage:
         """The stage of an order that starts to work at `time`. Also sets a market order's timer."""

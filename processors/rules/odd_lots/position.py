@@ -8,6 +8,7 @@ from processors.market import Market, Processor
 from processors.rulebook.values import ONE
 from processors.rules.odd_lots.ledger import OddLotLedger
 from processors.rules.odd_lots.orders import Fill, rule
+from processors.rules.odd_lots.parameters import OddLotRules
 from schemas.outputs.odd_lots import SpecialistPosition
 from schemas.outputs.results import Alert
 from schemas.prices import format_price
@@ -27,7 +28,7 @@ class Position(Processor[PositionState]):
     def __init__(self, market: Market, ledger: OddLotLedger) -> None:
         super().__init__(market, PositionState())
         self.ledger = ledger
-        self.rules = market.rules.odd_lots.position
+        self.rules = market.rules.section(OddLotRules).position
         ledger.on_filled.append(self._on_filled)
         market.subscriptions.new_day.append(self._on_new_day)
 

@@ -12,6 +12,7 @@ from processors.rulebook.values import ONE
 from processors.rules.odd_lots.groups import Entry, Group, Groups
 from processors.rules.odd_lots.ledger import OddLotLedger
 from processors.rules.odd_lots.orders import Fill, Order, sign
+from processors.rules.odd_lots.parameters import OddLotRules
 from schemas.outputs.results import Alert
 from schemas.prices import Price, dollars, format_price
 from schemas.times import Time, format_clock, format_time
@@ -51,7 +52,7 @@ class Practices(Processor[PracticeState]):
     def __init__(self, market: Market, ledger: OddLotLedger) -> None:
         super().__init__(market, PracticeState())
         self.ledger = ledger
-        self.rules = market.rules.odd_lots.practices
+        self.rules = market.rules.section(OddLotRules).practices
         ledger.on_accepted.append(self._on_accepted)
         ledger.on_removed.append(self._on_removed)
         ledger.on_cancelled.append(self._on_cancelled)
@@ -198,7 +199,10 @@ class Practices(Processor[PracticeState]):
         return kind not in self.state.alerted.get(account, ())
 
     def _ids_of(self, orders: Iterable[Entry | Order]) -> list[str]:
-        return [order.id for order in islice(orders, self.market.rules.odd_lots.named_orders)]
+        return [
+            order.id
+            for order in islice(orders, self.market.rules.section(OddLotRules).named_orders)
+        ]
 
     def _alert(
         self, kind: str, order: Order, time: Time, conduct: str, working: str, **figures: object

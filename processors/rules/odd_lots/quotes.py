@@ -5,7 +5,7 @@ from typing import NamedTuple
 from processors.market import Market
 from processors.rulebook.values import ONE
 from processors.rules.odd_lots.orders import sign
-from processors.rules.odd_lots.parameters import QuoteGuidelines
+from processors.rules.odd_lots.parameters import OddLotRules, QuoteGuidelines
 from schemas.events.odd_lots import OddLotSide
 from schemas.events.tape import Quote
 from schemas.prices import Price
@@ -35,7 +35,7 @@ def adjusted_quote(market: Market, side: OddLotSide) -> AdjustedQuote | None:
     own = facing(exchange, side)[0] if exchange else 0
     if exchange is None or not own:
         return None
-    rules, direction = market.rules.odd_lots.adjusted_quote, sign(side)
+    rules, direction = market.rules.section(OddLotRules).adjusted_quote, sign(side)
     best = AdjustedQuote(own, exchange.venue, exchange)
     firm = market.board.firm_quotes(market.underlying)  # (F), (G)
     for quote in firm:

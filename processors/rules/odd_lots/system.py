@@ -7,6 +7,7 @@ from processors.rules.odd_lots.intake import MANUAL_HANDLING, refusal
 from processors.rules.odd_lots.ledger import OddLotLedger
 from processors.rules.odd_lots.matching import TIMER, Matcher
 from processors.rules.odd_lots.orders import Fill, Order
+from processors.rules.odd_lots.parameters import OddLotRules
 from processors.rules.odd_lots.quotes import adjusted_quote
 from processors.rules.odd_lots.tape import NOT_TRANSACTIONS, RoundLotTape
 from schemas.events.odd_lots import OddLotOrder, RoundLotFill
@@ -57,7 +58,9 @@ class OddLotSystem(Processor[SystemState]):
     def _closing_deadline(self) -> Time:
         """The last instant at which a closing trade is awaited."""
         session = self.market.session
-        return min(session.close + self.market.rules.odd_lots.closing_wait, session.end - 1)
+        return min(
+            session.close + self.market.rules.section(OddLotRules).closing_wait, session.end - 1
+        )
 
     def _is_over(self, time: Time) -> bool:
         return self.state.tape.closed or time > self._closing_deadline

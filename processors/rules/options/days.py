@@ -5,13 +5,14 @@ from functools import lru_cache
 
 from processors.market.calendar import next_trading_day, session_at, trading_day_on_or_before
 from processors.rulebook.base import Rulebook
+from processors.rules.options.parameters import OptionErrorRules
 from schemas.symbols import series_of
 from schemas.times import Time, at
 
 
 def catastrophic_deadline(symbol: str, traded: Time, rules: Rulebook) -> Time:
     session = session_at(traded, rules)
-    day, series, deadline = session.day, series_of(symbol), rules.option_errors.deadline
+    day, series, deadline = session.day, series_of(symbol), rules.section(OptionErrorRules).deadline
     if series is None or day != trading_day_on_or_before(series.expiry):
         return at(next_trading_day(day), deadline.next_day)
     if deadline.expiring_after_close:

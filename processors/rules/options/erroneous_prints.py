@@ -14,6 +14,7 @@ from processors.rules.options.outliers import Outlier, Withdrawal, far_print, nu
 from processors.rules.options.resulting import Episode, ResultingTrades
 from processors.rules.options.rolling import Observations, RollingSum
 from processors.rules.options.trades import Cause
+from processors.rules.options.underlying_parameters import UnderlyingRules
 from processors.rules.options.widths import QuoteWidths
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
 from schemas.outputs.results import Alert
@@ -46,7 +47,10 @@ class ErroneousPrints(Processor[PrintsState]):
 
     def __init__(self, market: Market, widths: QuoteWidths, resulting: ResultingTrades) -> None:
         super().__init__(market, PrintsState())
-        self.rules, self.window = market.rules.underlying.print, market.rules.underlying.window
+        self.rules, self.window = (
+            market.rules.section(UnderlyingRules).print,
+            market.rules.section(UnderlyingRules).window,
+        )
         self.widths, self.resulting = widths, resulting
         self.restored()
         widths.before_trim.append(self._judge_through)
@@ -74,7 +78,7 @@ class ErroneousPrints(Processor[PrintsState]):
         return until
 
     def _reach(self, time: Time, replaced: Time | None) -> Time:
-        nullified = self.market.rules_at(time).underlying.print.nullified
+        nullified = self.market.rules_at(time).section(UnderlyingRules).print.nullified
         return self.resulting.reach(time, time if nullified else replaced)
 
     def _on_print(self, trade: Trade) -> None:
@@ -169,7 +173,7 @@ class ErroneousPrints(Processor[PrintsState]):
 
     def _confirm(self, trade_id: str, outlier: Outlier, withdrawal: Withdrawal, now: Time) -> None:
         stock, time = self.market.underlying, outlier.time
-        rules = self.market.rules_at(time).underlying
+        rules = self.market.rules_at(time).section(UnderlyingRules)
         alert = self.report.issue(
             Alert,
             f"{self.CAUSE}\0{outlier.venue}\0{trade_id}",

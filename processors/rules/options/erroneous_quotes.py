@@ -9,6 +9,7 @@ from processors.market import Market, Processor
 from processors.rulebook.values import ONE
 from processors.rules.options.resulting import Episode, ResultingTrades
 from processors.rules.options.trades import RULE_OF_CAUSE, Cause
+from processors.rules.options.underlying_parameters import UnderlyingRules
 from processors.rules.options.widths import QuoteWidths
 from schemas.events.tape import Quote
 from schemas.outputs.results import Alert
@@ -41,7 +42,10 @@ class ErroneousQuotes(Processor[QuotesState]):
 
     def __init__(self, market: Market, widths: QuoteWidths, resulting: ResultingTrades) -> None:
         super().__init__(market, QuotesState())
-        self.rules, self.window = market.rules.underlying.quote, market.rules.underlying.window
+        self.rules, self.window = (
+            market.rules.section(UnderlyingRules).quote,
+            market.rules.section(UnderlyingRules).window,
+        )
         self.widths, self.resulting = widths, resulting
         # In this order: a quote ends the one before it, and only then may be a candidate itself.
         market.subscriptions.wanted_quotes += [self._on_quote, widths.on_quote]

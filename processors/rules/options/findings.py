@@ -25,7 +25,7 @@ def contracts(trade: OptionTrade) -> str:
 
 def price_error(trade: OptionTrade, rulebook: Rulebook) -> Finding | None:
     """A catastrophic error if the trade qualifies, else an obvious one, else nothing."""
-    rules, error = rulebook.option_errors, mispricing(trade)
+    rules, error = rulebook.section(OptionErrorRules), mispricing(trade)
     if error is None:
         return None
     catastrophic = error.reaches(rules.catastrophic)
@@ -106,7 +106,7 @@ def _adjusted(error: Mispricing, grade: ErrorGrade) -> str:
 def no_bid(trade: OptionTrade, rulebook: Rulebook) -> Finding | None:
     if trade.neighbour is None:
         return None
-    rules = rulebook.option_errors.no_bid
+    rules = rulebook.section(OptionErrorRules).no_bid
     return {
         "rule": rules.rule,
         "kind": "no_bid_series",

@@ -9,6 +9,7 @@ from processors.rules.options import findings
 from processors.rules.options.days import has_lapsed
 from processors.rules.options.ledger import Ledger
 from processors.rules.options.no_bid import NoBidSeries
+from processors.rules.options.parameters import OptionErrorRules
 from processors.rules.options.trades import Case, OptionTrade
 from processors.rules.options.wide_quotes import WideQuotes
 from processors.rules.prints import OFF_TAPE
@@ -33,7 +34,7 @@ class OptionTrades(Processor[TradesState]):
 
     def __init__(self, market: Market, wide_quotes: WideQuotes | None) -> None:
         super().__init__(market, TradesState())
-        self.rules = market.rules.option_errors
+        self.rules = market.rules.section(OptionErrorRules)
         self.wide_quotes = wide_quotes
         self.no_bid = NoBidSeries(market) if self.rules.no_bid.enabled else None
         self.on_recorded: list[Callable[[OptionTrade], None]] = []
@@ -73,7 +74,7 @@ class OptionTrades(Processor[TradesState]):
     def judge(self, trade: OptionTrade) -> None:
         """Raise or restate the alerts that the trade's own price and quote call for."""
         rules = self.market.rules_at(trade.time)
-        if rules.option_errors.enabled:
+        if rules.section(OptionErrorRules).enabled:
             for ground, test in (("price", findings.price_error), ("no_bid", findings.no_bid)):
                 if finding := test(trade, rules):
                     self.alert(self.case_of(trade), ground, finding)

@@ -2,9 +2,9 @@
 
 import msgspec
 
-from processors.rulebook.underlying import UnderlyingRules
 from processors.rulebook.values import ONE
 from processors.rules.options.findings import Finding
+from processors.rules.options.underlying_parameters import UnderlyingRules
 from schemas.prices import Price, average, dollars, format_price
 from schemas.times import Time, format_clock, format_time
 

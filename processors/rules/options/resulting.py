@@ -8,6 +8,7 @@ from processors.market import Market, Processor
 from processors.rules.options.findings import trade_figures
 from processors.rules.options.option_trades import OptionTrades
 from processors.rules.options.trades import Case, Cause, OptionTrade, rule_of
+from processors.rules.options.underlying_parameters import UnderlyingRules
 from schemas.times import Time, format_clock, format_time
 
 
@@ -32,7 +33,7 @@ class ResultingTrades(Processor[ResultingState]):
 
     def __init__(self, market: Market, trades: OptionTrades) -> None:
         super().__init__(market, ResultingState())
-        self.rules = market.rules.underlying
+        self.rules = market.rules.section(UnderlyingRules)
         self.trades = trades
         self.on_tainted: list[Callable[[Case], None]] = []
         trades.on_recorded.append(self._on_trade)
@@ -87,7 +88,7 @@ class ResultingTrades(Processor[ResultingState]):
         finding = {
             "rule": rule_of(cause, rules),
             "kind": "underlying_error_trade",
-            "severity": rules.underlying.trade_severity,
+            "severity": rules.section(UnderlyingRules).trade_severity,
             "summary": (
                 f"A trade in {trade.symbol} at {format_clock(trade.time)} resulted from "
                 f"the erroneous {what} in {stock} at {start}."

@@ -8,6 +8,7 @@ import msgspec
 from processors.market import Market, Processor
 from processors.rules.options.days import has_lapsed
 from processors.rules.options.option_trades import OptionTrades
+from processors.rules.options.parameters import OptionErrorRules
 from processors.rules.options.pricing import mispricing
 from processors.rules.options.rulings import Decision, decide, referral, request_deadline
 from processors.rules.options.trades import Case, Cause, OptionTrade
@@ -55,7 +56,7 @@ class Reviews(Processor[ReviewsState]):
 
     def __init__(self, market: Market, trades: OptionTrades, tests: Sequence[LookAhead]) -> None:
         super().__init__(market, ReviewsState())
-        self.rules = market.rules.option_errors
+        self.rules = market.rules.section(OptionErrorRules)
         self.trades, self.tests = trades, tests
         subscriptions = market.subscriptions
         subscriptions.on(ReviewRequest, self._on_request)
@@ -204,7 +205,7 @@ class Reviews(Processor[ReviewsState]):
             review.ruling = self.report.reissue(ruling, figures=ruling.figures | figures, **fields)
 
     def _appeal_due(self, review: Review, trade: OptionTrade) -> dict[str, str]:
-        within = self.market.rules_at(trade.time).option_errors.appeal_within
+        within = self.market.rules_at(trade.time).section(OptionErrorRules).appeal_within
         ruled = max(review.last_step, trade.nullified_at)
         return {"appeal_due": format_time(ruled + within)} if within else {}
 
@@ -227,7 +228,7 @@ class Reviews(Processor[ReviewsState]):
             figures["trade_time"] = format_time(trade.time)
             figures["trade_price"] = format_price(trade.price)
             figures["size"] = trade.size
-            rules = self.market.rules_at(trade.time).option_errors
+            rules = self.market.rules_at(trade.time).section(OptionErrorRules)
             figures["request_due"] = format_time(request_deadline(request, trade, rules))
             error = mispricing(trade)
             if (theoretical := error.theoretical if error else trade.official_price) is not None:

@@ -8,6 +8,8 @@ from processors.rules.options.days import catastrophic_deadline
 from processors.rules.options.parameters import ErrorGrade, OptionErrorRules
 from processors.rules.options.pricing import Mispricing, mispricing, why_unpriced
 from processors.rules.options.trades import Cause, OptionTrade, rule_of
+from processors.rules.options.underlying_parameters import UnderlyingRules
+from processors.rules.stocks.halts import HaltRules
 from schemas.events.reviews import ReviewRequest
 from schemas.events.tape import Capacity
 from schemas.outputs.results import Outcome
@@ -37,11 +39,13 @@ def decide(
 ) -> Decision:
     if trade.halt == "during":  # the exchange nullifies it unasked, so no request is late
         reason = "The trade is busted: it took place during a halt."
-        return Decision("bust", "appealable", rulebook.halts.option_rule, reason)
+        return Decision("bust", "appealable", rulebook.section(HaltRules).option_rule, reason)
     if trade.halt:
-        return referral(rulebook.halts.option_rule, "the clock cannot tell if the halt had begun")
+        return referral(
+            rulebook.section(HaltRules).option_rule, "the clock cannot tell if the halt had begun"
+        )
     no_bid = trade.neighbour is not None and not _is_seller(request.capacity, trade)
-    if request.time <= request_deadline(request, trade, rulebook.option_errors):
+    if request.time <= request_deadline(request, trade, rulebook.section(OptionErrorRules)):
         return _timely(request, trade, causes, no_bid, rulebook)
     return _after_the_window(request, trade, causes, no_bid, rulebook)
 
@@ -58,10 +62,10 @@ def _timely(
     no_bid: bool,
     rulebook: Rulebook,
 ) -> Decision:
-    rules = rulebook.option_errors
-    if "erroneous_print" in causes and not rulebook.underlying.print.nullified:
+    rules = rulebook.section(OptionErrorRules)
+    if "erroneous_print" in causes and not rulebook.section(UnderlyingRules).print.nullified:
         reason = "The trade is busted: it resulted from an erroneous print in the underlying."
-        return Decision("bust", "appealable", rulebook.underlying.print.rule, reason)
+        return Decision("bust", "appealable", rulebook.section(UnderlyingRules).print.rule, reason)
     if no_bid:
         reason = f"The trade is busted: neither its series nor {trade.neighbour} had a bid."
         return Decision("bust", "appealable", rules.no_bid.rule, reason)
@@ -100,7 +104,7 @@ def _after_the_window(
     rulebook: Rulebook,
 ) -> Decision:
     """Only a catastrophic error can still be claimed, and there is no appeal."""
-    rules, error = rulebook.option_errors, mispricing(trade)
+    rules, error = rulebook.section(OptionErrorRules), mispricing(trade)
     rule = rules.catastrophic.rule
     due = request_deadline(request, trade, rules)
     deadline = catastrophic_deadline(trade.symbol, trade.time, rulebook)

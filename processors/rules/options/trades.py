@@ -5,6 +5,7 @@ from typing import Literal
 import msgspec
 
 from processors.rulebook.base import Rulebook
+from processors.rules.options.underlying_parameters import UnderlyingRules
 from schemas.events.tape import Capacity
 from schemas.outputs.results import Alert
 from schemas.prices import Price
@@ -18,7 +19,11 @@ RULE_OF_CAUSE: dict[Cause, str] = {
 
 
 def rule_of(cause: Cause, rulebook: Rulebook) -> str:
-    return rulebook.underlying.print.rule if cause == "erroneous_print" else RULE_OF_CAUSE[cause]
+    return (
+        rulebook.section(UnderlyingRules).print.rule
+        if cause == "erroneous_print"
+        else RULE_OF_CAUSE[cause]
+    )
 
 
 class OptionTrade(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):

@@ -8,6 +8,8 @@ import msgspec
 from processors.market import Market, Processor
 from processors.market.columns.running_board import QuoteChange
 from processors.rulebook.values import lookup
+from processors.rules.linkage.parameters import TradeThroughRules
+from processors.rules.options.parameters import OptionErrorRules
 from schemas.events.reference import Status
 from schemas.events.tape import CONSOLIDATED, Trade
 from schemas.prices import Price
@@ -61,10 +63,19 @@ class WideQuotes(Processor[WideQuotesState]):
 
     def __init__(self, market: Market) -> None:
         super().__init__(market, WideQuotesState())
-        self.rules = market.rules.option_errors.wide_quote
+        self.rules = market.rules.section(OptionErrorRules).wide_quote
         market.subscriptions.new_day.append(self._on_new_day)
         if self.rules.after_opening:
             market.subscriptions.on(Status, self._on_status)
+
+    def hand_over_quotes(self, saved: bytes, shown: dict[str, list[QuoteChange]]) -> None:
+        """Of this rule's memory and the flicker exception's, the board takes the longer."""
+        flicker_window = self.market.rules.section(TradeThroughRules).flicker_window
+        for symbol, trail in self.state.trails.items():
+            if self.rules.lookback >= flicker_window or symbol not in shown:
+                shown[symbol] = [*trail.settled.values(), *trail.recent]
+            trail.settled.clear()
+            trail.recent.clear()
 
     def just_widened(self, trade: Trade, bid: Price, ask: Price) -> bool:
         """Ask once for every trade, since the quote that it carries is evidence for the next."""

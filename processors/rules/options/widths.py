@@ -7,6 +7,7 @@ import msgspec
 
 from processors.market import Market, Processor
 from processors.rules.options.rolling import Observations, RollingSum
+from processors.rules.options.underlying_parameters import UnderlyingRules
 from schemas.events.tape import Quote
 from schemas.outputs.widths import QuoteWidth
 from schemas.prices import average
@@ -24,7 +25,7 @@ class QuoteWidths(Processor[WidthsState]):
 
     def __init__(self, market: Market) -> None:
         super().__init__(market, WidthsState())
-        self.rules = market.rules.underlying
+        self.rules = market.rules.section(UnderlyingRules)
         self.minimum_width = self.rules.quote.minimum_width
         self.on_wide_quote: list[Callable[[Quote], None]] = []
         """Told of each counted quote that has the minimum width."""

@@ -1,11 +1,18 @@
 """Stock trades far from the last sound one: the guidelines for clearly erroneous trades."""
 
+from collections.abc import Iterator
+
 import msgspec
+import numpy as np
 
 from processors.market import Market
-from processors.rulebook.protection import ClearlyErroneousRules
+from processors.rulebook.base import Rulebook
 from processors.rulebook.values import ONE, lookup
-from processors.rules.flagged import Change, Finding, Flags, PrintRule
+from processors.rules.declarations import AlertKind, Deadlines, InDoubt
+from processors.rules.definition import RuleDefinition
+from processors.rules.flagged import AlertFields, Change, Flags, PrintRule
+from processors.rules.linkage.parameters import TradeThroughRules
+from processors.rules.needs import STOCK_TRADES, Inputs
 from processors.rules.prints import (
     AUCTIONS,
     amount_of,
@@ -15,17 +22,35 @@ from processors.rules.prints import (
     quote_met,
     restated,
 )
+from processors.rules.screens import Passed, TradeBatch
+from processors.rules.stocks.clearly_erroneous_screen import (
+    IN_QUESTION,
+    REMEMBERED_TRADES,
+    may_be_erroneous,
+)
+from processors.rules.stocks.guideline import ClearlyErroneousRules, is_far_from_the_nbbo, untested
 from processors.rules.stocks.price_bands import Band, PriceBands
-from schemas.events.tape import Trade
+from schemas.events.own import OwnFill
+from schemas.events.tape import Trade, TradeCancel, TradeCorrection
 from schemas.outputs.results import Alert
 from schemas.prices import Price, average, dollars, format_price
 from schemas.times import format_clock, format_time
 
 RULE = "FINRA Rule 11892(b)"
 """Cited by a rulebook that names no rule."""
-REMEMBERED_TRADES = 32
-"""When the latest trades are cancelled, the reference falls back over this many."""
 _WHOLE = 100 * ONE
+
+CLEARLY_ERRONEOUS = AlertKind(
+    "clearly_erroneous",
+    "Clearly erroneous",
+    "A stock trade may be reviewed when it is at least a set percentage from the last sound"
+    " trade, and no price band admits it.",
+    subject="trade",
+    rests_on=("trades",),
+    deadlines=Deadlines(figure_name="Request for review"),
+    in_doubt=InDoubt(is_large=is_far_from_the_nbbo),
+    request="clearly erroneous, and that it be nullified",
+)
 
 
 class _Flagged(msgspec.Struct):
@@ -42,31 +67,45 @@ class _State(Flags[_Flagged]):
     """Flagged trades since then, each near the one before: the first, and the latest few."""
 
 
-def least_percent(rules: ClearlyErroneousRules) -> int:
-    """The smallest guideline at any price and hour, in millionths."""
-    least = min(tier.value for tier in rules.percent)
-    return least * min(rules.outside_hours_factor, ONE) // ONE
-
-
-def untested(rules: ClearlyErroneousRules) -> frozenset[str]:
-    """The conditions of prints that are neither tested nor references."""
-    return frozenset((*rules.away_from_market, *rules.ignored_conditions, "notice"))
-
-
 def _percent(millionths: int) -> str:
     return format_price(millionths).rstrip("0").rstrip(".")
 
 
-class ClearlyErroneous(PrintRule[_State, _Flagged]):
-    NAME = KIND = "clearly_erroneous"
+class ClearlyErroneous(RuleDefinition, PrintRule[_State, _Flagged]):
+    NAME = KIND = CLEARLY_ERRONEOUS.name
+    TITLE = "Clearly erroneous stock trades"
+    PARAMETERS = ClearlyErroneousRules
+    NEEDS = (STOCK_TRADES,)
+    KINDS = (CLEARLY_ERRONEOUS,)
+
+    @classmethod
+    def build(cls, market: Market) -> None:
+        if any(map(cls.is_enabled, market.rulebook.eras)):
+            market.add(cls(market, market.find(PriceBands)))
+
+    @classmethod
+    def screen(cls, trades: TradeBatch) -> Passed:
+        standing = np.zeros(len(trades.batch.underlyings), np.int64)
+        for number, rule in trades.processors(cls):
+            standing[number] = rule._reference_price()
+        sound = ~trades.duplicates
+        suspects, references = may_be_erroneous(trades.prints, sound, trades.rules, standing)
+        # A cancel or correction can change any reference, and a fill may need any.
+        return Passed(suspects | trades.beside(TradeCancel, TradeCorrection, OwnFill), references)
+
+    @classmethod
+    def unchecked(cls, rules: Rulebook, inputs: Inputs) -> Iterator[str]:
+        throughs = rules.section(TradeThroughRules)
+        is_tested = cls.is_enabled(rules) or (throughs.enabled and throughs.stocks)
+        if inputs.having("stock trade") and not is_tested:
+            yield "The prices of stock trades: these rules have no test of them."
 
     def __init__(self, market: Market, bands: PriceBands | None = None) -> None:
-        rules = self.rules = market.rules.clearly_erroneous
+        rules = self.rules = market.rules.section(ClearlyErroneousRules)
         super().__init__(market, _State(), rules.remembered_alerts)
         self._bands, self._untested = bands, untested(rules)
         if rules.enabled:
             market.subscriptions.screened_trades.append(self.on_trade)
-            market.subscriptions.reference_price = self._reference_price
 
     def examine(self, trade: Trade) -> None:
         state, conditions = self.state, trade.conditions
@@ -90,7 +129,7 @@ class ClearlyErroneous(PrintRule[_State, _Flagged]):
             del state.latest[:-REMEMBERED_TRADES]
         return None
 
-    def judge_again(self, flag: _Flagged, trade: Trade) -> Finding | None:
+    def judge_again(self, flag: _Flagged, trade: Trade) -> AlertFields | None:
         flag.trade = trade
         return self._finding(trade, flag.reference, flag.band)
 
@@ -107,9 +146,9 @@ class ClearlyErroneous(PrintRule[_State, _Flagged]):
         self.state.latest, self.state.strays = [], []
         super().on_new_day()
 
-    def _reference_price(self) -> Price | None:
+    def _reference_price(self) -> Price:
         state = self.state
-        return None if state.strays else state.latest[-1].price if state.latest else 0
+        return IN_QUESTION if state.strays else state.latest[-1].price if state.latest else 0
 
     def _shows_a_move(self, trade: Trade) -> bool:
         """The market has gone where the flagged trades were: on another venue too, or for long."""
@@ -128,7 +167,7 @@ class ClearlyErroneous(PrintRule[_State, _Flagged]):
 
     def _guideline(self, trade: Trade, reference: Trade) -> tuple[int, Price]:
         """In millionths of a millionth of a percent, so that no factor rounds it; and in money."""
-        rules = self.market.rules_at(trade.time).clearly_erroneous
+        rules = self.market.rules_at(trade.time).section(ClearlyErroneousRules)
         regular = in_regular_hours(trade.time, self.market.session_at(trade.time))
         factor = ONE if regular else rules.outside_hours_factor
         guideline = lookup(rules.percent, reference.price) * factor
@@ -137,9 +176,9 @@ class ClearlyErroneous(PrintRule[_State, _Flagged]):
     def _is_far(self, trade: Trade, reference: Trade) -> bool:
         return abs(trade.price - reference.price) >= max(self._guideline(trade, reference)[1], 1)
 
-    def _finding(self, trade: Trade, reference: Trade, band: Band | None) -> Finding | None:
+    def _finding(self, trade: Trade, reference: Trade, band: Band | None) -> AlertFields | None:
         market = self.market
-        rules = market.rules_at(trade.time).clearly_erroneous
+        rules = market.rules_at(trade.time).section(ClearlyErroneousRules)
         excused = rules.bands_excuse and band and band.admits(trade.price)
         if excused or not self._is_far(trade, reference):
             return None

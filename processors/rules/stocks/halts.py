@@ -1,17 +1,56 @@
 """Trades on a halted venue, or anywhere while the primary market has halted the stock."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import msgspec
+import pyarrow.compute as pc
 
 from processors.market import Market
-from processors.rules.flagged import Finding, Flags, PrintRule, SecondLook
+from processors.market.columns.arrays import Mask
+from processors.rulebook.base import Rulebook
+from processors.rulebook.values import Section
+from processors.rules.declarations import AlertKind, Evidence, InDoubt
+from processors.rules.definition import RuleDefinition
+from processors.rules.flagged import AlertFields, Flags, PrintRule, SecondLook
+from processors.rules.needs import OWN_FILLS, Inputs, Need, listed
 from processors.rules.prints import AUCTIONS, print_figures, quote_met
-from schemas.events.tape import Trade
+from processors.rules.screens import TradeBatch
+from processors.rules.stocks.guideline import is_far_from_its_quote
+from schemas.events.reference import Status
+from schemas.events.tape import Condition, Trade
 from schemas.outputs.doubts import CLOCK, NO_CONDITIONS
-from schemas.outputs.results import Alert
+from schemas.outputs.results import Alert, Severity
 from schemas.prices import Price, dollars, format_price
 from schemas.times import Time, format_clock, format_time
+
+TRADE_IN_HALT = AlertKind(
+    "trade_in_halt",
+    "Trade in a halt",
+    "A venue may not trade what it has halted, and none may while the primary market has"
+    " halted the stock. Such an option trade is nullified.",
+    subject="trade",
+    rests_on=("reference",),
+    evidence=Evidence(underlying=True),
+    in_doubt=InDoubt(is_large=is_far_from_its_quote),
+    request="a trade in a halt, and that it be nullified",
+)
+_TRADES = Need("trades", ("stock trade", "option trade", *OWN_FILLS.features))
+_STATUSES = Need("halts or other statuses", ("stock status", "option status"), lack="")
+
+
+class HaltRules(Section, frozen=True):
+    stocks: bool = False
+    options: bool = False
+    stock_rule: str = ""
+    option_rule: str = ""
+    exempt_conditions: tuple[Condition, ...] = ()
+    severity: Severity = "high"
+    remembered_alerts: int = 0
+
+    @property
+    def enabled(self) -> bool:
+        return self.stocks or self.options
 
 
 class Halt(NamedTuple):
@@ -22,7 +61,7 @@ class Halt(NamedTuple):
 
 def halt_over(trade: Trade, market: Market) -> Halt | None:
     """The earliest halt that the trade breaks, under today's rules."""
-    halts, rules, stock = market.board.halts, market.rules.halts, market.underlying
+    halts, rules, stock = market.board.halts, market.rules.section(HaltRules), market.underlying
     if not halts or not (rules.stocks if trade.symbol == stock else rules.options):
         return None
     if not {"notice", *rules.exempt_conditions}.isdisjoint(trade.conditions):
@@ -58,11 +97,40 @@ class _State(Flags[_Flagged]):
     """Trades with no sale conditions: one that the halt's end follows may be the auction."""
 
 
-class TradesInHalts(PrintRule[_State, _Flagged]):
-    NAME, KIND = "trades_in_halts", "trade_in_halt"
+class TradesInHalts(RuleDefinition, PrintRule[_State, _Flagged]):
+    NAME, SECTION, KIND = "trades_in_halts", "halts", TRADE_IN_HALT.name
+    TITLE = "Trades in halts"
+    PARAMETERS = HaltRules
+    NEEDS = (_TRADES, _STATUSES)
+    KINDS = (TRADE_IN_HALT,)
+
+    @classmethod
+    def build(cls, market: Market) -> None:
+        if any(map(cls.is_enabled, market.rulebook.eras)):
+            market.add(cls(market))
+
+    @classmethod
+    def screen(cls, trades: TradeBatch) -> Mask:
+        """Passes every trade of an underlying that has a halt, before this batch or in it."""
+        halted, batch = trades.of_markets(lambda market: market.board.halts), trades.batch
+        if Status in batch.keys:
+            halts = pc.equal(batch.table(Status)["state"], "halted").to_numpy()
+            halted |= trades.of_underlyings(batch.owners(batch.keys[Status])[halts])
+        return halted
+
+    @classmethod
+    def unchecked(cls, rules: Rulebook, inputs: Inputs) -> Iterator[str]:
+        halts = rules.section(HaltRules)
+        on_stocks = halts.stocks and inputs.having("stock trade")
+        if not (on_stocks or (halts.options and inputs.having("option trade"))):
+            return
+        if not inputs.having(*_STATUSES.features):
+            yield "Trades in halts: the input has no halts or other statuses."
+        elif stocks := inputs.having("stock trade", "option trade") - inputs.having("primary"):
+            yield f"Halts on other venues: no primary market for {listed(sorted(stocks))}."
 
     def __init__(self, market: Market) -> None:
-        rules = market.rules.halts
+        rules = market.rules.section(HaltRules)
         self._second_look = SecondLook(market, self.NAME, lambda: self.state.waiting, self._look)
         super().__init__(market, _State(), rules.remembered_alerts)
         if rules.stocks:
@@ -87,7 +155,7 @@ class TradesInHalts(PrintRule[_State, _Flagged]):
                 until = trade.time + market.rules.doubts.near_a_change
                 self._second_look.hold(trade, breach, until)
 
-    def judge_again(self, flag: _Flagged, trade: Trade) -> Finding:
+    def judge_again(self, flag: _Flagged, trade: Trade) -> AlertFields:
         flag.breach.trade = trade
         return self._finding(flag.breach)
 
@@ -100,9 +168,12 @@ class TradesInHalts(PrintRule[_State, _Flagged]):
     def _flag(self, breach: _Breach) -> None:
         self.flag(breach.trade, self._finding(breach), lambda alert: _Flagged(breach, alert))
 
-    def _finding(self, breach: _Breach) -> Finding:
+    def _finding(self, breach: _Breach) -> AlertFields:
         trade, halt, market = breach.trade, breach.halt, self.market
-        rules, is_stock = market.rules_at(trade.time).halts, trade.symbol == market.underlying
+        rules, is_stock = (
+            market.rules_at(trade.time).section(HaltRules),
+            trade.symbol == market.underlying,
+        )
         who = "it" if halt.venue == trade.venue else f"the primary market {halt.venue}"
         same_day = halt.since >= market.session_at(trade.time).start
         since = format_clock(halt.since) if same_day else format_time(halt.since)

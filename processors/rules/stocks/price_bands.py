@@ -1,16 +1,49 @@
 """Limit up-limit down: no trade beyond the stock's price band. The Plan, Sec. VI(A)."""
 
+import datetime as dt
+
 import msgspec
+import numpy as np
+import pyarrow.compute as pc
 
 from processors.market import Market
-from processors.rules.flagged import Finding, Flags, PrintRule, SecondLook
+from processors.market.columns.arrays import Ints, Mask
+from processors.market.columns.prints import Prints
+from processors.market.columns.sorted_batch import SortedBatch
+from processors.rulebook.values import Section
+from processors.rules.declarations import AlertKind, InDoubt
+from processors.rules.definition import RuleDefinition
+from processors.rules.flagged import AlertFields, Flags, PrintRule, SecondLook
+from processors.rules.needs import PRICE_BANDS, STOCK_TRADES_OR_FILLS, Check
 from processors.rules.prints import amount_of, by_amount, print_figures, quote_met
+from processors.rules.screens import TradeBatch
+from processors.rules.stocks.guideline import is_far_from_its_quote
 from schemas.events.reference import PriceBand
-from schemas.events.tape import Trade
+from schemas.events.tape import Condition, Trade
 from schemas.outputs.doubts import CLOCK
-from schemas.outputs.results import Alert
+from schemas.outputs.results import Alert, Severity
 from schemas.prices import Price, dollars, format_price
 from schemas.times import Time, at, format_clock, format_time
+
+OUTSIDE_BAND = AlertKind(
+    "outside_band",
+    "Outside the price band",
+    "Under limit up-limit down no venue may trade a stock beyond its price band, not even in a"
+    " sweep.",
+    subject="trade",
+    rests_on=("reference",),
+    in_doubt=InDoubt(is_large=is_far_from_its_quote),
+    request="clearly erroneous, and that it be nullified",
+)
+
+
+class PriceBandRules(Section, frozen=True):
+    enabled: bool = False
+    rule: str = ""
+    exempt_conditions: tuple[Condition, ...] = ()
+    overnight_ends: dt.time = dt.time()
+    severity: Severity = "high"
+    remembered_alerts: int = 0
 
 
 class Band(msgspec.Struct, frozen=True):
@@ -48,17 +81,39 @@ class _State(Flags[_Flagged]):
     """Trades whose alerts wait to see whether the band was about to move."""
 
 
-class PriceBands(PrintRule[_State, _Flagged]):
-    NAME, KIND = "price_bands", "outside_band"
+class PriceBands(RuleDefinition, PrintRule[_State, _Flagged]):
+    NAME, KIND = "price_bands", OUTSIDE_BAND.name
+    PARAMETERS = PriceBandRules
+    NEEDS = (STOCK_TRADES_OR_FILLS, PRICE_BANDS._replace(needed_by=("stock trade",)))
+    KINDS = (OUTSIDE_BAND,)
+
+    @classmethod
+    def build(cls, market: Market) -> None:
+        if any(map(cls.is_enabled, market.rulebook.eras)):
+            market.add(cls(market))
+
+    @classmethod
+    def screen(cls, trades: TradeBatch) -> Mask:
+        standing = np.zeros((len(trades.batch.underlyings), 2), np.int64)
+        for number, rule in trades.processors(cls):
+            if band := rule.in_force(rule.market.session.start):
+                standing[number] = band.lower, band.upper
+        if not standing.any() and PriceBand not in trades.batch.keys:
+            return trades.none()
+        return may_break_a_band(trades.prints, trades.batch, standing)
+
+    @classmethod
+    def checks(cls) -> tuple[Check, ...]:
+        title = "Trades outside the price bands"
+        return (Check(title, cls.NEEDS, cls.is_enabled, "Limit up-limit down"),)
 
     def __init__(self, market: Market) -> None:
-        rules = self.rules = market.rules.price_bands
+        rules = self.rules = market.rules.section(PriceBandRules)
         self._second_look = SecondLook(market, self.NAME, lambda: self.state.waiting, self._flag)
         super().__init__(market, _State(), rules.remembered_alerts)
         if rules.enabled:
             market.subscriptions.on(PriceBand, self._on_band)
             market.subscriptions.screened_trades.append(self.on_trade)
-            market.subscriptions.band = self._limits
 
     def in_force(self, time: Time) -> Band | None:
         band = self.state.band
@@ -75,13 +130,9 @@ class PriceBands(PrintRule[_State, _Flagged]):
             )
             self._second_look.hold(trade, breach, trade.time + near)
 
-    def judge_again(self, flag: _Flagged, trade: Trade) -> Finding | None:
+    def judge_again(self, flag: _Flagged, trade: Trade) -> AlertFields | None:
         flag.breach.trade = trade
         return None if flag.breach.band.admits(trade.price) else self._finding(flag.breach)
-
-    def _limits(self) -> tuple[Price, Price]:
-        band = self.in_force(self.market.session.start)
-        return (band.lower, band.upper) if band else (0, 0)
 
     def _on_band(self, event: PriceBand) -> None:
         if event.symbol != self.market.underlying:
@@ -106,9 +157,9 @@ class PriceBands(PrintRule[_State, _Flagged]):
     def _flag(self, breach: _Breach) -> None:
         self.flag(breach.trade, self._finding(breach), lambda alert: _Flagged(breach, alert))
 
-    def _finding(self, breach: _Breach) -> Finding:
+    def _finding(self, breach: _Breach) -> AlertFields:
         trade, band, market = breach.trade, breach.band, self.market
-        rules = market.rules_at(trade.time).price_bands
+        rules = market.rules_at(trade.time).section(PriceBandRules)
         above = trade.price > band.upper
         limit, beyond = (
             (band.upper, "above the upper") if above else (band.lower, "below the lower")
@@ -139,3 +190,20 @@ class PriceBands(PrintRule[_State, _Flagged]):
             ),
             "figures": figures | {"doubt": CLOCK} if breach.near_a_change else figures,
         }
+
+
+def may_break_a_band(prints: Prints, sweep: SortedBatch, standing: Ints) -> Mask:
+    """`standing` is each stock's lower and upper limit before the batch, or 0 and 0 for no band."""
+    batch = sweep
+    lower, upper = standing[prints.owners].T
+    unsure = np.zeros(len(prints.times), bool)
+    if PriceBand in batch.keys:
+        keys, table = batch.keys[PriceBand], batch.table(PriceBand)
+        latest = np.searchsorted(keys, batch.keys[Trade], "right") - 1
+        own = (latest >= 0) & (batch.owners(keys)[latest] == prints.owners)
+        lower = np.where(own, table["lower"].to_numpy()[latest], lower)
+        upper = np.where(own, table["upper"].to_numpy()[latest], upper)
+        # The rule sets aside a band on an option, and goes on with the one before.
+        unsure = own & pc.not_equal(table["symbol"], table["underlying"]).to_numpy()[latest]
+    outside: Mask = (upper != 0) & ((prints.prices < lower) | (prints.prices > upper))
+    return outside | unsure

@@ -16,7 +16,6 @@ from tapewatch.console.queries.rows import Instant, Row, select
 from tapewatch.rulebooks import kept_rulebooks
 
 _LONG_WEEKEND = 4 * DAY
-_REVIEWABLE = ("obvious_error", "catastrophic_error", "no_bid_series", "underlying_error_trade")
 _OWN_DEADLINES = {
     "catastrophic_error": "Catastrophic claim",
     "clearly_erroneous": "Request for review",
@@ -152,15 +151,7 @@ def _windows(own: tuple[tuple[str, str], ...]) -> Windows:
     days = [dt.date.min, *(day for _, day in starts)]
     for (label, book), (era, day) in product(books.items(), enumerate(days)):
         rules = book.on(day)
-        within = rules.option_errors.request_within
-        askers: dict[int, list[str]] = {}
-        for capacity in within.__struct_fields__:
-            askers.setdefault(getattr(within, capacity), []).append(capacity.replace("_", " "))
-        for kind in _REVIEWABLE:
-            windows[f"{label} {kind} {era}"] = {
-                window: f"Request from a {' or '.join(who)}" for window, who in askers.items()
-            }
-        if rules.satisfaction.enabled:
-            claim = {rules.satisfaction.order_window: "Satisfaction Order"}
-            windows[f"{label} trade_through {era}"] = claim
+        for kind in book.kinds.values():
+            if lengths := kind.deadlines.windows(rules):
+                windows[f"{label} {kind.name} {era}"] = lengths
     return Windows([start for start, _ in starts], windows)

@@ -1,8 +1,6 @@
-"""Parameters of trade-throughs, Satisfaction Orders, clearly erroneous trades, bands and halts."""
+"""Parameters of trade-throughs and Satisfaction Orders."""
 
-import datetime as dt
-
-from processors.rulebook.values import Duration, Factor, Section, Tiers
+from processors.rulebook.values import Duration, Section
 from schemas.events.tape import Condition
 from schemas.outputs.results import Severity
 from schemas.prices import Price
@@ -63,43 +61,3 @@ class SatisfactionRules(Section, frozen=True):
     cancel_window: Duration
     reject_window: Duration
     severity: ViolationSeverities
-
-
-class VenueRule(Section, frozen=True):
-    venues: tuple[str, ...]
-    rule: str
-
-
-class ClearlyErroneousRules(Section, frozen=True):
-    enabled: bool
-    percent: Tiers
-    outside_hours_factor: Factor
-    ignored_conditions: tuple[Condition, ...]
-    regular_hours_severity: Severity
-    outside_hours_severity: Severity
-    remembered_alerts: int
-    away_from_market: tuple[Condition, ...] = ()
-    settles_after: Duration = 0
-    bands_excuse: bool = True
-    request_within: Duration = 0
-    rule: str = ""
-    venue_rules: tuple[VenueRule, ...] = ()
-
-
-class PriceBandRules(Section, frozen=True):
-    enabled: bool = False
-    rule: str = ""
-    exempt_conditions: tuple[Condition, ...] = ()
-    overnight_ends: dt.time = dt.time()
-    severity: Severity = "high"
-    remembered_alerts: int = 0
-
-
-class HaltRules(Section, frozen=True):
-    stocks: bool = False
-    options: bool = False
-    stock_rule: str = ""
-    option_rule: str = ""
-    exempt_conditions: tuple[Condition, ...] = ()
-    severity: Severity = "high"
-    remembered_alerts: int = 0

@@ -1,0 +1,1 @@
+"""The base of a firm's own rules. A firm imports it from `tapewatch.rules`."""
