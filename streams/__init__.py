@@ -11,4 +11,4 @@ The modules beside this one are what the folders share. Start reading at `runtim
 
 from infra.moved import keep_old_paths
 
-keep_old_paths()
+keep_old_paths(__name__)
