@@ -15,7 +15,7 @@ from processors.rules.custom.guard import Guard
 from processors.rules.definition import RuleDefinition
 from processors.rules.firm.fills import OwnFills
 from processors.rules.firm.flagged_fills import FillFlags, FillRule
-from processors.rules.firm.orders import Order, OwnOrders, owner_of
+from processors.rules.firm.orders import OpenOrder, OwnOrders, owner_of
 from processors.rules.flagged import AlertFields, Change, Flags, PrintRule, print_note
 from processors.rules.prints import OFF_TAPE, print_figures, print_key, quote_met, restated
 from schemas.events.own import OwnFill
@@ -139,7 +139,7 @@ class FillJudge(FillRule[_FillState, Nbbo]):
         super().__init__(market, _FillState(), market.get(OwnOrders), market.get(OwnFills))
         self.key = f"own.{rule.NAME}.fills"
 
-    def circumstances(self, fill: OwnFill, order: Order | None) -> Nbbo | None:
+    def circumstances(self, fill: OwnFill, order: OpenOrder | None) -> Nbbo | None:
         return self.market.board.nbbo(fill.symbol) if self._rule.hears(fill) else None
 
     def judge(self, fill: OwnFill, circumstances: Nbbo) -> AlertFields | None:

@@ -1,4 +1,9 @@
-"""Puts the firm's fills through the rules on prices. A fill and its print have one alert."""
+"""Puts the firm's fills through the rules on prices, so that a fill and its print share one alert.
+
+A fill whose print has been seen joins that print's `MatchedTrade`. Any other fill is judged as a
+stand-in trade of its own, whose alerts are held back for `match_within`. If the print then comes,
+it replaces the stand-in, because only the print has the sale conditions.
+"""
 
 from collections import deque
 from collections.abc import Callable
@@ -11,7 +16,7 @@ from processors.market import Market, Processor
 from processors.market.columns.arrays import Mask
 from processors.rules.definition import RuleDefinition
 from processors.rules.firm.matched_trades import MatchedTrade, Party
-from processors.rules.firm.matching import Seen, Unprinted, print_of
+from processors.rules.firm.matching import RecentPrint, Unprinted, print_of
 from processors.rules.firm.notices import Notices
 from processors.rules.firm.orders import OwnOrders, key_of
 from processors.rules.firm.parameters import OwnFillRules
@@ -31,9 +36,9 @@ _RELEASE, _SETTLE = "own_fills.release", "own_fills.settle"
 
 
 class _State(msgspec.Struct):
-    recent: deque[Seen] = msgspec.field(default_factory=deque)
+    recent: deque[RecentPrint] = msgspec.field(default_factory=deque)
     deals: dict[str, MatchedTrade] = msgspec.field(default_factory=dict)
-    """By `print_key`, oldest first."""
+    """The trades to which the firm was a party, by `print_key` and oldest first."""
     latest_fill: Time = 0
 
 
@@ -66,7 +71,7 @@ class OwnFills(RuleDefinition, Processor[_State]):
         self._reach = max(self.rules.prints_remembered_for, self.rules.match_within)
         self._notices = Notices(market, lambda: self.state.deals)
         self.on_change: list[Callable[[OwnFill, OwnFill | None, Time], None]] = []
-        """Each is told of a fill as it stood, and then as corrected, or None if it is busted."""
+        """Called with a fill as it stood, and as corrected or None if it is busted."""
         self.on_bust: list[Callable[[OwnFill, Time], None]] = []
         self.restored()
         subscriptions = market.subscriptions
@@ -80,13 +85,13 @@ class OwnFills(RuleDefinition, Processor[_State]):
         subscriptions.new_day.append(self._on_new_day)
 
     def restored(self) -> None:
-        deals, today = self.state.deals.values(), self.market.session.start
-        self._named: dict[str, list[MatchedTrade]] = {}
-        """By the symbol and id of a fill. One entry may outlast its party."""
-        for deal in deals:
-            self._index(deal)
-        alone = (x for x in deals if not x.printed and not x.gave_way and x.time >= today)
-        self._unprinted = Unprinted(alone) if deals else None
+        trades, today = self.state.deals.values(), self.market.session.start
+        self._by_fill_id: dict[str, list[MatchedTrade]] = {}
+        """Each fill's trades, by its symbol and id. A trade may stay listed after losing it."""
+        for matched in trades:
+            self._index(matched)
+        stand_ins = (x for x in trades if not x.printed and not x.gave_way and x.time >= today)
+        self._unprinted = Unprinted(stand_ins) if trades else None
 
     def _on_print(self, trade: Trade) -> None:
         is_stock = trade.symbol == trade.underlying
@@ -99,8 +104,10 @@ class OwnFills(RuleDefinition, Processor[_State]):
             recent.popleft()
         if self._unprinted:
             self._unprinted.forget_before(trade.time - self.rules.match_within)
-            for alone in self._unprinted.take(trade):
-                self._give_way(alone, self._deal(trade.symbol, trade.venue, trade.id, trade.time))
+            for stand_in in self._unprinted.take(trade):
+                self._replace_stand_in(
+                    stand_in, self._matched_trade(trade.symbol, trade.venue, trade.id, trade.time)
+                )
 
     def _on_fill(self, fill: OwnFill) -> None:
         if self._is_repeat(fill):
@@ -115,15 +122,15 @@ class OwnFills(RuleDefinition, Processor[_State]):
         unprinted = self._unprinted = Unprinted(()) if self._unprinted is None else self._unprinted
         unprinted.forget_before(fill.time - self.rules.match_within)
         if found := print_of(fill, self.state.recent, self.state.deals, self.market):
-            self._join(self._deal(fill.symbol, *found), fill)
+            self._join(self._matched_trade(fill.symbol, *found), fill)
         elif (shared := unprinted.sharing(fill)) and not shared.gave_way:
             self._join(shared, fill)
         else:
-            unprinted.add(self._judge_alone(fill))
+            unprinted.add(self._judge_stand_in(fill))
         self._orders.fill(fill)
 
     def _is_repeat(self, fill: OwnFill) -> bool:
-        """Reports are sent again after a break, so one that changes nothing is no fault."""
+        """Whether the fill was seen today. That is no fault, as a session resends its reports."""
         for _, party in self._parties(fill.symbol, fill.id):
             first = party.fill
             same_day = first.time >= self.market.session.start
@@ -134,20 +141,20 @@ class OwnFills(RuleDefinition, Processor[_State]):
                 return True
         return False
 
-    def _join(self, deal: MatchedTrade, fill: OwnFill) -> None:
-        deal.parties.append(Party(fill, [fill.id]))
-        self._index(deal, deal.parties[-1:])
-        self._restate(deal)
+    def _join(self, matched: MatchedTrade, fill: OwnFill) -> None:
+        matched.parties.append(Party(fill, [fill.id]))
+        self._index(matched, matched.parties[-1:])
+        self._restate(matched)
 
-    def _judge_alone(self, fill: OwnFill) -> MatchedTrade:
+    def _judge_stand_in(self, fill: OwnFill) -> MatchedTrade:
         market, own_id = self.market, OFF_TAPE + fill.id
         taken = self.state.deals.get(print_key(fill.symbol, fill.venue, own_id))
         if taken and taken.time >= market.session.start:
             own_id += f":{fill.account}:{fill.side}"
-        deal = self._deal(fill.symbol, fill.venue, own_id, fill.time, printed=False)
-        deal.parties, deal.first, deal.waiting = [Party(fill, [fill.id])], fill, True
-        self._index(deal)
-        market.set_timer(fill.time + self.rules.match_within, _RELEASE, _key(deal))
+        matched = self._matched_trade(fill.symbol, fill.venue, own_id, fill.time, printed=False)
+        matched.parties, matched.first, matched.waiting = [Party(fill, [fill.id])], fill, True
+        self._index(matched)
+        market.set_timer(fill.time + self.rules.match_within, _RELEASE, _key(matched))
         trade = Trade(
             *(fill.time, fill.symbol, fill.underlying, own_id, fill.venue, fill.price, fill.size),
             conditions=("complex",) if fill.complex else (),
@@ -159,19 +166,22 @@ class OwnFills(RuleDefinition, Processor[_State]):
         for handler in subscribed.screened_trades if is_stock else subscribed.option_trades:
             handler(trade)
         market.off_tape = False
-        return deal
+        return matched
 
-    def _give_way(self, alone: MatchedTrade, printed: MatchedTrade) -> None:
-        """The print is judged in the fill's place, with its conditions."""
-        printed.parties += alone.parties
-        printed.published |= alone.published
-        self._index(printed, alone.parties)
-        alone.parties, alone.gave_way = [], True
-        alone.held_alerts, alone.held_doubts = [], []
+    def _replace_stand_in(self, stand_in: MatchedTrade, printed: MatchedTrade) -> None:
+        """Moves the fills to their print, and cancels the stand-in trade so that its alerts end."""
+        printed.parties += stand_in.parties
+        printed.published |= stand_in.published
+        self._index(printed, stand_in.parties)
+        stand_in.parties, stand_in.gave_way = [], True
+        stand_in.held_alerts, stand_in.held_doubts = [], []
         self._amend(
-            TradeCancel(printed.time, alone.symbol, self.market.underlying, alone.id, alone.venue)
+            TradeCancel(
+                printed.time, stand_in.symbol, self.market.underlying, stand_in.id, stand_in.venue
+            )
         )
-        if printed.published:  # the print's own alerts may wait for a second look
+        # The print's own alerts may wait for a second look, so the stand-in's wait as long.
+        if printed.published:
             rules = self.market.rules
             wait = max(rules.section(TradeThroughRules).clock_tolerance, rules.doubts.near_a_change)
             self.market.set_timer(printed.time + wait + 1, _SETTLE, _key(printed))
@@ -181,34 +191,34 @@ class OwnFills(RuleDefinition, Processor[_State]):
         if not named:
             return self.report.unmatched(change, change.fill_id, "no fill has this id")
         today = self.market.session_at(max(party.fill.time for _, party in named)).start
-        for deal, party in named:
+        for matched, party in named:
             if party.busted_at or party.fill.time < today:
                 continue
             if isinstance(change, OwnBust):
                 party.busted_at = change.time
                 for handler in self.on_bust:
                     handler(party.fill, change.time)
-                self._tell(party.fill, None, change.time)
-                self._restate(deal)
+                self._notify_change(party.fill, None, change.time)
+                self._restate(matched)
             else:
-                self._correct(deal, party, change)
+                self._correct(matched, party, change)
         return None
 
-    def _correct(self, deal: MatchedTrade, party: Party, change: OwnCorrection) -> None:
-        """The tape corrects its own print."""
+    def _correct(self, matched: MatchedTrade, party: Party, change: OwnCorrection) -> None:
+        """Corrects a fill, and its stand-in trade. A real print is corrected only by the tape."""
         if (new_id := change.new_id or change.fill_id) != party.ids[-1] or len(party.ids) == 1:
             party.ids.append(new_id)
-            self._index(deal, [party])
+            self._index(matched, [party])
         if (party.fill.price, party.fill.size) == (change.price, change.size):
             return None
         before, party.fill = party.fill, replace(party.fill, price=change.price, size=change.size)
-        self._tell(before, party.fill, change.time)
-        if deal.printed:
-            return self._restate(deal)
-        named = (deal.symbol, self.market.underlying, deal.id, deal.venue)
+        self._notify_change(before, party.fill, change.time)
+        if matched.printed:
+            return self._restate(matched)
+        named = (matched.symbol, self.market.underlying, matched.id, matched.venue)
         return self._amend(TradeCorrection(change.time, *named, change.price, change.size))
 
-    def _tell(self, before: OwnFill, after: OwnFill | None, time: Time) -> None:
+    def _notify_change(self, before: OwnFill, after: OwnFill | None, time: Time) -> None:
         for handler in self.on_change:
             handler(before, after, time)
 
@@ -216,62 +226,67 @@ class OwnFills(RuleDefinition, Processor[_State]):
         for handler in self.market.subscriptions.other_events.get(type(change), ()):
             handler(change)
 
-    def _restate(self, deal: MatchedTrade) -> None:
+    def _restate(self, matched: MatchedTrade) -> None:
         for judge in self.market.subscriptions.judges:
-            if judge.time_of(deal.symbol, deal.venue, deal.id) == deal.time:
-                judge.restate(deal.symbol, deal.venue, deal.id)
+            if judge.time_of(matched.symbol, matched.venue, matched.id) == matched.time:
+                judge.restate(matched.symbol, matched.venue, matched.id)
 
     def _release(self, _now: Time, key: str) -> None:
-        if deal := self.state.deals.get(key):
-            self._notices.release(deal)
+        if matched := self.state.deals.get(key):
+            self._notices.release(matched)
 
     def _settle(self, _now: Time, key: str) -> None:
-        if deal := self.state.deals.get(key):
-            self._notices.withdraw_the_rest(deal)
+        if matched := self.state.deals.get(key):
+            self._notices.withdraw_the_rest(matched)
 
-    def _deal(
+    def _matched_trade(
         self, symbol: str, venue: str, trade_id: str, time: Time, printed: bool = True
     ) -> MatchedTrade:
-        deals, key = self.state.deals, print_key(symbol, venue, trade_id)
-        if key in deals and deals[key].time != time:  # ids start afresh each day
+        trades, key = self.state.deals, print_key(symbol, venue, trade_id)
+        if key in trades and trades[key].time != time:  # Ids start afresh each day.
             self._forget(key)
-        if key not in deals:
-            deals[key] = MatchedTrade(symbol, venue, trade_id, time, printed)
-            if len(deals) > 5 * max(self.rules.remembered_fills, 4) // 4:
-                for old in list(deals)[: len(deals) // 5]:
+        if key not in trades:
+            trades[key] = MatchedTrade(symbol, venue, trade_id, time, printed)
+            if len(trades) > 5 * max(self.rules.remembered_fills, 4) // 4:
+                for old in list(trades)[: len(trades) // 5]:
                     self._forget(old)
-        return deals[key]
+        return trades[key]
 
     def _forget(self, key: str) -> None:
-        deal = self.state.deals[key]
-        self._notices.release(deal)
+        matched = self.state.deals[key]
+        self._notices.release(matched)
         del self.state.deals[key]
-        for name in {key_of(deal.symbol, x) for party in deal.parties for x in party.ids}:
-            self._named[name] = [
-                each for each in self._named[name] if each is not deal and each.parties
+        for name in {key_of(matched.symbol, x) for party in matched.parties for x in party.ids}:
+            self._by_fill_id[name] = [
+                each for each in self._by_fill_id[name] if each is not matched and each.parties
             ]
-            if not self._named[name]:
-                del self._named[name]
-        deal.parties, deal.gave_way = [], True
+            if not self._by_fill_id[name]:
+                del self._by_fill_id[name]
+        matched.parties, matched.gave_way = [], True
 
-    def _index(self, deal: MatchedTrade, parties: list[Party] | None = None) -> None:
-        for fill_id in {each for party in parties or deal.parties for each in party.ids}:
-            known = self._named.setdefault(key_of(deal.symbol, fill_id), [])
-            if not any(each is deal for each in known):
-                known.append(deal)
+    def _index(self, matched: MatchedTrade, parties: list[Party] | None = None) -> None:
+        for fill_id in {each for party in parties or matched.parties for each in party.ids}:
+            known = self._by_fill_id.setdefault(key_of(matched.symbol, fill_id), [])
+            if not any(each is matched for each in known):
+                known.append(matched)
 
     def _parties(self, symbol: str, fill_id: str) -> list[tuple[MatchedTrade, Party]]:
-        deals = self._named.get(key_of(symbol, fill_id), ())
-        return [(deal, party) for deal in deals for party in deal.parties if fill_id in party.ids]
+        trades = self._by_fill_id.get(key_of(symbol, fill_id), ())
+        return [
+            (matched, party)
+            for matched in trades
+            for party in matched.parties
+            if fill_id in party.ids
+        ]
 
     def _on_new_day(self) -> None:
         market, state = self.market, self.state
         state.recent.clear()
-        for key, deal in list(state.deals.items()):
-            if not is_recent(deal.time, market.session, market.rulebook):
+        for key, matched in list(state.deals.items()):
+            if not is_recent(matched.time, market.session, market.rulebook):
                 self._forget(key)
         self.restored()
 
 
-def _key(deal: MatchedTrade) -> str:
-    return print_key(deal.symbol, deal.venue, deal.id)
+def _key(matched: MatchedTrade) -> str:
+    return print_key(matched.symbol, matched.venue, matched.id)

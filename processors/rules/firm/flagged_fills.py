@@ -6,7 +6,7 @@ import msgspec
 
 from processors.market import Market, Processor
 from processors.rules.firm.fills import OwnFills
-from processors.rules.firm.orders import Order, OwnOrders, key_of
+from processors.rules.firm.orders import OpenOrder, OwnOrders, key_of
 from processors.rules.firm.parameters import OwnFillRules
 from processors.rules.flagged import AlertFields, revised
 from processors.rules.prints import is_recent
@@ -41,7 +41,7 @@ class FillRule(Processor[S], Generic[S, C]):
         fills.on_change.append(self.on_change)
         market.subscriptions.new_day.append(self._forget)
 
-    def circumstances(self, fill: OwnFill, order: Order | None) -> C | None:
+    def circumstances(self, fill: OwnFill, order: OpenOrder | None) -> C | None:
         """What `judge` must know of this moment, or None if no price or size could be at fault."""
         raise NotImplementedError
 
@@ -49,7 +49,7 @@ class FillRule(Processor[S], Generic[S, C]):
         """The fields of the fill's alert, or None if it is not at fault."""
         raise NotImplementedError
 
-    def on_fill(self, fill: OwnFill, order: Order | None) -> None:
+    def on_fill(self, fill: OwnFill, order: OpenOrder | None) -> None:
         if (circumstances := self.circumstances(fill, order)) is None:
             return
         self._remember(self.state.circumstances, fill, (fill.time, circumstances))

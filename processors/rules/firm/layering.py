@@ -11,7 +11,7 @@ from processors.rulebook.base import Rulebook
 from processors.rulebook.values import ONE, Duration, Factor
 from processors.rules.declarations import AlertKind
 from processors.rules.definition import RuleDefinition
-from processors.rules.firm.orders import Order, OwnOrders, key_of, owner_of
+from processors.rules.firm.orders import OpenOrder, OwnOrders, key_of, owner_of
 from processors.rules.firm.patterns import Cycle, PatternKind, PatternRules, Patterns
 from processors.rules.needs import OWN_FILLS, OWN_ORDERS, Inputs
 from schemas.events.own import OwnFill
@@ -47,7 +47,7 @@ class _Side:
         self.orders = self.size = self.layers = self.shown = 0
         self.prices: Counter[Price] = Counter()
 
-    def count(self, order: Order, sign: int) -> None:
+    def count(self, order: OpenOrder, sign: int) -> None:
         self.orders += sign
         self.size += sign * order.size
         if order.shows:
@@ -59,7 +59,7 @@ class _Side:
 
 
 class _Candidate(msgspec.Struct):
-    """A fill opposite layers, which waits to see them cancelled."""
+    """A fill on the other side from some layered orders, which waits to see them cancelled."""
 
     fills: list[OwnFill]
     last_number: int
@@ -67,13 +67,13 @@ class _Candidate(msgspec.Struct):
     prices: int
     shown: int
     cancelled: int = 0
-    earliest: Order | None = None
+    earliest: OpenOrder | None = None
     accounts: list[str] = msgspec.field(default_factory=list)
 
 
 class _State(msgspec.Struct):
     candidates: dict[str, list[_Candidate]] = msgspec.field(default_factory=dict)
-    """By the owner, symbol and side of the layers."""
+    """The candidates, by the owner, symbol and side of their layered orders."""
 
 
 class Layering(RuleDefinition, Processor[_State]):
@@ -114,14 +114,14 @@ class Layering(RuleDefinition, Processor[_State]):
         market.subscriptions.new_day.append(lambda: self.state.candidates.clear())
 
     def restored(self) -> None:
-        self._recent: OrderedDict[tuple[str, str], Order] = OrderedDict()
-        """In order of entry."""
+        self._recent: OrderedDict[tuple[str, str], OpenOrder] = OrderedDict()
+        """The open orders entered within `entered_within`, in order of entry."""
         self._sides: dict[str, _Side] = {}
         for order in sorted(self._orders.state.orders.values(), key=lambda each: each.entered):
             self._recent[order.symbol, order.id] = order
             self._count(order, 1)
 
-    def _on_fill(self, fill: OwnFill, order: Order | None) -> None:
+    def _on_fill(self, fill: OwnFill, order: OpenOrder | None) -> None:
         self._expire(fill.time)
         rules, owner, buys = self.rules, owner_of(fill), fill.side == "buy"
         key = key_of(owner, fill.symbol, not buys)
@@ -132,7 +132,8 @@ class Layering(RuleDefinition, Processor[_State]):
         is_counted = order is not None and (order.symbol, order.id) in self._recent
         recent_size = (own.size if own else 0) + (0 if is_counted else fill.size)
         if waiting and waiting[-1].layers - waiting[-1].cancelled == layers.layers:
-            waiting[-1].fills = [*waiting[-1].fills, fill][:_FILLS_KEPT]  # against the same layers
+            # The layers are those of the last candidate, so the fill joins it.
+            waiting[-1].fills = [*waiting[-1].fills, fill][:_FILLS_KEPT]
         elif (
             layers.layers >= rules.least_orders
             and len(layers.prices) >= rules.least_prices
@@ -142,7 +143,7 @@ class Layering(RuleDefinition, Processor[_State]):
             candidate = _Candidate([fill], self._orders.state.entered, *sums)
             self.state.candidates[key] = [*waiting[1 - _CANDIDATES_KEPT :], candidate]
 
-    def _on_cancel(self, order: Order, time: Time) -> None:
+    def _on_cancel(self, order: OpenOrder, time: Time) -> None:
         key = key_of(order.owner, order.symbol, order.buys)
         for each in self._waiting(key, time) if order.shows else ():
             filled = each.fills[0].time
@@ -153,7 +154,8 @@ class Layering(RuleDefinition, Processor[_State]):
                 each.accounts = sorted({*each.accounts, order.account})[:_FILLS_KEPT]
                 each.earliest = min(order, each.earliest or order, key=lambda x: x.number)
                 if each.cancelled * 100 * ONE >= each.layers * self.rules.percent_cancelled:
-                    del self.state.candidates[key]  # the others rest on the same layers
+                    # The other candidates rest on the same layers, so they go too.
+                    del self.state.candidates[key]
                     return self._patterns.add(LAYERING.name, _cycle(each, each.earliest, time))
         return None
 
@@ -165,7 +167,7 @@ class Layering(RuleDefinition, Processor[_State]):
             candidates[key] = waiting
         return waiting
 
-    def _on_change(self, before: Order | None, after: Order | None, time: Time) -> None:
+    def _on_change(self, before: OpenOrder | None, after: OpenOrder | None, time: Time) -> None:
         self._expire(time)
         old = self._recent.get((before.symbol, before.id)) if before else None
         if old:
@@ -181,7 +183,7 @@ class Layering(RuleDefinition, Processor[_State]):
         while recent and next(iter(recent.values())).entered < oldest:
             self._count(recent.popitem(last=False)[1], -1)
 
-    def _count(self, order: Order, sign: int) -> None:
+    def _count(self, order: OpenOrder, sign: int) -> None:
         key = key_of(order.owner, order.symbol, order.buys)
         side = self._sides.get(key) or self._sides.setdefault(key, _Side())
         side.count(order, sign)
@@ -189,14 +191,16 @@ class Layering(RuleDefinition, Processor[_State]):
             del self._sides[key]
 
 
-def _cycle(found: _Candidate, first: Order, end: Time) -> Cycle:
+def _cycle(found: _Candidate, first: OpenOrder, end: Time) -> Cycle:
     fill, size = found.fills[0], sum(each.size for each in found.fills)
     did, layers = ("sold", "bids") if first.buys else ("bought", "offers")
-    told = (
+    description = (
         f"{did} {size:,} at {dollars(fill.price)} while it showed {found.layers:,} {layers} for "
         f"{found.shown:,} at {found.prices:,} prices, and had cancelled {found.cancelled:,} of "
         f"them by {format_clock(end)}."
     )
     start = first.entered if first.entered <= fill.time else first.entered_before
     before = first.bid if first.buys else first.ask
-    return Cycle(start, end, found.fills, before, found.layers, found.shown, found.accounts, told)
+    return Cycle(
+        start, end, found.fills, before, found.layers, found.shown, found.accounts, description
+    )

@@ -10,7 +10,7 @@ from processors.rules.definition import RuleDefinition
 from processors.rules.firm.closing_tape import AWAY_FROM_THE_CLOSE, EARLIER_PRINTS_KEPT, ClosingTape
 from processors.rules.firm.fills import OwnFills
 from processors.rules.firm.flagged_fills import change_note, is_same
-from processors.rules.firm.orders import Order, OwnOrders, key_of, owner_of
+from processors.rules.firm.orders import OpenOrder, OwnOrders, key_of, owner_of
 from processors.rules.firm.screens import with_own_fills
 from processors.rules.flagged import AlertFields, print_note, revised
 from processors.rules.needs import OWN_FILLS, TRADES
@@ -118,7 +118,7 @@ class MarkingTheClose(RuleDefinition, Processor[_State]):
                 if fills and fills[0].symbol == change.symbol:
                     self._judge(key, print_note(change, f"print {change.trade_id}"))
 
-    def _on_fill(self, fill: OwnFill, _order: Order | None) -> None:
+    def _on_fill(self, fill: OwnFill, _order: OpenOrder | None) -> None:
         close = self.market.session.close
         if close - self.rules.window <= fill.time < close and not fill.complex:
             if not self.state.fills:
@@ -176,6 +176,7 @@ class MarkingTheClose(RuleDefinition, Processor[_State]):
             return None
         owner, start = owner_of(first), close - rules.window
         share, moved = _percent(min(size, volume), volume), _percent(move, before)
+        noun = "fills" if len(fills) > 1 else "fill"
         return {
             "rule": rules.rule,
             "severity": rules.severity,
@@ -185,7 +186,7 @@ class MarkingTheClose(RuleDefinition, Processor[_State]):
             ),
             "working": (
                 f"From {format_clock(start)} to the close it {did} {size:,} in {len(fills):,} "
-                f"fill{'s' * (len(fills) > 1)}, and the tape shows {volume:,}, auctions aside.",
+                f"{noun}, and the tape shows {volume:,}, auctions aside.",
                 f"The last trade before then was at {dollars(before)}, and the last up to the "
                 f"close at {dollars(last)}.",
                 "This shows what was done, and not why.",

@@ -14,9 +14,12 @@ from schemas.times import Time, format_clock, format_time
 
 
 class Party(msgspec.Struct):
+    """One of the firm's fills in a trade."""
+
     fill: OwnFill
-    """As it now stands."""
+    """The fill, with any correction applied."""
     ids: list[str]
+    """Every id that the fill has had, since a correction may give it a new one."""
     busted_at: Time = 0
 
     @property
@@ -25,7 +28,10 @@ class Party(msgspec.Struct):
 
 
 class MatchedTrade(msgspec.Struct):
-    """Its symbol, venue, id and time are those of the trade that the rules judge."""
+    """A trade that the rules judge, and the firm's fills in it.
+
+    The trade is a print or, if `printed` is false, a stand-in for a fill that has no print yet.
+    """
 
     symbol: str
     venue: str
@@ -34,17 +40,18 @@ class MatchedTrade(msgspec.Struct):
     printed: bool
     parties: list[Party] = msgspec.field(default_factory=list)
     first: OwnFill | None = None
-    """For a trade that stands for a fill: that fill, as it was first reported."""
+    """For a stand-in, its fill as first reported."""
     waiting: bool = False
-    """For its print. Its alerts and doubts are held back meanwhile."""
+    """Whether a stand-in still waits for its print. Its alerts and doubts are held back
+    meanwhile."""
     held_alerts: list[Alert] = msgspec.field(default_factory=list)
     held_doubts: list[Doubt] = msgspec.field(default_factory=list)
     published: dict[str, Alert] = msgspec.field(default_factory=dict)
-    """By ground, the last revision of each alert that a fill had before its print came."""
+    """The last revision of each alert that a stand-in published, by `matter_of`."""
     taken_over: list[str] = msgspec.field(default_factory=list)
-    """The grounds on which the print's own alert has taken that one's place."""
+    """The keys of `published` whose alerts the print's own alerts have continued."""
     gave_way: bool = False
-    """Set on a fill's own trade once its print has come."""
+    """Whether this stand-in has been replaced by its print, or the trade has been forgotten."""
 
 
 def matter_of(alert: Alert, kind: AlertKind) -> str:
@@ -92,7 +99,7 @@ def with_parties(alert: Alert, deal: MatchedTrade, market: Market) -> Alert:
 
 
 def _harm(alert: Alert, party: Party, market: Market) -> Price | None:
-    """Against the price that the rule takes as fair. None if it has none."""
+    """The party's loss against the price that the rule takes as fair, or None if it has none."""
     figures, fill = alert.figures, party.fill
     names = ("theoretical_price", "reference_price", "threshold_price")
     if not (fair := next((figures[name] for name in names if name in figures), None)):

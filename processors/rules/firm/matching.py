@@ -13,14 +13,14 @@ from schemas.events.tape import Trade
 from schemas.prices import Price
 from schemas.times import Time
 
-Seen = tuple[Time, str, str, str, Price, int]
+RecentPrint = tuple[Time, str, str, str, Price, int]
 """A print's time, symbol, venue, id, price and size."""
 
 
 def print_of(
-    fill: OwnFill, recent: deque[Seen], deals: Mapping[str, MatchedTrade], market: Market
+    fill: OwnFill, recent: deque[RecentPrint], deals: Mapping[str, MatchedTrade], market: Market
 ) -> tuple[str, str, Time] | None:
-    """Its venue, id and time."""
+    """The venue, id and time of the fill's print: found by its trade id, or else by its terms."""
     rules, today = market.rules.section(OwnFillRules), market.session.start
     if fill.trade_id:
         named = (fill.symbol, fill.venue, fill.trade_id)
@@ -35,7 +35,9 @@ def print_of(
     for time, symbol, venue, trade_id, price, size in _since(
         recent, fill.time - rules.match_within
     ):
-        if (symbol, price, size) == (fill.symbol, fill.price, fill.size) and _on(fill, venue):
+        if (symbol, price, size) == (fill.symbol, fill.price, fill.size) and _could_be_on(
+            fill, venue
+        ):
             deal = deals.get(print_key(symbol, venue, trade_id))
             if not (deal and deal.time == time and _has_side(deal, fill)):
                 return venue, trade_id, time
@@ -43,7 +45,8 @@ def print_of(
 
 
 class Unprinted:
-    """Today's fills that have no print yet, by what their prints would show."""
+    """The stand-ins for today's fills that have no print yet, indexed by what a print would
+    show."""
 
     def __init__(self, deals: Iterable[MatchedTrade]) -> None:
         self._by_id: dict[tuple[str, str, str], MatchedTrade] = {}
@@ -64,12 +67,12 @@ class Unprinted:
         self._in_order.append((deal, values))
 
     def sharing(self, fill: OwnFill) -> MatchedTrade | None:
-        """The other side of the same trade, if that is the firm's too."""
+        """The stand-in with the same trade id, which exists if the firm was on both sides."""
         deal = self._by_id.get((fill.symbol, fill.venue, fill.trade_id or ""))
         return deal if deal and deal.first and deal.first.price == fill.price else None
 
     def forget_before(self, time: Time) -> None:
-        """For matching by value. An id is good all day."""
+        """Stops matching older fills by price and size. A trade id still matches all day."""
         while self._in_order and self._in_order[0][0].time < time:
             values = self._in_order.popleft()[1]
             del self._by_value[values][0]
@@ -77,22 +80,23 @@ class Unprinted:
                 del self._by_value[values]
 
     def take(self, trade: Trade) -> list[MatchedTrade]:
-        """At most one buyer and one seller match by value."""
+        """The stand-ins that this print replaces. At most one buyer and one seller match by
+        terms."""
         named = self._by_id.pop((trade.symbol, trade.venue, trade.id), None)
         found = [named] if named and not named.gave_way else []
         for deal in self._by_value.get((trade.symbol, trade.price, trade.size), ()):
             if deal.gave_way or not (fill := deal.first):
                 continue
-            if _on(fill, trade.venue) and not any(_has_side(each, fill) for each in found):
+            if _could_be_on(fill, trade.venue) and not any(_has_side(each, fill) for each in found):
                 found.append(deal)
         return found
 
 
-def _since(recent: deque[Seen], start: Time) -> Iterator[Seen]:
+def _since(recent: deque[RecentPrint], start: Time) -> Iterator[RecentPrint]:
     return takewhile(lambda seen: seen[0] >= start, reversed(recent))
 
 
-def _on(fill: OwnFill, venue: str) -> bool:
+def _could_be_on(fill: OwnFill, venue: str) -> bool:
     return fill.venue in (venue, UNKNOWN_VENUE)
 
 

@@ -14,18 +14,21 @@ from schemas.record import Record
 
 
 class Notices:
-    """The rules keep their alerts as ever. This comes between the doubts and the output."""
+    """Adds the firm's part to each alert on its way out, or holds the alert back.
+
+    The rules know nothing of this. It runs after an alert has been checked for doubts.
+    """
 
     def __init__(self, market: Market, deals: Callable[[], Mapping[str, MatchedTrade]]) -> None:
         self._market, self._deals = market, deals
         self._doubted, market.report.vet = market.report.vet, self._vet
 
     def release(self, deal: MatchedTrade) -> None:
-        """No print has come for the fill in time."""
+        """Publishes what was held back, because the fill's print has not come in time."""
         held: list[Record] = [*deal.held_alerts, *deal.held_doubts]
         deal.waiting, deal.held_alerts, deal.held_doubts = False, [], []
         for record in held:
-            self._market.report.measure(self._told(record, deal))
+            self._market.report.measure(self._with_firms_part(record, deal))
 
     def withdraw_the_rest(self, deal: MatchedTrade) -> None:
         """Supersede the fill's alerts that its print, which came late, does not have."""
@@ -43,16 +46,17 @@ class Notices:
         if deal is None or deal.time != alert.time:
             only_own = self._market.rules.section(OwnFillRules).only
             return [] if only_own and subject != "firm" else records
-        if deal.gave_way:  # only a doubt that it had published is left to end
+        if deal.gave_way:
+            # The print carries on the stand-in's alerts, so only its published doubts end here.
             doubts = [each for each in records if isinstance(each, Doubt) and not deal.waiting]
             return [replace(each, ref=_fill_id(deal)) for each in doubts]
         if not deal.waiting:
-            return [self._told(record, deal) for record in records]
+            return [self._with_firms_part(record, deal) for record in records]
         deal.held_alerts += [each for each in records if isinstance(each, Alert)]
         deal.held_doubts += [each for each in records if isinstance(each, Doubt)]
         return []
 
-    def _told(self, record: Record, deal: MatchedTrade) -> Record:
+    def _with_firms_part(self, record: Record, deal: MatchedTrade) -> Record:
         if isinstance(record, Doubt):
             is_busted = all(party.busted_at for party in deal.parties) and record.status == "open"
             status = "superseded" if is_busted else record.status

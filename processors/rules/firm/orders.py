@@ -13,8 +13,8 @@ from schemas.prices import Price
 from schemas.times import Time
 
 
-class Order(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """Snapshots hold it by position: add fields last."""
+class OpenOrder(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """One of the firm's orders. Snapshots hold the fields by position, so add new ones last."""
 
     id: str
     symbol: str
@@ -22,19 +22,20 @@ class Order(msgspec.Struct, frozen=True, array_like=True, gc=False):
     owner: str
     side: OwnSide
     limit: Price
-    """0 for a market order."""
+    """The limit price, or 0 for a market order."""
     venue: str | None
     displayed: bool
     number: int
-    """In order of entry."""
+    """The order's position by entry."""
     size: int
     left: int
     entered: Time
-    """A new price enters it anew."""
+    """When the order was entered, or last given a new price."""
     bid: Price
     ask: Price
-    """The NBBO that it met then."""
+    """`bid` and `ask` are the NBBO at that time."""
     entered_before: Time = 0
+    """What `entered` was before the latest new price, or 0."""
     has_traded: bool = False
 
     @property
@@ -47,10 +48,10 @@ class Order(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
 
 class _State(msgspec.Struct):
-    orders: dict[str, Order] = msgspec.field(default_factory=dict)
+    orders: dict[str, OpenOrder] = msgspec.field(default_factory=dict)
     entered: int = 0
     filled: dict[str, int] = msgspec.field(default_factory=dict)
-    """By owner and symbol, how many orders have traded today."""
+    """How many orders have traded today, by owner and symbol."""
 
 
 def owner_of(event: OwnOrder | OwnFill) -> str:
@@ -66,11 +67,13 @@ class OwnOrders(Processor[_State]):
 
     def __init__(self, market: Market) -> None:
         super().__init__(market, _State())
-        self.on_change: list[Callable[[Order | None, Order | None, Time], None]] = []
-        """Told of the order before and after. None is one that is not open."""
-        self.on_cancel: list[Callable[[Order, Time], None]] = []
-        self.on_fill: list[Callable[[OwnFill, Order | None], None]] = []
-        """Told before the order is reduced. The fill has its order's owner if it named none."""
+        self.on_change: list[Callable[[OpenOrder | None, OpenOrder | None, Time], None]] = []
+        """Called with an order before and after a change. None stands for an order that is not
+        open."""
+        self.on_cancel: list[Callable[[OpenOrder, Time], None]] = []
+        self.on_fill: list[Callable[[OwnFill, OpenOrder | None], None]] = []
+        """Called before the order is reduced. A fill that named no owner has been given its
+        order's."""
         market.subscriptions.on(OwnOrder, self._on_order)
         market.subscriptions.on(OwnReplace, self._on_replace)
         market.subscriptions.order_cancels.append(self._on_cancel)
@@ -79,7 +82,7 @@ class OwnOrders(Processor[_State]):
     def filled_today(self, owner: str, symbol: str) -> int:
         return self.state.filled.get(key_of(owner, symbol), 0)
 
-    def of_fill(self, fill: OwnFill) -> Order | None:
+    def of_fill(self, fill: OwnFill) -> OpenOrder | None:
         return self.state.orders.get(key_of(fill.symbol, fill.order_id)) if fill.order_id else None
 
     def fill(self, fill: OwnFill) -> None:
@@ -95,7 +98,7 @@ class OwnOrders(Processor[_State]):
 
     def _on_order(self, event: OwnOrder) -> None:
         self.state.entered += 1
-        order = Order(
+        order = OpenOrder(
             *(event.id, event.symbol, event.account, owner_of(event), event.side),
             *(event.limit or 0, event.venue, event.displayed, self.state.entered),
             *(event.size, event.size, event.time, *self.market.board.nbbo(event.symbol)),
@@ -120,12 +123,12 @@ class OwnOrders(Processor[_State]):
             self._cancel(order, cancel.time)
         return order is not None
 
-    def _cancel(self, order: Order, time: Time) -> None:
+    def _cancel(self, order: OpenOrder, time: Time) -> None:
         for handler in self.on_cancel:
             handler(order, time)
         self._set(order, replace(order, left=0), time)
 
-    def _set(self, before: Order | None, after: Order, time: Time) -> None:
+    def _set(self, before: OpenOrder | None, after: OpenOrder, time: Time) -> None:
         key = key_of(after.symbol, after.id)
         if after.left > 0:
             self.state.orders[key] = after

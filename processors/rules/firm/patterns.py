@@ -15,7 +15,7 @@ from schemas.prices import Price, average, dollars, format_price
 from schemas.times import Time, format_clock, format_time
 
 CYCLES_KEPT = 50
-_CYCLES_TOLD = 5
+_CYCLES_IN_WORKING = 5
 
 
 class PatternRules(Section, frozen=True):
@@ -36,21 +36,24 @@ class PatternKind(NamedTuple):
 
 
 class Cycle(msgspec.Struct):
+    """One occurrence of a pattern, such as placing layers, trading against them and cancelling."""
+
     start: Time
     end: Time
     fills: list[OwnFill]
     before: Price
-    """What the fills would have got as it began. 0 if there was no such price."""
+    """The price that the fills would have got when the cycle began, or 0 if there was none."""
     orders: int
     shown: int
-    """How many orders it cancelled, and their size."""
+    """`orders` is how many orders the owner cancelled, and `shown` is their size."""
     accounts: list[str]
     told: str
+    """A sentence on the cycle, for the alert's working."""
 
 
 class _Pattern(msgspec.Struct):
     cycles: list[Cycle] = msgspec.field(default_factory=list)
-    """The latest."""
+    """The latest cycles, up to CYCLES_KEPT. `count` counts them all."""
     count: int = 0
     gain: Price = 0
     start: Time = 0
@@ -90,8 +93,8 @@ class Patterns(Processor[_State]):
             self.kinds[kind].rules,
             self._orders.filled_today(owner_of(fill), fill.symbol),
         )
-        is_much = pattern.count * 100 * ONE >= filled * rules.percent_of_filled_orders
-        if pattern.count >= rules.least_cycles and (is_much or pattern.alert):
+        is_large_share = pattern.count * 100 * ONE >= filled * rules.percent_of_filled_orders
+        if pattern.count >= rules.least_cycles and (is_large_share or pattern.alert):
             self._publish(kind, pattern, fill)
 
     def _on_change(self, fill: OwnFill, corrected: OwnFill | None, time: Time) -> None:
@@ -115,7 +118,9 @@ class Patterns(Processor[_State]):
         rules, owner, count = self.kinds[kind].rules, owner_of(fill), pattern.count
         filled, cycles = self._orders.filled_today(owner, fill.symbol), pattern.cycles
         gained = f"{'gained' if pattern.gain >= 0 else 'lost'} {dollars(abs(pattern.gain))}"
-        working = [f"{format_clock(x.fills[0].time)}: {x.told}" for x in cycles[-_CYCLES_TOLD:]]
+        working = [
+            f"{format_clock(x.fills[0].time)}: {x.told}" for x in cycles[-_CYCLES_IN_WORKING:]
+        ]
         share = min(100, 100 * count // (filled or 1))
         working.append(
             f"That is {count:,} in all, or {share}% of the {filled:,} orders that it had had "

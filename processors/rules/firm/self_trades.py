@@ -6,7 +6,7 @@ from processors.market import Market, Processor
 from processors.rulebook.values import Duration
 from processors.rules.declarations import AlertKind
 from processors.rules.definition import RuleDefinition
-from processors.rules.firm.orders import Order, OwnOrders, key_of, owner_of
+from processors.rules.firm.orders import OpenOrder, OwnOrders, key_of, owner_of
 from processors.rules.firm.patterns import Cycle, PatternKind, PatternRules, Patterns
 from processors.rules.needs import OWN_FILLS
 from schemas.events.own import OwnFill
@@ -31,8 +31,9 @@ class SelfTradeRules(PatternRules, frozen=True):
 
 class _State(msgspec.Struct):
     alone: dict[str, OwnFill] = msgspec.field(default_factory=dict)
-    """Recent fills whose other side has not come: by their trade's id, and by their values."""
+    """Recent fills whose other side has not come, each under its trade id and under its terms."""
     swept_at: Time = 0
+    """When old fills were last dropped."""
 
 
 class SelfTrades(RuleDefinition, Processor[_State]):
@@ -54,13 +55,13 @@ class SelfTrades(RuleDefinition, Processor[_State]):
         patterns.kinds[SELF_TRADE.name] = PatternKind(self.rules, did, has_gain=False)
         orders.on_fill.append(self._on_fill)
 
-    def _on_fill(self, fill: OwnFill, _order: Order | None) -> None:
+    def _on_fill(self, fill: OwnFill, _order: OpenOrder | None) -> None:
         state, buys = self.state, fill.side == "buy"
         if state.swept_at < (oldest := fill.time - max(_REPORTS_APART, self.rules.within)):
             state.alone = {key: each for key, each in state.alone.items() if each.time >= oldest}
             state.swept_at = fill.time
         others = (state.alone.get(key) for key in _keys(fill, not buys))
-        other = next((each for each in others if each and self._are_one(each, fill)), None)
+        other = next((each for each in others if each and self._are_one_trade(each, fill)), None)
         if other is None:
             state.alone |= dict.fromkeys(_keys(fill, buys), fill)
             return
@@ -68,15 +69,15 @@ class SelfTrades(RuleDefinition, Processor[_State]):
             if state.alone.get(key) == other:
                 del state.alone[key]
         buyer, seller = (fill, other) if buys else (other, fill)
-        told = (
+        description = (
             f"{buyer.account} bought {min(fill.size, other.size):,} at {dollars(fill.price)} from "
             f"{seller.account} on {fill.venue}."
         )
         self._patterns.add(
-            SELF_TRADE.name, Cycle(other.time, fill.time, [other, fill], 0, 0, 0, [], told)
+            SELF_TRADE.name, Cycle(other.time, fill.time, [other, fill], 0, 0, 0, [], description)
         )
 
-    def _are_one(self, first: OwnFill, second: OwnFill) -> bool:
+    def _are_one_trade(self, first: OwnFill, second: OwnFill) -> bool:
         apart = second.time - first.time
         if first.trade_id and second.trade_id:
             return first.trade_id == second.trade_id and apart <= _REPORTS_APART

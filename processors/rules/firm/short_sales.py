@@ -12,7 +12,7 @@ from processors.rules.declarations import AlertKind
 from processors.rules.definition import RuleDefinition
 from processors.rules.firm.fills import OwnFills
 from processors.rules.firm.flagged_fills import FillFlags, FillRule
-from processors.rules.firm.orders import Order, OwnOrders, owner_of
+from processors.rules.firm.orders import OpenOrder, OwnOrders, owner_of
 from processors.rules.flagged import AlertFields
 from processors.rules.needs import OWN_FILLS, Inputs, Need
 from schemas.events.own import OwnFill
@@ -90,7 +90,7 @@ class ShortSales(RuleDefinition, FillRule[_State, _Test]):
         )
         return None
 
-    def circumstances(self, fill: OwnFill, order: Order | None) -> _Test | None:
+    def circumstances(self, fill: OwnFill, order: OpenOrder | None) -> _Test | None:
         market, state = self.market, self.state
         is_short = fill.side == "sell_short" and fill.symbol == market.underlying
         if not is_short or fill.time >= state.until:

@@ -7,7 +7,7 @@ from processors.market import Market, Processor
 from processors.rulebook.values import ONE, Duration, Factor
 from processors.rules.declarations import AlertKind
 from processors.rules.definition import RuleDefinition
-from processors.rules.firm.orders import Order, OwnOrders, key_of, owner_of
+from processors.rules.firm.orders import OpenOrder, OwnOrders, key_of, owner_of
 from processors.rules.firm.patterns import Cycle, PatternKind, PatternRules, Patterns
 from processors.rules.needs import OWN_FILLS, OWN_ORDERS, Need
 from schemas.events.own import OwnFill
@@ -32,11 +32,14 @@ class SpoofingRules(PatternRules, frozen=True):
 
 
 class _Bait(msgspec.Struct):
-    order: Order
+    """An order that narrowed the spread, and what has happened at its price since."""
+
+    order: OpenOrder
     own_size: int
     own_venues: list[str | None]
-    """Of all the owner's orders that have come to that price."""
+    """`own_size` and `own_venues` cover all the owner's orders at that price."""
     joined: bool = False
+    """Whether anyone else has shown the same price."""
     cancelled: Time = 0
     traded: int = 0
     fills: list[OwnFill] = msgspec.field(default_factory=list)
@@ -44,8 +47,9 @@ class _Bait(msgspec.Struct):
 
 class _State(msgspec.Struct):
     baits: dict[str, _Bait] = msgspec.field(default_factory=dict)
-    """By owner, symbol, side and price."""
+    """The baits, by owner, symbol, side and price."""
     swept_at: Time = 0
+    """When old baits were last dropped."""
 
 
 class Spoofing(RuleDefinition, Processor[_State]):
@@ -72,9 +76,10 @@ class Spoofing(RuleDefinition, Processor[_State]):
         orders.on_fill.append(self._on_fill)
         orders.on_cancel.append(self._on_cancel)
 
-    def _on_change(self, before: Order | None, after: Order | None, time: Time) -> None:
+    def _on_change(self, before: OpenOrder | None, after: OpenOrder | None, time: Time) -> None:
         is_entry = after and (before is None or before.limit != after.limit)
-        if before and is_entry:  # to move it away is to cancel it there
+        # Moving an order to a new price counts as cancelling it at the old one.
+        if before and is_entry:
             self._on_cancel(before, time)
         if not (after and is_entry and after.shows):
             return
@@ -85,15 +90,16 @@ class Spoofing(RuleDefinition, Processor[_State]):
         elif _improves(after) and not after.has_traded:
             self.state.baits[key] = _Bait(after, after.left, [after.venue])
 
-    def _on_cancel(self, order: Order, time: Time) -> None:
+    def _on_cancel(self, order: OpenOrder, time: Time) -> None:
         bait = self._bait(_key(order), time)
         if bait and bait.order.id == order.id and not bait.cancelled:
             bait.joined, bait.cancelled = bait.joined or self._is_joined(bait), time
             self._conclude(bait, time)
 
-    def _on_fill(self, fill: OwnFill, order: Order | None) -> None:
+    def _on_fill(self, fill: OwnFill, order: OpenOrder | None) -> None:
         if order and (own := self._bait(_key(order), fill.time)) and own.order.id == order.id:
-            del self.state.baits[_key(order)]  # it was meant to trade, or at least did
+            # An order that trades is no bait.
+            del self.state.baits[_key(order)]
         key = key_of(owner_of(fill), fill.symbol, fill.side != "buy", fill.price)
         if bait := self._bait(key, fill.time):
             bait.joined = bait.joined or (not bait.cancelled and self._is_joined(bait))
@@ -127,14 +133,14 @@ class Spoofing(RuleDefinition, Processor[_State]):
             word, did, before = (
                 ("bid", "sold", order.bid) if order.buys else ("offer", "bought", order.ask)
             )
-            told = (
+            description = (
                 f"{did} {bait.traded:,} at {dollars(order.limit)}, where others had joined its "
                 f"{word} for {order.left:,} of {format_clock(order.entered)}. The best {word} had "
                 f"been {dollars(before)}, and its own ended unfilled at "
                 f"{format_clock(bait.cancelled)}."
             )
             cycle = Cycle(
-                order.entered, now, bait.fills, before, 1, order.left, [order.account], told
+                order.entered, now, bait.fills, before, 1, order.left, [order.account], description
             )
             self._patterns.add(SPOOFING.name, cycle)
 
@@ -147,11 +153,12 @@ class Spoofing(RuleDefinition, Processor[_State]):
         return bait if bait and bait.order.entered >= oldest else None
 
 
-def _key(order: Order) -> str:
+def _key(order: OpenOrder) -> str:
     return key_of(order.owner, order.symbol, order.buys, order.limit)
 
 
-def _improves(order: Order) -> bool:
-    """Inside the spread. An order that reaches the other side is there to trade."""
+def _improves(order: OpenOrder) -> bool:
+    """Whether the order lies inside the spread. One that reaches the other side is there to
+    trade."""
     inside = order.bid < order.limit and not 0 < order.ask <= order.limit
     return inside and (order.bid if order.buys else order.ask) > 0

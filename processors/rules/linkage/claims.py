@@ -23,7 +23,7 @@ class BetterPrice(NamedTuple):
 
     @property
     def venue(self) -> str:
-        """Whose price it is, where a consolidated quote says."""
+        """The venue that showed the price. A consolidated quote may name it."""
         quote = self.quote
         return (quote.bid_venue if self.side == "bid" else quote.ask_venue) or quote.venue
 
@@ -40,12 +40,12 @@ class Claims(msgspec.Struct, frozen=True):
     trade_time: Time
     trade_size: int
     claims: dict[str, Claim]
-    """By venue, in order of venue code."""
+    """Each venue's claim, in order of venue code."""
     is_block: bool
     above_firm_size: bool
     """Whether limitation (A) applies."""
     late_day_cap: int | None
-    """Limitation (B), if it applies."""
+    """The most contracts owed to a venue under limitation (B), or None if that does not apply."""
 
     def is_pro_rata(self, asked: Mapping[str, int]) -> bool:
         return self.above_firm_size and sum(asked.values()) > self.trade_size

@@ -22,11 +22,12 @@ class Widest(NamedTuple):
 
 
 class _State(msgspec.Struct):
-    """The board remembers the venues' quotes. These are the ones that stock trades carried."""
+    """The quotes that stock trades carried. The board remembers the venues' own quotes."""
 
     lowest_bids: deque[tuple[Time, Price]] = msgspec.field(default_factory=deque)
     highest_asks: deque[tuple[Time, Price]] = msgspec.field(default_factory=deque)
-    """Oldest first, each worse than all that follow it."""
+    """Both queues are oldest first, and keep only the prices that are worse than every later
+    one."""
 
 
 class _Format1(msgspec.Struct):
@@ -45,7 +46,10 @@ class RecentQuotes(Processor[_State]):
     def hand_over_quotes(self, saved: bytes, shown: dict[str, list[QuoteChange]]) -> None:
         for symbol, venues in msgspec.msgpack.decode(saved, type=_Format1).shown.items():
             quotes = (quote for each in venues.values() for quote in each)
-            shown[symbol] = [(q.time, q.venue, q.bid * q.firm, q.ask * q.firm) for q in quotes]
+            shown[symbol] = [
+                (q.time, q.venue, q.bid, q.ask) if q.firm else (q.time, q.venue, 0, 0)
+                for q in quotes
+            ]
 
     def note_carried(self, trade: Trade) -> None:
         state, oldest = self.state, trade.time - self.window - self.rules.clock_tolerance
@@ -59,7 +63,7 @@ class RecentQuotes(Processor[_State]):
                 worst.append((trade.time, price))
 
     def widest_carried(self, time: Time) -> Widest:
-        """From a window before `time` until now."""
+        """The worst prices that trades carried, from a window before `time` until now."""
         start, sides = time - self.window, (self.state.lowest_bids, self.state.highest_asks)
         return Widest(*(next((x for at, x in side if at >= start), 0) for side in sides))
 
@@ -67,8 +71,11 @@ class RecentQuotes(Processor[_State]):
         return self.widest_of(symbol, [venue], time)[venue]
 
     def widest_of(self, symbol: str, venues: Iterable[str], time: Time) -> dict[str, Widest]:
-        """From a window before `time`, or before the venue's latest change if that is later,
-        until now. A quote replaced as the window opened still counts."""
+        """Each venue's worst firm prices, from the start of its window until now.
+
+        The window is counted back from `time`, or from the venue's latest change if that is later.
+        A quote that was replaced just as the window opened still counts.
+        """
         window, found = self.rules.exceptions(symbol == self.market.underlying).flicker_window, {}
         shown = self.market.board.shown_by_venue(symbol, time - window) if window else {}
         for venue in venues:

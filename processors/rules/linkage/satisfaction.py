@@ -7,7 +7,7 @@ import msgspec
 from processors.market import Market, Processor
 from processors.rules.linkage.claims import Claim, Claims
 from processors.rules.linkage.parameters import SatisfactionRules
-from processors.rules.linkage.satisfaction_case import Case, owed_on, unclaimed
+from processors.rules.linkage.satisfaction_case import SatisfactionCase, owed_on, unclaimed
 from processors.rules.linkage.satisfaction_log import CaseLog, window_figures
 from processors.rules.linkage.trade_throughs import TradeThroughs
 from processors.rules.prints import is_recent
@@ -28,7 +28,7 @@ _Message = SatisfactionFill | SatisfactionCancel | SatisfactionFillReject | Cust
 
 
 class _State(msgspec.Struct):
-    cases: dict[str, Case] = msgspec.field(default_factory=dict)
+    cases: dict[str, SatisfactionCase] = msgspec.field(default_factory=dict)
 
 
 class SatisfactionOrders(Processor[_State]):
@@ -51,18 +51,19 @@ class SatisfactionOrders(Processor[_State]):
         subscriptions.new_day.append(self._on_new_day)
 
     def restored(self) -> None:
-        self._by_id: dict[tuple[str, str], Case] = {}
-        self._by_trade: dict[tuple[str, str, str, Time], list[Case]] = {}
+        self._by_id: dict[tuple[str, str], SatisfactionCase] = {}
+        self._by_trade: dict[tuple[str, str, str, Time], list[SatisfactionCase]] = {}
         self._unsettled = 0
         for case in self.state.cases.values():
             self._index(case)
 
-    def _index(self, case: Case) -> None:
+    def _index(self, case: SatisfactionCase) -> None:
         self._by_id[case.order.symbol, case.order.id] = case
         self._on_same_trade(case).append(case)
-        self._unsettled += case.owed is None
+        if case.owed is None:
+            self._unsettled += 1
 
-    def _on_same_trade(self, case: Case) -> list[Case]:
+    def _on_same_trade(self, case: SatisfactionCase) -> list[SatisfactionCase]:
         if case.grievance is None:
             return []
         order = case.order
@@ -83,19 +84,21 @@ class SatisfactionOrders(Processor[_State]):
             reason = f"{limit:,} Satisfaction Orders are open already (limits.open_orders)"
             self.report.set_aside(order, "over_limit", reason)
             return
-        grievance = self.trade_throughs.grievance(order.symbol, order.to_venue, order.trade_id)
-        if not (grievance or self.rules.enabled):
+        trade_claims = self.trade_throughs.grievance(order.symbol, order.to_venue, order.trade_id)
+        if not (trade_claims or self.rules.enabled):
             return
-        case = Case(order, grievance if grievance and order.venue in grievance.claims else None)
+        case = SatisfactionCase(
+            order, trade_claims if trade_claims and order.venue in trade_claims.claims else None
+        )
         settle_at = order.time + self.rules.fill_window
-        if grievance and case.claim:
-            order_deadline = grievance.trade_time + self.rules.order_window
-            self._check_order(case, case.claim, grievance, order_deadline)
+        if trade_claims and case.claim:
+            order_deadline = trade_claims.trade_time + self.rules.order_window
+            self._check_order(case, case.claim, trade_claims, order_deadline)
             # Until then another venue's order may yet reduce this one's share.
             settle_at = max(settle_at, order_deadline)
         else:
             why = f"{order.to_venue} has no such recent trade that stands as a trade-through."
-            if grievance:
+            if trade_claims:
                 why = f"The trade went through no customer contracts on {order.venue}."
             self.log.violation(case, "unfounded", order.time, "rests on no claim", [why])
         self.state.cases[case.key] = case
@@ -103,20 +106,22 @@ class SatisfactionOrders(Processor[_State]):
         self._set_timer(case, settle_at, _SETTLE)
         self.log.step(case, order.time, f"sent for {order.size:,} at {dollars(order.price)}")
 
-    def _check_order(self, case: Case, claim: Claim, grievance: Claims, deadline: Time) -> None:
+    def _check_order(
+        self, case: SatisfactionCase, claim: Claim, trade_claims: Claims, deadline: Time
+    ) -> None:
         order = case.order
         room = unclaimed(claim, order.venue, self._on_same_trade(case))
         if order.time <= deadline:
             case.valid_size = min(order.size, room)
         else:
             found = f"came after its deadline of {format_clock(deadline)}"
-            working = [f"The trade was at {format_clock(grievance.trade_time)}."]
-            window = window_figures(grievance.trade_time, deadline)
+            working = [f"The trade was at {format_clock(trade_claims.trade_time)}."]
+            window = window_figures(trade_claims.trade_time, deadline)
             self.log.violation(case, "late", order.time, found, working, **window)
         if order.size > room:
             working = [
                 f"The lesser of {claim.customer_contracts:,} customer contracts and the trade's "
-                f"{grievance.trade_size:,} is {claim.max_size:,}."
+                f"{trade_claims.trade_size:,} is {claim.max_size:,}."
             ]
             if room < claim.max_size:
                 working.append(f"Its earlier orders took {claim.max_size - room:,} of those.")
@@ -125,7 +130,7 @@ class SatisfactionOrders(Processor[_State]):
         self._check_price(case, order, "is priced")
 
     def _check_price(
-        self, case: Case, message: SatisfactionOrder | SatisfactionFill, verb: str
+        self, case: SatisfactionCase, message: SatisfactionOrder | SatisfactionFill, verb: str
     ) -> None:
         if case.grievance and (claim := case.claim) and message.price != claim.price:
             basis = (
@@ -239,7 +244,7 @@ class SatisfactionOrders(Processor[_State]):
             )
         self._check_overfill(case, owed, working)
 
-    def _check_overfill(self, case: Case, owed: int, working: Sequence[str]) -> None:
+    def _check_overfill(self, case: SatisfactionCase, owed: int, working: Sequence[str]) -> None:
         filled = 0
         for fill in case.fills:
             filled += fill.size
@@ -250,13 +255,14 @@ class SatisfactionOrders(Processor[_State]):
                 )
                 return
 
-    def _on_release(self, change: TradeCancel | TradeCorrection, grievance: Claims) -> None:
+    def _on_release(self, change: TradeCancel | TradeCorrection, trade_claims: Claims) -> None:
         what = "cancelled" if isinstance(change, TradeCancel) else "corrected"
-        trade = (change.symbol, change.venue, change.trade_id, grievance.trade_time)
+        trade = (change.symbol, change.venue, change.trade_id, trade_claims.trade_time)
         for case in self._by_trade.get(trade, ()):
             if case.released:
                 continue
-            self._unsettled -= case.owed is None
+            if case.owed is None:
+                self._unsettled -= 1
             case.released, case.valid_size, case.owed = True, 0, 0
             self.log.step(case, change.time, f"released: the trade was {what}")
             if alert := case.shortfall:
@@ -265,12 +271,12 @@ class SatisfactionOrders(Processor[_State]):
                 )
                 self.report.reissue(alert, status="superseded", working=(*alert.working, note))
 
-    def _case_of(self, message: _Message) -> Case | None:
+    def _case_of(self, message: _Message) -> SatisfactionCase | None:
         case = self._by_id.get((message.symbol, message.order_id))
         if case is None:
             self.report.unmatched(message, message.order_id, "no Satisfaction Order has this id")
         return case
 
-    def _set_timer(self, case: Case, due: Time, name: str) -> None:
+    def _set_timer(self, case: SatisfactionCase, due: Time, name: str) -> None:
         case.busy_until = max(case.busy_until, due)
         self.market.set_timer(due, name, case.key)

@@ -11,14 +11,14 @@ from schemas.outputs.results import Alert
 from schemas.times import Time
 
 
-class Case(msgspec.Struct):
+class SatisfactionCase(msgspec.Struct):
     order: SatisfactionOrder
     grievance: Claims | None
-    """None if the sender had no claim."""
+    """All the claims on the trade that the order names, or None if the sender had no claim."""
     busy_until: Time = 0
-    """Its last timer."""
+    """When the order's last timer is due."""
     valid_size: int = 0
-    """What it could have asked, and did. Nothing if it is unfounded, late or withdrawn."""
+    """The contracts that the order validly asked for: 0 if it is unfounded, late or withdrawn."""
     state: SatisfactionState = "sent"
     steps: int = 0
     fills: list[SatisfactionFill] = msgspec.field(default_factory=list)
@@ -26,14 +26,16 @@ class Case(msgspec.Struct):
     unrejected: list[Time] = msgspec.field(default_factory=list)
     """When each fill that may still be rejected was reported."""
     closed: bool = False
-    """Whether it was cancelled, or a fill of it rejected."""
+    """Whether the order was cancelled, or one of its fills was rejected."""
     changed_at: Time | None = None
-    """The first change in status of the customer order."""
+    """When the status of the customer order first changed."""
     filled_by_sender: bool = False
     owed: int | None = None
+    """The contracts that must be filled, or None until that is settled."""
     released: bool = False
+    """Whether the trade was cancelled or corrected, which ends every claim on it."""
     shortfall: Alert | None = None
-    """Its `underfilled` alert, which a release undoes."""
+    """The order's `underfilled` alert, which a release supersedes."""
 
     @property
     def key(self) -> str:
@@ -48,14 +50,14 @@ class Case(msgspec.Struct):
         return sum(fill.size for fill in self.fills)
 
 
-def unclaimed(claim: Claim, venue: str, cases: Sequence[Case]) -> int:
+def unclaimed(claim: Claim, venue: str, cases: Sequence[SatisfactionCase]) -> int:
     """What is left of a venue's claim after its earlier orders on the same trade."""
     own = (case for case in cases if case.order.venue == venue)
     used = sum(case.filled if case.released else case.valid_size for case in own)
     return max(claim.max_size - used, 0)
 
 
-def owed_on(case: Case, cases: Sequence[Case]) -> tuple[int, list[str]]:
+def owed_on(case: SatisfactionCase, cases: Sequence[SatisfactionCase]) -> tuple[int, list[str]]:
     """The order's part of the allocation over all the trade's `cases`, with the working."""
     if not case.grievance or not case.valid_size:
         return 0, ["An unfounded or late order, or one cancelled before any fill, is owed nothing."]

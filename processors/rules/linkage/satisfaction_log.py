@@ -5,7 +5,7 @@ from typing import Any
 
 from processors.market import Market
 from processors.rules.linkage.parameters import SatisfactionRules
-from processors.rules.linkage.satisfaction_case import Case
+from processors.rules.linkage.satisfaction_case import SatisfactionCase
 from schemas.outputs.linkage import SatisfactionStep
 from schemas.outputs.results import Alert
 from schemas.prices import format_price
@@ -31,7 +31,7 @@ class CaseLog:
         self.report = market.report
         self.severities = market.rules.section(SatisfactionRules).severity
 
-    def step(self, case: Case, time: Time, note: str) -> None:
+    def step(self, case: SatisfactionCase, time: Time, note: str) -> None:
         order = case.order
         self.report.measure(
             SatisfactionStep(
@@ -56,7 +56,7 @@ class CaseLog:
 
     def violation(
         self,
-        case: Case,
+        case: SatisfactionCase,
         reason: str,
         time: Time,
         found: str,
@@ -64,7 +64,8 @@ class CaseLog:
         occasion: int = 0,
         **figures: Any,
     ) -> Alert:
-        """`occasion` tells apart an order's violations of one kind."""
+        """Issues an alert. `occasion` tells apart an order's violations that have the same
+        reason."""
         order = case.order
         return self.report.issue(
             Alert,

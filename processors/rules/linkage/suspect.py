@@ -23,7 +23,8 @@ _venue_of = attrgetter("venue")
 class Suspect(msgspec.Struct):
     trade: Trade
     quotes: list[Quote]
-    """The other venues' firm quotes just before it, against which a correction is judged too."""
+    """The other venues' firm quotes just before the trade. A correction is judged against them
+    too."""
     widest: dict[str, Widest]
     apparent: bool = False
     """Whether the quotes traded through were gone within the clock's tolerance."""
@@ -46,7 +47,11 @@ def carries_quote(trade: Trade) -> bool:
 def better_prices(
     price: Price, quotes: Iterable[Quote], round_lot: int = 0, venue: str = ""
 ) -> list[BetterPrice]:
-    """The protected ones of all but `venue`: automated, and no odd lot. Size 0 is none given."""
+    """The protected bids and offers that are better than `price`, on venues other than `venue`.
+
+    A quote is protected if it is automated and not an odd lot. A size of 0 means that none was
+    given.
+    """
     through = []
     for quote in quotes:
         if not quote.protected:
@@ -115,7 +120,7 @@ def finding(suspect: Suspect, grievance: Claims | None, market: Market) -> dict[
     summary = (
         f"{trade.venue} traded {trade.size:,} at {dollars(trade.price)}, {dollars(distance)} "
         f"through {whose} {best.side} of {dollars(best.price)}"
-        f"{', which was gone at once' * suspect.apparent}."
+        f"{', which was gone at once' if suspect.apparent else ''}."
     )
     return {
         "rule": rules.stock_rule if is_stock else rules.option_rule,
@@ -141,7 +146,7 @@ def _compared(better: BetterPrice, trade: Trade) -> str:
 def _severity(
     trade: Trade, best: BetterPrice, grievance: Claims | None, market: Market
 ) -> tuple[Severity, list[str]]:
-    """With the reason for a lower one."""
+    """The alert's severity, and a sentence of explanation if it is lower than usual."""
     rules = market.rules_at(trade.time).section(TradeThroughRules)
     if grievance and grievance.claims:
         return rules.claim_severity, []

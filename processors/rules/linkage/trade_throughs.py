@@ -41,7 +41,9 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
 
     def __init__(self, market: Market, recent_quotes: RecentQuotes) -> None:
         rules = self.rules = market.rules.section(TradeThroughRules)
-        self._second_look = SecondLook(market, self.NAME, lambda: self.state.waiting, self._look)
+        self._second_look = SecondLook(
+            market, self.NAME, lambda: self.state.waiting, self._flag_after_second_look
+        )
         super().__init__(market, _State(), rules.remembered_alerts)
         self.recent_quotes = recent_quotes
         self.on_release: list[Callable[[Change, Claims], None]] = []
@@ -75,7 +77,8 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
             return
         if is_stock or not market.rules.section(SatisfactionRules).enabled:
             self._second_look.hold(trade, suspect, trade.time + self.rules.clock_tolerance)
-        else:  # a claim may follow at once
+        else:
+            # A Satisfaction Order may follow at once, so the alert cannot wait.
             self._flag(suspect)
 
     def judge_again(self, flag: _Flagged, trade: Trade) -> AlertFields | None:
@@ -84,7 +87,7 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
         suspect.trade = trade
         if not suspect.unexcused:
             return None
-        flag.grievance = self._grievance(suspect)
+        flag.grievance = self._claims_on(suspect)
         return finding(suspect, flag.grievance, self.market)
 
     def release(self, flag: _Flagged, change: Change) -> None:
@@ -94,8 +97,11 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
         flag.grievance = None
 
     def _suspect(self, trade: Trade, carries: bool) -> Suspect | None:
-        """A carried or consolidated quote says whether the trade was outside the market. The
-        venues' own, where they show the same, say whose price it was and if that was protected."""
+        """The trade with the quotes that it went through, or None if it is innocent.
+
+        A carried or consolidated quote says whether the trade was outside the market. Where the
+        venues' own quotes agree, they say whose price it was and whether it was protected.
+        """
         market = self.market
         best, quotes = market.board.markets(trade.symbol)
         quotes = [quote for quote in quotes if quote.venue != trade.venue]
@@ -114,8 +120,11 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
             suspect.round_lot = market.round_lot(through[0].price)
         return suspect if suspect.unexcused else None
 
-    def _look(self, suspect: Suspect) -> None:
-        """A sweep takes several quotes at once, and a coarse clock stamps them all alike."""
+    def _flag_after_second_look(self, suspect: Suspect) -> None:
+        """Flags the trade, as only apparent if the better quotes did not outlast it.
+
+        A sweep takes several quotes at once, and a coarse clock stamps them all alike.
+        """
         trade, quotes = suspect.trade, suspect.quotes
         consolidated = quotes[0].venue in CONSOLIDATED
         if not (consolidated and carries_quote(trade)):
@@ -132,9 +141,9 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
         self._flag(suspect)
 
     def _flag(self, suspect: Suspect) -> None:
-        grievance = self._grievance(suspect)
-        found = finding(suspect, grievance, self.market)
-        self.flag(suspect.trade, found, lambda alert: _Flagged(suspect, alert, grievance))
+        claims = self._claims_on(suspect)
+        found = finding(suspect, claims, self.market)
+        self.flag(suspect.trade, found, lambda alert: _Flagged(suspect, alert, claims))
 
     def _widest(self, trade: Trade, quotes: Iterable[Quote]) -> dict[str, Widest]:
         venues = [quote.venue for quote in quotes]
@@ -142,7 +151,7 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
             return {NBBO: self.recent_quotes.widest_carried(trade.time)}
         return self.recent_quotes.widest_of(trade.symbol, venues, trade.time)
 
-    def _grievance(self, suspect: Suspect) -> Claims | None:
+    def _claims_on(self, suspect: Suspect) -> Claims | None:
         market, trade = self.market, suspect.trade
         if (
             trade.symbol == market.underlying

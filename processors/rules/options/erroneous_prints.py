@@ -25,11 +25,13 @@ from schemas.times import Time
 class PrintsState(msgspec.Struct):
     prices: Observations = msgspec.field(default_factory=Observations)
     unjudged: deque[tuple[str, str, int]] = msgspec.field(default_factory=deque)
-    """The id, venue and size of the last so many of `prices`."""
+    """The id, venue and size of each print whose window is still open. They are the last in
+    `prices`."""
     withdrawn: dict[str, Withdrawal] = msgspec.field(default_factory=dict)
-    """By id, the unjudged prints that are already cancelled or corrected."""
+    """The unjudged prints that are already cancelled or corrected, by id."""
     outliers: dict[str, bytes] = msgspec.field(default_factory=dict)
-    """By id, oldest first. They are packed, since a stock with a tight quote has many."""
+    """The outliers by id, oldest first. They are packed, since a stock with a tight quote has
+    many."""
     standing: str | None = None
     """The id of the primary market's latest print, if that is or was an outlier."""
     next_trim: Time = 0
@@ -40,7 +42,7 @@ _unpack = msgspec.msgpack.Decoder(Outlier).decode
 
 
 class ErroneousPrints(Processor[PrintsState]):
-    """Prints are judged in batches, since only one that is withdrawn is ever waited for."""
+    """Judges prints in groups. Only a withdrawn print is urgent enough to get its own timer."""
 
     NAME = "erroneous_prints"
     CAUSE: Cause = "erroneous_print"
@@ -129,7 +131,8 @@ class ErroneousPrints(Processor[PrintsState]):
         row = len(times) - len(state.unjudged)
         while state.unjudged and times[row] + self.window <= now:
             trade_id, venue, size = state.unjudged.popleft()
-            state.outliers.pop(trade_id, None)  # an earlier day's, which the id no longer names
+            # An outlier with this id is an earlier day's, which the id cannot name any more.
+            state.outliers.pop(trade_id, None)
             withdrawal = state.withdrawn.pop(trade_id, None)
             if outlier := self._outlier(row, venue, size):
                 if outlier.replaced is None:
@@ -185,8 +188,6 @@ class ErroneousPrints(Processor[PrintsState]):
             severity=rules.print.severity,
             **(far_print if outlier.far else nullified_print)(stock, outlier, withdrawal, rules),
         )
-        until, nullified_at = (
-            self._reach(time, outlier.replaced),
-            withdrawal.time * rules.print.nullified,
-        )
+        until = self._reach(time, outlier.replaced)
+        nullified_at = withdrawal.time if rules.print.nullified else 0
         self.resulting.confirm(Episode(self.CAUSE, alert.id, time, until, nullified_at), now)

@@ -22,7 +22,7 @@ class Candidate(msgspec.Struct, array_like=True, gc=False):
 
     time: Time
     ordinal: int
-    """Its place among the quotes of its instant."""
+    """The quote's position among those with the same time."""
     venue: str
     bid: Price
     ask: Price

@@ -20,7 +20,8 @@ def trade_figures(trade: OptionTrade) -> dict[str, Any]:
 
 
 def contracts(trade: OptionTrade) -> str:
-    return f"{trade.size:,} contract{'s' * (trade.size != 1)} of {trade.symbol}"
+    noun = "contract" if trade.size == 1 else "contracts"
+    return f"{trade.size:,} {noun} of {trade.symbol}"
 
 
 def price_error(trade: OptionTrade, rulebook: Rulebook) -> Finding | None:
@@ -34,7 +35,7 @@ def price_error(trade: OptionTrade, rulebook: Rulebook) -> Finding | None:
     name, grade = (
         ("catastrophic", rules.catastrophic) if catastrophic else ("obvious", rules.obvious)
     )
-    deal, beyond, source = (
+    noun, beyond, source = (
         ("purchase", "above", "the best offer")
         if error.side == "buy"
         else ("sale", "below", "the best bid")
@@ -69,14 +70,15 @@ def price_error(trade: OptionTrade, rulebook: Rulebook) -> Finding | None:
     if trade.late:
         working.append("The print is late, so the quote is of the time of its report.")
     severity = raised(grade.severity, cost, False, rulebook)
+    in_a_leg = " in one leg of a complex trade" if trade.complex else ""
     return {
         "rule": grade.rule,
         "kind": f"{name}_error",
         "severity": grade.complex_severity if trade.complex or trade.late else severity,
         "summary": (
-            f"A {deal} of {contracts(trade)} at {dollars(trade.price)} was {dollars(distance)} "
+            f"A {noun} of {contracts(trade)} at {dollars(trade.price)} was {dollars(distance)} "
             f"{beyond} the Theoretical Price of {dollars(theoretical)}, "
-            f"an error of {dollars(cost)}{' in one leg of a complex trade' * trade.complex}."
+            f"an error of {dollars(cost)}{in_a_leg}."
         ),
         "working": tuple(working),
         "figures": figures,
@@ -84,7 +86,7 @@ def price_error(trade: OptionTrade, rulebook: Rulebook) -> Finding | None:
 
 
 def _market_event_figures(trade: OptionTrade, rules: OptionErrorRules) -> dict[str, str]:
-    """What the view `market_event_totals` adds up."""
+    """The figures that the view `market_event_totals` adds up."""
     shares, factor = (
         trade.size * trade.multiplier,
         lookup(rules.obvious.size_factor, trade.size * ONE),

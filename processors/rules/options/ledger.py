@@ -1,4 +1,4 @@
-"""A day of option trades, packed. Nearly none is ever looked at again."""
+"""A day of option trades, packed into bytes because very few are ever looked at again."""
 
 import datetime as dt
 import struct
@@ -12,7 +12,8 @@ from processors.rules.options.trades import OptionTrade
 from schemas.times import Time
 
 _DIGEST = struct.Struct("<I")
-_ENTRY = struct.Struct("<qQ")  # the trade's time, and where its row ends
+_ENTRY = struct.Struct("<qQ")
+"""A trade's time, and the offset in `rows` at which its bytes end."""
 _encode_into = msgspec.msgpack.Encoder().encode_into
 _decode = msgspec.msgpack.Decoder(OptionTrade).decode
 
@@ -21,12 +22,12 @@ def _digest(symbol: str, venue: str, trade_id: str) -> bytes:
     return _DIGEST.pack(crc32(f"{symbol}\0{venue}\0{trade_id}".encode()))
 
 
-class Ledger(msgspec.Struct):
+class DailyTrades(msgspec.Struct):
     day: dt.date
     rows: bytearray = msgspec.field(default_factory=bytearray)
     entries: bytearray = msgspec.field(default_factory=bytearray)
     digests: bytearray = msgspec.field(default_factory=bytearray)
-    """Scanned in place of an index, which would take more memory than the rows do."""
+    """A hash of each trade's name. A look-up scans these, as an index would outweigh the rows."""
 
     @property
     def count(self) -> int:
@@ -47,7 +48,7 @@ class Ledger(msgspec.Struct):
         return None
 
     def between(self, start: Time, end: Time) -> Iterator[OptionTrade]:
-        """Both ends included."""
+        """The trades from `start` to `end`, both included."""
         rows = range(self.count)
         first = bisect_left(rows, start, key=self._time)
         last = bisect_right(rows, end, key=self._time)

@@ -21,11 +21,11 @@ class NoBidSeries:
         name = trade.symbol[:-_STRIKE_DIGITS]
         chain = self._chain(name)
         place = bisect_left(chain, trade.symbol)
-        dearer = reversed(chain[:place]) if name.endswith("C") else chain[place:]
-        return next((s for s in dearer if s != trade.symbol and self._has_no_bid(s)), None)
+        more_valuable = reversed(chain[:place]) if name.endswith("C") else chain[place:]
+        return next((s for s in more_valuable if s != trade.symbol and self._has_no_bid(s)), None)
 
     def _has_no_bid(self, symbol: str) -> bool:
-        """With no firm quote, any quote that bids shows that the series is not worthless."""
+        """Whether the series is quoted with no bid. If no quote is firm, the other quotes count."""
         board = self.market.board
         quotes = board.firm_quotes(symbol) or board.quotes.get(symbol, {}).values()
         return bool(quotes) and not any(quote.bid for quote in quotes)

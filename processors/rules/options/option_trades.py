@@ -7,10 +7,10 @@ import msgspec
 from processors.market import Market, Processor
 from processors.rules.options import findings
 from processors.rules.options.days import has_lapsed
-from processors.rules.options.ledger import Ledger
+from processors.rules.options.ledger import DailyTrades
 from processors.rules.options.no_bid import NoBidSeries
 from processors.rules.options.parameters import OptionErrorRules
-from processors.rules.options.trades import Case, OptionTrade
+from processors.rules.options.trades import OptionTrade, TrackedTrade
 from processors.rules.options.wide_quotes import WideQuotes
 from processors.rules.prints import OFF_TAPE
 from processors.rules.stocks.halts import halt_over, is_near_start
@@ -23,10 +23,10 @@ _OPENING_ENDS = "option_trades.opening_ends"
 
 
 class TradesState(msgspec.Struct):
-    ledgers: list[Ledger] = msgspec.field(default_factory=list)
+    ledgers: list[DailyTrades] = msgspec.field(default_factory=list)
     """Every trade as first printed, oldest day first."""
-    cases: dict[str, Case] = msgspec.field(default_factory=dict)
-    """By the trade's key."""
+    cases: dict[str, TrackedTrade] = msgspec.field(default_factory=dict)
+    """The tracked trades, by `OptionTrade.key`."""
 
 
 class OptionTrades(Processor[TradesState]):
@@ -38,8 +38,8 @@ class OptionTrades(Processor[TradesState]):
         self.wide_quotes = wide_quotes
         self.no_bid = NoBidSeries(market) if self.rules.no_bid.enabled else None
         self.on_recorded: list[Callable[[OptionTrade], None]] = []
-        self.on_repriced: list[Callable[[Case], None]] = []
-        """Told when the seconds after an opening have settled a trade's Theoretical Price."""
+        self.on_repriced: list[Callable[[TrackedTrade], None]] = []
+        """Called when the seconds after an opening have settled a trade's Theoretical Price."""
         market.subscriptions.timers[_OPENING_ENDS] = self._on_opening_ended
         market.subscriptions.option_trades.append(self._on_trade)
         market.subscriptions.on(TradeCancel, self._on_cancel)
@@ -47,7 +47,7 @@ class OptionTrades(Processor[TradesState]):
         market.subscriptions.new_day.append(self._forget)
         market.subscriptions.judges.append(self)
 
-    def find(self, symbol: str, venue: str, trade_id: str) -> Case | None:
+    def find(self, symbol: str, venue: str, trade_id: str) -> TrackedTrade | None:
         """The latest trade with this id, or else the firm's fill that is on no tape."""
         trade = self._printed(symbol, venue, trade_id)
         trade = trade or self._printed(symbol, venue, OFF_TAPE + trade_id)
@@ -68,8 +68,8 @@ class OptionTrades(Processor[TradesState]):
         for ledger in self.state.ledgers:
             yield from ledger.between(start, end)
 
-    def case_of(self, trade: OptionTrade) -> Case:
-        return self.state.cases.setdefault(trade.key, Case(trade))
+    def case_of(self, trade: OptionTrade) -> TrackedTrade:
+        return self.state.cases.setdefault(trade.key, TrackedTrade(trade))
 
     def judge(self, trade: OptionTrade) -> None:
         """Raise or restate the alerts that the trade's own price and quote call for."""
@@ -79,8 +79,8 @@ class OptionTrades(Processor[TradesState]):
                 if finding := test(trade, rules):
                     self.alert(self.case_of(trade), ground, finding)
 
-    def alert(self, case: Case, ground: str, finding: findings.Finding) -> None:
-        """A trade has one alert on each ground, whatever becomes of its kind and figures."""
+    def alert(self, case: TrackedTrade, ground: str, finding: findings.Finding) -> None:
+        """Issues or revises the trade's alert on this ground: its price, no bid, or a `Cause`."""
         trade, earlier = case.trade, case.alerts.get(ground)
         if earlier is None:
             key = f"option_{ground}\0{trade.venue}\0{trade.id}"
@@ -125,18 +125,18 @@ class OptionTrades(Processor[TradesState]):
             self.no_bid.neighbour(event, bid, ask) if self.no_bid and not bid else None,
         )
         if event.conditions or market.board.halts or trade.buyer or trade.seller:
-            trade = self._in_its_circumstances(trade, event)
+            trade = self._with_opening_and_halt(trade, event)
         if market.gaps.spans and self._is_stale(trade, carried):
             trade = msgspec.structs.replace(trade, stale=True)
         if not ledgers or ledgers[-1].day != market.session.day:
-            ledgers.append(Ledger(market.session.day))
+            ledgers.append(DailyTrades(market.session.day))
         ledgers[-1].add(trade)
         if trade.neighbour or not bid <= trade.price <= ask:
             self.judge(trade)
         for handler in self.on_recorded:
             handler(trade)
 
-    def _in_its_circumstances(self, trade: OptionTrade, event: Trade) -> OptionTrade:
+    def _with_opening_and_halt(self, trade: OptionTrade, event: Trade) -> OptionTrade:
         market, wide, fault = self.market, self.wide_quotes, ""
         if wide:
             fault = wide.opening_fault(event, trade.bid, trade.ask)
@@ -151,7 +151,7 @@ class OptionTrades(Processor[TradesState]):
         return msgspec.structs.replace(trade, late=late, opening_fault=fault, halt=during)
 
     def _on_opening_ended(self, _now: Time, key: str) -> None:
-        """A quote that stayed wide gives the Theoretical Price after all."""
+        """If the quote stayed wide after the opening, it gives the Theoretical Price after all."""
         time = int(key.rpartition("\0")[2])
         case = next((self.case_of(x) for x in self.between(time, time) if x.key == key), None)
         if case is None or case.cancelled or self.wide_quotes is None:
@@ -196,7 +196,7 @@ class OptionTrades(Processor[TradesState]):
                 figures = case.alerts[cause].figures | findings.trade_figures(trade)
                 self.alert(case, cause, {"figures": figures})
 
-    def _named_by(self, event: TradeCancel | TradeCorrection) -> Case | None:
+    def _named_by(self, event: TradeCancel | TradeCorrection) -> TrackedTrade | None:
         if event.symbol == self.market.underlying:
             return None
         case = self.find(event.symbol, event.venue, event.trade_id)
@@ -206,13 +206,13 @@ class OptionTrades(Processor[TradesState]):
             return None
         return case
 
-    def _supersede(self, case: Case, ground: str, fate: str, time: Time) -> None:
+    def _supersede(self, case: TrackedTrade, ground: str, what_happened: str, time: Time) -> None:
         alert = case.alerts[ground]
         if alert.status == "open":
             case.alerts[ground] = self.report.reissue(
                 alert,
                 status="superseded",
-                working=(*alert.working, f"The trade was {fate} at {format_time(time)}."),
+                working=(*alert.working, f"The trade was {what_happened} at {format_time(time)}."),
                 figures=alert.figures | {"superseded_at": format_time(time)},
             )
 

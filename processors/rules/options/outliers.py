@@ -10,7 +10,7 @@ from schemas.times import Time, format_clock, format_time
 
 
 class Outlier(msgspec.Struct, array_like=True, gc=False):
-    """A print that would be erroneous, should its market withdraw it."""
+    """A print that becomes erroneous if its market cancels or corrects it."""
 
     time: Time
     venue: str
@@ -23,13 +23,14 @@ class Outlier(msgspec.Struct, array_like=True, gc=False):
     replaced: Time | None
     """The time of the primary market's next print."""
     far: bool = True
-    """Whether it is far enough from the average. If not, only a cancel makes it erroneous."""
+    """Whether the print is far enough from the average. If not, only a cancel makes it
+    erroneous."""
 
 
 class Withdrawal(msgspec.Struct):
     time: Time
     corrected_price: Price | None
-    """None for a cancel."""
+    """The new price, or None for a cancel."""
 
     def condemns(self, outlier: Outlier) -> bool:
         return outlier.far or self.corrected_price is None

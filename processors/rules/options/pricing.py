@@ -20,7 +20,7 @@ class Mispricing(NamedTuple):
 
     @property
     def side(self) -> Literal["buy", "sell"]:
-        """The one that erred."""
+        """The side that erred."""
         return "buy" if self.direction > 0 else "sell"
 
     @property
@@ -41,12 +41,12 @@ class Mispricing(NamedTuple):
         return min(max(self.theoretical + self.direction * self.adjustment(grade), 0), MAX_PRICE)
 
     def cost_at(self, price: Price) -> int:
-        """What the side that erred loses, in all, if the trade is at `price`."""
+        """The total loss of the side that erred, if the trade were at `price`."""
         return abs(price - self.theoretical) * self.trade.size * self.trade.multiplier
 
 
 def mispricing(trade: OptionTrade) -> Mispricing | None:
-    """None if the trade is at or inside its quote, or has no Theoretical Price."""
+    """How the trade is mispriced, or None if it is within its quote or has no Theoretical Price."""
     if trade.official_price is not None:
         official = trade.official_price
         return Mispricing(trade, official) if trade.price != official else None

@@ -7,7 +7,7 @@ import msgspec
 from processors.market import Market, Processor
 from processors.rules.options.findings import trade_figures
 from processors.rules.options.option_trades import OptionTrades
-from processors.rules.options.trades import Case, Cause, OptionTrade, rule_of
+from processors.rules.options.trades import Cause, OptionTrade, TrackedTrade, rule_of
 from processors.rules.options.underlying_parameters import UnderlyingRules
 from schemas.times import Time, format_clock, format_time
 
@@ -20,12 +20,12 @@ class Episode(msgspec.Struct):
     start: Time
     until: Time
     nullified_at: Time = 0
-    """Set for a print that is erroneous because it was nullified."""
+    """When the print was nullified, if that is what makes it erroneous, or else 0."""
 
 
 class ResultingState(msgspec.Struct):
     running: list[Episode] = msgspec.field(default_factory=list)
-    """Those that were confirmed before they were over."""
+    """The episodes that were confirmed before they ended, and so may cover trades still to come."""
 
 
 class ResultingTrades(Processor[ResultingState]):
@@ -35,7 +35,7 @@ class ResultingTrades(Processor[ResultingState]):
         super().__init__(market, ResultingState())
         self.rules = market.rules.section(UnderlyingRules)
         self.trades = trades
-        self.on_tainted: list[Callable[[Case], None]] = []
+        self.on_tainted: list[Callable[[TrackedTrade], None]] = []
         trades.on_recorded.append(self._on_trade)
 
     def reach(self, time: Time, replaced: Time | None) -> Time:
@@ -54,7 +54,8 @@ class ResultingTrades(Processor[ResultingState]):
         self.state.running = [each for each in (*self.state.running, episode) if each.until >= now]
 
     def replace(self, cause: Cause, now: Time) -> None:
-        """The primary market has sent its next quote or print."""
+        """Ends the running episodes after the grace, as the primary market has quoted or printed
+        anew."""
         for episode in self.state.running:
             if episode.cause == cause:
                 episode.until = min(episode.until, now + self.rules.grace)

@@ -11,7 +11,7 @@ from processors.rules.options.option_trades import OptionTrades
 from processors.rules.options.parameters import OptionErrorRules
 from processors.rules.options.pricing import mispricing
 from processors.rules.options.rulings import Decision, decide, referral, request_deadline
-from processors.rules.options.trades import Case, Cause, OptionTrade
+from processors.rules.options.trades import Cause, OptionTrade, TrackedTrade
 from schemas.events.reviews import (
     AdjustmentApproval,
     Appeal,
@@ -34,24 +34,24 @@ class LookAhead(Protocol):
     def undecided_until(self, time: Time) -> Time | None: ...
 
 
-class Review(msgspec.Struct):
+class OptionReview(msgspec.Struct):
     request: ReviewRequest
     last_step: Time
     trade: OptionTrade | None = None
-    """As it stood at the request; None if it was unknown or cancelled."""
+    """The trade as it stood at the request, or None if it was unknown or cancelled."""
     causes: list[Cause] = msgspec.field(default_factory=list)
     ruling: Ruling | None = None
-    """None while it waits for a window to close."""
+    """The latest ruling, or None while the review waits for a window to close."""
     closed: bool = False
     """Whether the Chief Regulatory Officer has had the last word."""
 
 
 class ReviewsState(msgspec.Struct):
-    reviews: dict[str, Review] = msgspec.field(default_factory=dict)
-    """Oldest first."""
+    reviews: dict[str, OptionReview] = msgspec.field(default_factory=dict)
+    """The reviews, oldest first."""
 
 
-class Reviews(Processor[ReviewsState]):
+class OptionReviews(Processor[ReviewsState]):
     NAME = "option_reviews"
 
     def __init__(self, market: Market, trades: OptionTrades, tests: Sequence[LookAhead]) -> None:
@@ -67,8 +67,9 @@ class Reviews(Processor[ReviewsState]):
         subscriptions.timers[self.NAME] = self._on_window_closed
         subscriptions.new_day.append(self._forget)
 
-    def on_tainted(self, case: Case) -> None:
-        """A print may be cancelled hours after the requests on the trades that it misled."""
+    def on_tainted(self, case: TrackedTrade) -> None:
+        """Rules again on a trade's reviews. A print may be cancelled hours after they were
+        decided."""
         for review in self._reviews_of(case):
             review.causes = list(case.causes)
             if review.trade:
@@ -79,7 +80,7 @@ class Reviews(Processor[ReviewsState]):
 
     def _on_request(self, request: ReviewRequest) -> None:
         key = f"{request.symbol}\0{request.id}\0{request.time}"
-        review = self.state.reviews[key] = Review(request, request.time)
+        review = self.state.reviews[key] = OptionReview(request, request.time)
         case = self.trades.find(request.symbol, request.venue, request.trade_id)
         if case is None or case.cancelled:
             why = "the trade is already cancelled" if case else "no such option trade is known"
@@ -95,7 +96,8 @@ class Reviews(Processor[ReviewsState]):
             and (until := test.undecided_until(case.trade.time)) is not None
         ]
         if waits:
-            self.market.set_timer(max(waits) + 1, self.NAME, key)  # after the window's own timer
+            # One nanosecond later, so that the window's own timer fires first.
+            self.market.set_timer(max(waits) + 1, self.NAME, key)
         else:
             self._rule(review, decision)
 
@@ -116,7 +118,8 @@ class Reviews(Processor[ReviewsState]):
             case.trade = msgspec.structs.replace(case.trade, official_price=step.price)
             if not case.cancelled:
                 self.trades.judge(case.trade)
-            reviews = self._reviews_of(case)  # the price is the trade's, whoever asked
+            # The price applies to the trade, and so to every request that names it.
+            reviews = self._reviews_of(case)
         for each in reviews:
             if each.trade and not each.closed:
                 each.last_step = step.time
@@ -163,7 +166,9 @@ class Reviews(Processor[ReviewsState]):
         else:
             self.report.unmatched(step, step.request_id, "an adjustment needs a price")
 
-    def _named_by(self, step: OfficialStep | Appeal, status: str) -> tuple[Review, Ruling] | None:
+    def _named_by(
+        self, step: OfficialStep | Appeal, status: str
+    ) -> tuple[OptionReview, Ruling] | None:
         """The latest review with the step's request id, if its ruling has the status needed."""
         reason = "no request has this id"
         for review in reversed(self.state.reviews.values()):
@@ -177,15 +182,15 @@ class Reviews(Processor[ReviewsState]):
         self.report.unmatched(step, step.request_id, reason)
         return None
 
-    def _reviews_of(self, case: Case) -> list[Review]:
+    def _reviews_of(self, case: TrackedTrade) -> list[OptionReview]:
         return [self.state.reviews[key] for key in case.reviews if key in self.state.reviews]
 
-    def _decide(self, review: Review, *supposing: Cause) -> Decision:
+    def _decide(self, review: OptionReview, *supposing: Cause) -> Decision:
         assert review.trade is not None
         causes = (*review.causes, *supposing)
         return decide(review.request, review.trade, causes, self.market.rules_at(review.trade.time))
 
-    def _rule(self, review: Review, decision: Decision, **signature: str) -> None:
+    def _rule(self, review: OptionReview, decision: Decision, **signature: str) -> None:
         """Issue the ruling, or revise it if the decision has changed."""
         request, ruling, fields = review.request, review.ruling, decision._asdict()
         figures = self._figures(review) | signature
@@ -204,12 +209,12 @@ class Reviews(Processor[ReviewsState]):
         elif (decision.outcome, decision.price) != (ruling.outcome, ruling.price):
             review.ruling = self.report.reissue(ruling, figures=ruling.figures | figures, **fields)
 
-    def _appeal_due(self, review: Review, trade: OptionTrade) -> dict[str, str]:
+    def _appeal_due(self, review: OptionReview, trade: OptionTrade) -> dict[str, str]:
         within = self.market.rules_at(trade.time).section(OptionErrorRules).appeal_within
         ruled = max(review.last_step, trade.nullified_at)
         return {"appeal_due": format_time(ruled + within)} if within else {}
 
-    def _close(self, review: Review, signature: dict[str, str], **changes: Any) -> None:
+    def _close(self, review: OptionReview, signature: dict[str, str], **changes: Any) -> None:
         assert review.ruling is not None
         figures = review.ruling.figures | signature
         review.ruling = self.report.reissue(
@@ -217,7 +222,7 @@ class Reviews(Processor[ReviewsState]):
         )
         review.closed = True
 
-    def _figures(self, review: Review) -> dict[str, Any]:
+    def _figures(self, review: OptionReview) -> dict[str, Any]:
         request, trade = review.request, review.trade
         figures: dict[str, Any] = {
             "venue": request.venue,

@@ -9,7 +9,7 @@ from schemas.times import Time
 
 
 class Observations(msgspec.Struct):
-    """Values in time order. Their owner appends to both lists."""
+    """Values and their times, in order of time. The owner appends to both lists."""
 
     times: list[Time] = msgspec.field(default_factory=list)
     values: list[int] = msgspec.field(default_factory=list)
@@ -18,7 +18,7 @@ class Observations(msgspec.Struct):
 class RollingSum:
     """Running totals over observations, brought up to date only when a sum is asked for.
 
-    They stay out of snapshots, since they can outgrow 64 bits.
+    The totals stay out of snapshots, since they can outgrow 64 bits.
     """
 
     def __init__(self, observations: Observations) -> None:
@@ -32,13 +32,15 @@ class RollingSum:
         return totals[last] - totals[first], last - first
 
     def totals(self) -> list[int]:
-        """The sum of the values before each place, plus some constant."""
+        """For each index, the sum of the values before it, plus a constant that differences
+        cancel."""
         summed = len(self._totals) - 1
         self._totals += accumulate(self.values[summed:], initial=self._totals.pop())
         return self._totals
 
     def forget_before(self, time: Time) -> None:
-        """Moves all that stays, so call it once a window and not once a value."""
+        """Drops older values. This moves all the rest, so call it once a window and not once a
+        value."""
         count = bisect_left(self.times, time)
         del self.times[:count], self.values[:count]
         self._totals = self._totals[count:] or [0]

@@ -10,7 +10,7 @@ from processors.rules.needs import OPTION_TRADES_OR_FILLS, Check, Need
 from processors.rules.options.option_trades import OptionTrades
 from processors.rules.options.parameters import OptionErrorRules
 from processors.rules.options.resulting import ResultingTrades
-from processors.rules.options.reviews import Reviews
+from processors.rules.options.reviews import OptionReviews
 from processors.rules.options.wide_quotes import WideQuotes
 
 
@@ -77,7 +77,7 @@ class OptionErrors(RuleDefinition):
         wide_quotes = market.add(WideQuotes(market)) if rules.wide_quote.enabled else None
         trades = market.add(OptionTrades(market, wide_quotes))
         resulting = market.add(ResultingTrades(market, trades))
-        reviews = market.add(Reviews(market, trades, ()))
+        reviews = market.add(OptionReviews(market, trades, ()))
         resulting.on_tainted.append(reviews.on_tainted)
         trades.on_repriced.append(reviews.on_tainted)
 

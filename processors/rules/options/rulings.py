@@ -37,7 +37,8 @@ def referral(rule: str, why: str) -> Decision:
 def decide(
     request: ReviewRequest, trade: OptionTrade, causes: Collection[Cause], rulebook: Rulebook
 ) -> Decision:
-    if trade.halt == "during":  # the exchange nullifies it unasked, so no request is late
+    # The exchange nullifies such a trade without being asked, so no request is late.
+    if trade.halt == "during":
         reason = "The trade is busted: it took place during a halt."
         return Decision("bust", "appealable", rulebook.section(HaltRules).option_rule, reason)
     if trade.halt:
@@ -51,7 +52,7 @@ def decide(
 
 
 def _is_seller(capacity: Capacity, trade: OptionTrade) -> bool:
-    """Known to be: the buyer had another capacity, and the seller is not known to have had."""
+    """Whether a party of this capacity must be the seller, since the buyer's is known to differ."""
     return trade.buyer not in (None, capacity) and trade.seller in (None, capacity)
 
 
@@ -103,7 +104,7 @@ def _after_the_window(
     no_bid: bool,
     rulebook: Rulebook,
 ) -> Decision:
-    """Only a catastrophic error can still be claimed, and there is no appeal."""
+    """Decides a request that came too late for anything but a catastrophic error."""
     rules, error = rulebook.section(OptionErrorRules), mispricing(trade)
     rule = rules.catastrophic.rule
     due = request_deadline(request, trade, rules)
@@ -116,7 +117,8 @@ def _after_the_window(
         return Decision(outcome, "awaiting_approval", rule, reason, price)
     if no_bid:
         return _late(rules.no_bid.rule, due)
-    if why := why_unpriced(trade):  # an official's price may yet show a catastrophic error
+    # An official's price may yet show a catastrophic error.
+    if why := why_unpriced(trade):
         return referral(rule, why) if request.time <= deadline else _late(rule, max(due, deadline))
     if error and error.reaches(rules.obvious):
         return _late(rules.obvious.rule, due)

@@ -49,28 +49,28 @@ class OptionTrade(msgspec.Struct, frozen=True, array_like=True, omit_defaults=Tr
     official_price: Price | None = None
     """A Theoretical Price that an official set."""
     stale: bool = False
-    """Whether the quotes that it is judged on may be from before a gap in the feed."""
+    """Whether the quotes that the trade is judged on may be from before a gap in the feed."""
     late: bool = False
     opening_fault: str = ""
     """Why the quote of an opening gives no Theoretical Price."""
     halt: Literal["", "during", "as_it_began"] = ""
     nullified_at: Time = 0
-    """When the primary market nullified the print from which it resulted."""
+    """When the primary market nullified the print from which the trade resulted, or 0."""
 
     @property
     def key(self) -> str:
         return f"{self.symbol}\0{self.venue}\0{self.id}\0{self.time}"
 
 
-class Case(msgspec.Struct):
-    """A trade to which something has happened."""
+class TrackedTrade(msgspec.Struct):
+    """An option trade that has an alert or a review, or that was cancelled or corrected."""
 
     trade: OptionTrade
-    """As it now stands."""
+    """The trade, with any correction applied."""
     cancelled: bool = False
     causes: list[Cause] = msgspec.field(default_factory=list)
-    """The errors in the underlying from which it resulted."""
+    """The errors in the underlying from which the trade resulted."""
     alerts: dict[str, Alert] = msgspec.field(default_factory=dict)
-    """The last revision of each, by the ground on which it was raised."""
+    """The last revision of each alert, by the ground on which it was raised."""
     reviews: list[str] = msgspec.field(default_factory=list)
-    """The keys of the requests that named it."""
+    """The keys of the requests for review that named the trade."""

@@ -8,7 +8,7 @@ from processors.rules.options.erroneous_prints import ErroneousPrints
 from processors.rules.options.erroneous_quotes import ErroneousQuotes
 from processors.rules.options.option_trades import OptionTrades
 from processors.rules.options.resulting import ResultingTrades
-from processors.rules.options.reviews import Reviews
+from processors.rules.options.reviews import OptionReviews
 from processors.rules.options.rule import request_windows
 from processors.rules.options.underlying_parameters import UnderlyingRules
 from processors.rules.options.widths import QuoteWidths
@@ -73,7 +73,7 @@ class UnderlyingErrors(RuleDefinition):
         widths = market.add(QuoteWidths(market))
         quotes = market.add(ErroneousQuotes(market, widths, resulting))
         prints = market.add(ErroneousPrints(market, widths, resulting))
-        if reviews := market.find(Reviews):
+        if reviews := market.find(OptionReviews):
             reviews.tests = (quotes, prints)
 
     @classmethod

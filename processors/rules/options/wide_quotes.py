@@ -16,11 +16,11 @@ from schemas.prices import Price
 from schemas.times import Time
 
 
-class Trail(msgspec.Struct):
-    """Enough to rebuild a series' NBBO over the lookback, which only a wide quote calls for."""
+class QuoteHistory(msgspec.Struct):
+    """What is needed to rebuild a series' NBBO over the lookback, once its quote is wide."""
 
     settled: dict[str, QuoteChange] = msgspec.field(default_factory=dict)
-    """By venue, the last change before those in `recent`."""
+    """Each venue's last change before those in `recent`."""
     recent: deque[QuoteChange] = msgspec.field(default_factory=deque)
     carried: deque[tuple[Time, Price]] = msgspec.field(default_factory=deque)
     """The time and width of the quotes that recent trades carried."""
@@ -43,7 +43,8 @@ class Trail(msgspec.Struct):
 def _width(venues: dict[str, QuoteChange]) -> Iterator[Price]:
     """The NBBO's width, if it has an offer. No bid is a bid of zero."""
     shown = list(venues.values())
-    if not CONSOLIDATED.isdisjoint(venues):  # as `Board.markets` chooses
+    # Choose between the consolidated quote and the venues' own, as `Board.markets` does.
+    if not CONSOLIDATED.isdisjoint(venues):
         latest = max(shown)[0]
         current = [x for x in shown if x[1] in CONSOLIDATED and x[0] == latest and any(x[2:])]
         shown = current[:1] or [x for x in shown if x[1] not in CONSOLIDATED]
@@ -52,10 +53,10 @@ def _width(venues: dict[str, QuoteChange]) -> Iterator[Price]:
 
 
 class WideQuotesState(msgspec.Struct):
-    trails: dict[str, Trail] = msgspec.field(default_factory=dict)
-    """Only what trades carried: the board has the rest."""
+    trails: dict[str, QuoteHistory] = msgspec.field(default_factory=dict)
+    """The quotes that each series' trades carried. The board remembers all other quotes."""
     openings: dict[str, Time] = msgspec.field(default_factory=dict)
-    """By series or stock, today's latest opening trade or resumption."""
+    """The time of today's latest opening trade or resumption, by series or stock."""
 
 
 class WideQuotes(Processor[WideQuotesState]):
@@ -69,7 +70,8 @@ class WideQuotes(Processor[WideQuotesState]):
             market.subscriptions.on(Status, self._on_status)
 
     def hand_over_quotes(self, saved: bytes, shown: dict[str, list[QuoteChange]]) -> None:
-        """Of this rule's memory and the flicker exception's, the board takes the longer."""
+        """Gives the board the quotes of a format 1 snapshot, unless the flicker's go further
+        back."""
         flicker_window = self.market.rules.section(TradeThroughRules).flicker_window
         for symbol, trail in self.state.trails.items():
             if self.rules.lookback >= flicker_window or symbol not in shown:
@@ -78,9 +80,12 @@ class WideQuotes(Processor[WideQuotesState]):
             trail.recent.clear()
 
     def just_widened(self, trade: Trade, bid: Price, ask: Price) -> bool:
-        """Ask once for every trade, since the quote that it carries is evidence for the next."""
+        """Whether the quote is wide, but was narrow within the lookback.
+
+        Call it once for every trade, since the quote that a trade carries is evidence for the next.
+        """
         start = trade.time - self.rules.lookback
-        trail = self.state.trails.pop(trade.symbol, None) or Trail()
+        trail = self.state.trails.pop(trade.symbol, None) or QuoteHistory()
         while trail.carried and trail.carried[0][0] < start:
             trail.carried.popleft()
         if trade.ask:
@@ -90,16 +95,19 @@ class WideQuotes(Processor[WideQuotesState]):
         return self._is_wide(bid, ask) and self.was_narrow(trade.symbol, start, bid)
 
     def was_narrow(self, symbol: str, start: Time, bid: Price) -> bool:
-        """At some moment from `start` until now."""
-        carried = self.state.trails.get(symbol, Trail()).carried
-        whole = Trail({}, deque(self.market.board.shown(symbol, start)))
+        """Whether the series' quote was narrow at any moment from `start` until now."""
+        carried = self.state.trails.get(symbol, QuoteHistory()).carried
+        whole = QuoteHistory({}, deque(self.market.board.shown(symbol, start)))
         whole.carried.extend(each for each in carried if each[0] >= start)
         whole.settle(start)
         wide = lookup(self.rules.width, bid)
         return any(width < wide for width in whole.widths())
 
     def opening_fault(self, trade: Trade, bid: Price, ask: Price) -> str:
-        """Ask once for every trade. Empty unless it is an opening with no Theoretical Price."""
+        """Why an opening trade has no Theoretical Price, or "" for any other trade.
+
+        Call it once for every trade, since it also records the openings.
+        """
         if "opening" not in trade.conditions and "reopening" not in trade.conditions:
             return ""
         if self.rules.after_opening:
@@ -111,8 +119,12 @@ class WideQuotes(Processor[WideQuotesState]):
         return "the opening quote was wide" if self._is_wide(bid, ask) else ""
 
     def opening_ends(self, trade: Trade, bid: Price, ask: Price) -> Time | None:
-        """For a customer's trade in a wide quote just after an opening: how long the quote has to
-        narrow, which would leave the trade with no Theoretical Price."""
+        """When the seconds after an opening end, for a customer's trade in a wide quote within
+        them.
+
+        If the quote narrows by then, the trade has no Theoretical Price. Any other trade gives
+        None.
+        """
         if "customer" not in (trade.buyer, trade.seller) or not self._is_wide(bid, ask):
             return None
         times = (self.state.openings.get(each, 0) for each in (trade.symbol, trade.underlying))

@@ -28,9 +28,10 @@ class QuoteWidths(Processor[WidthsState]):
         self.rules = market.rules.section(UnderlyingRules)
         self.minimum_width = self.rules.quote.minimum_width
         self.on_wide_quote: list[Callable[[Quote], None]] = []
-        """Told of each counted quote that has the minimum width."""
+        """Called with each firm, two-sided quote that has at least the minimum width."""
         self.before_trim: list[Callable[[Time], None]] = []
-        """Each must finish with the windows that closed by the time given."""
+        """Called before old widths are dropped. Each must judge the windows that closed by that
+        time."""
         market.subscriptions.wide_from = self.minimum_width
         market.subscriptions.passed_quotes.append(self.catch_up)
         self.restored()
@@ -53,7 +54,7 @@ class QuoteWidths(Processor[WidthsState]):
             self._trim(times[-1])
 
     def on_quote(self, quote: Quote) -> None:
-        """It need hear only the primary market's wide quotes."""
+        """Passes on a wide quote of the primary market. Narrow ones need not be sent here."""
         if not (quote.firm and 0 < quote.bid <= quote.ask - self.minimum_width):
             return
         if self.market.board.state(quote.symbol, quote.venue) == "open":
@@ -62,7 +63,7 @@ class QuoteWidths(Processor[WidthsState]):
                 handler(quote)
 
     def _sample(self, at: int) -> None:
-        """The first quote of each interval, from this place on."""
+        """Records the width of the first quote of each sampling interval, from index `at` on."""
         state, stock, venue = self.state, self.market.underlying, self.market.primary or ""
         times, widths, totals = state.widths.times, state.widths.values, self.rolling.totals()
         interval, window = self.rules.sample_interval or 1, self.rules.window
@@ -80,6 +81,6 @@ class QuoteWidths(Processor[WidthsState]):
     def _trim(self, now: Time) -> None:
         for handler in self.before_trim:
             handler(now - 1)
-        # A window that is still open is centred at most one half ago, and starts a half before.
+        # An open window is centred at most `window` ago, and reaches another `window` back.
         self.rolling.forget_before(now - 2 * self.rules.window)
         self.state.next_trim = now + self.rules.window + 1

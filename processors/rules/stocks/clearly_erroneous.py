@@ -62,9 +62,13 @@ class _Flagged(msgspec.Struct):
 
 class _State(Flags[_Flagged]):
     latest: list[Trade] = msgspec.field(default_factory=list)
-    """The sound trades. The last is the reference."""
+    """The latest sound trades. The last is the reference, and the others replace it if it is
+    cancelled."""
     strays: list[Trade] = msgspec.field(default_factory=list)
-    """Flagged trades since then, each near the one before: the first, and the latest few."""
+    """The flagged trades since the reference, each near the one before it.
+
+    They may show that the market has really moved. Only the first and the latest few are kept.
+    """
 
 
 def _percent(millionths: int) -> str:
@@ -151,7 +155,8 @@ class ClearlyErroneous(RuleDefinition, PrintRule[_State, _Flagged]):
         return IN_QUESTION if state.strays else state.latest[-1].price if state.latest else 0
 
     def _shows_a_move(self, trade: Trade) -> bool:
-        """The market has gone where the flagged trades were: on another venue too, or for long."""
+        """Whether the trade confirms the flagged trades' price, by its venue or by how long it
+        held."""
         strays = self.state.strays
         if not strays or self._is_far(trade, strays[-1]):
             return False
@@ -166,7 +171,10 @@ class ClearlyErroneous(RuleDefinition, PrintRule[_State, _Flagged]):
         del strays[1:-REMEMBERED_TRADES]
 
     def _guideline(self, trade: Trade, reference: Trade) -> tuple[int, Price]:
-        """In millionths of a millionth of a percent, so that no factor rounds it; and in money."""
+        """The least move that is erroneous, as a percentage and as a price difference rounded up.
+
+        The percentage is scaled by ONE twice, so that multiplying by the factor does not round it.
+        """
         rules = self.market.rules_at(trade.time).section(ClearlyErroneousRules)
         regular = in_regular_hours(trade.time, self.market.session_at(trade.time))
         factor = ONE if regular else rules.outside_hours_factor

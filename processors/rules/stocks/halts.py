@@ -94,7 +94,8 @@ class _Flagged(msgspec.Struct):
 
 class _State(Flags[_Flagged]):
     waiting: dict[str, _Breach] = msgspec.field(default_factory=dict)
-    """Trades with no sale conditions: one that the halt's end follows may be the auction."""
+    """Trades with no sale conditions. One that the halt's end follows may be the reopening
+    auction."""
 
 
 class TradesInHalts(RuleDefinition, PrintRule[_State, _Flagged]):
@@ -131,7 +132,9 @@ class TradesInHalts(RuleDefinition, PrintRule[_State, _Flagged]):
 
     def __init__(self, market: Market) -> None:
         rules = market.rules.section(HaltRules)
-        self._second_look = SecondLook(market, self.NAME, lambda: self.state.waiting, self._look)
+        self._second_look = SecondLook(
+            market, self.NAME, lambda: self.state.waiting, self._flag_after_second_look
+        )
         super().__init__(market, _State(), rules.remembered_alerts)
         if rules.stocks:
             market.subscriptions.screened_trades.append(self.on_trade)
@@ -159,7 +162,7 @@ class TradesInHalts(RuleDefinition, PrintRule[_State, _Flagged]):
         flag.breach.trade = trade
         return self._finding(flag.breach)
 
-    def _look(self, breach: _Breach) -> None:
+    def _flag_after_second_look(self, breach: _Breach) -> None:
         halt = breach.halt
         if self.market.board.halts.get(halt.symbol, {}).get(halt.venue) != halt.since:
             breach.doubt = NO_CONDITIONS

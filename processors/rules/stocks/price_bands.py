@@ -50,9 +50,9 @@ class Band(msgspec.Struct, frozen=True):
     lower: Price
     upper: Price
     since: Time
-    """When it changed. The same band sent again is no change."""
+    """When the band took these limits. Sending the same limits again does not change it."""
     until: Time
-    """The last instant of its session."""
+    """The last instant of the session to which the band belongs."""
 
     def admits(self, price: Price) -> bool:
         return self.lower <= price <= self.upper
@@ -151,8 +151,8 @@ class PriceBands(RuleDefinition, PrintRule[_State, _Flagged]):
 
     def _session_end(self, time: Time) -> Time:
         session = self.market.session
-        dawn = at(session.day, self.rules.overnight_ends) - 1
-        return next(end for end in (dawn, session.close, session.end - 1) if time <= end)
+        overnight_end = at(session.day, self.rules.overnight_ends) - 1
+        return next(end for end in (overnight_end, session.close, session.end - 1) if time <= end)
 
     def _flag(self, breach: _Breach) -> None:
         self.flag(breach.trade, self._finding(breach), lambda alert: _Flagged(breach, alert))
