@@ -42,5 +42,6 @@ def may_be_erroneous(
         suspects = tested & (last_jump >= 0) & (owners[last_jump] == owners)
         references[before[jumps & has_earlier]] = True
     if not prints.ends_day:
-        references[last_of_each(prints, current, REMEMBERED_TRADES)] = True
+        # A suspect may be flagged and so be no reference, and the rule hears each one anyway.
+        references[last_of_each(prints, current & ~suspects, REMEMBERED_TRADES)] = True
     return suspects, references
