@@ -10,8 +10,8 @@ from schemas.record import Record
 
 GOOD_PER_BAD = 10
 """A source may go on for ever with one bad input in this many good ones."""
-_MISTIMED = ("late", "future", "rule_failed")
-"""Events with these causes are sound. They are stored, and can be judged again."""
+_EVENT_IS_SOUND = ("late", "future", "rule_failed")
+"""With these causes the event itself is sound. It is stored, and can be judged again."""
 
 
 class Flood(Fatal):
@@ -27,9 +27,9 @@ class FloodGate:
 
     def count(self, source: str, good: int, letters: Sequence[DeadLetter]) -> None:
         """Count a source's inputs, and raise Flood if its level is over the limit."""
-        mistimed = sum(letter.cause in _MISTIMED for letter in letters)
-        letters = [letter for letter in letters if letter.cause not in _MISTIMED]
-        good, bad = good + mistimed, len(letters)
+        sound = sum(letter.cause in _EVENT_IS_SOUND for letter in letters)
+        letters = [letter for letter in letters if letter.cause not in _EVENT_IS_SOUND]
+        good, bad = good + sound, len(letters)
         level = self._levels[source] = max(0, self._levels[source] + bad * GOOD_PER_BAD - good)
         if self._limit and level > self._limit * GOOD_PER_BAD:
             raise Flood(

@@ -13,6 +13,7 @@ from urllib.parse import unquote, urlsplit
 
 from infra.retries import BackOff, TransientError, retry_after
 from infra.settings import SettingsError
+from processors.rulebook.assembly import BuiltInRulebook
 from schemas.native import to_json
 from schemas.outputs.results import Alert
 from schemas.times import MINUTE, date_of, format_clock, format_time, parse_time
@@ -32,7 +33,7 @@ _TIMEOUT_SECONDS = 10
 def slack_body(alert: Alert) -> bytes:
     state = "Superseded" if alert.status == "superseded" else alert.severity.capitalize()
     lines = (
-        f"{state}: {alert.kind.replace('_', ' ')} in {alert.symbol}",
+        f"{state}: {_kind_in_words(alert.kind)} in {alert.symbol}",
         alert.summary,
         *_time_to_ask(alert),
         f"{format_time(alert.time)} | {alert.rule} | {alert.id}",
@@ -42,7 +43,16 @@ def slack_body(alert: Alert) -> bytes:
     return json.dumps({"text": text, "mrkdwn": False, "unfurl_links": False}).encode()
 
 
+def _kind_in_words(name: str) -> str:
+    """The title that the kind's rule declares. Delivery loads no code of a firm's, so a firm's own
+    kind goes by its name."""
+    if kind := BuiltInRulebook.kinds.get(name):
+        return kind.title[0].lower() + kind.title[1:]
+    return name.replace("_", " ")
+
+
 def _time_to_ask(alert: Alert) -> list[str]:
+    """A line on the deadline for a review, if the firm was a party and the kind has one."""
     if alert.status != "open" or "request_by" not in alert.figures:
         return []
     due = parse_time(alert.figures["request_by"])

@@ -22,23 +22,30 @@ REMEDIES: dict[Cause, str] = {
     " TAPEWATCH_LATENESS.",
     "future": "It is stored. Check the producer's clock and time zone, and the worker's.",
     "over_limit": "Raise limits.open_orders in the rulebook.",
-    "rule_failed": "The other rules judged it. Mend the rule, then use `tapewatch rejudge --all`.",
+    "rule_failed": "The other rules go on. Mend the rule, then use `tapewatch rejudge --all`.",
 }
 _AGAIN_AFTER_SECONDS = 3_600
 _named_at: dict[tuple[str, str], float] = {}
 
 
 def name_new_causes(records: Sequence[Record]) -> None:
-    """Log the first dead letter of each topic and cause with its remedy, and then one an hour."""
+    """Log the first dead letter of each cause and each topic or rule, and then one an hour."""
     now = time.monotonic()
     for letter in records:
         if type(letter) is DeadLetter:
             key = (letter.source.partition("/")[0], letter.cause)
             if key not in _named_at or now - _named_at[key] > _AGAIN_AFTER_SECONDS:
                 _named_at[key] = now
-                # The reason can quote the message, which must not forge a line of the log.
-                what = (letter.source, letter.cause, letter.reason[:300], REMEDIES[letter.cause])
-                log.warning("set aside %s as %s: %r. %s", *what)
+                _log_letter(letter)
+
+
+def _log_letter(letter: DeadLetter) -> None:
+    # The reason can quote a message, so %r keeps it from forging a line of the log.
+    reason, remedy = letter.reason[:300], REMEDIES[letter.cause]
+    if letter.rule:
+        log.warning("%s failed (%s): %r. %s", letter.source, letter.cause, reason, remedy)
+    else:
+        log.warning("set aside %s as %s: %r. %s", letter.source, letter.cause, reason, remedy)
 
 
 def name_gaps(records: Sequence[Record]) -> None:

@@ -10,6 +10,7 @@ from typing import Protocol
 
 from infra.errors import Fatal
 from infra.settings import Settings
+from processors.engine import drain
 from processors.rulebook.base import Rulebook
 from schemas.catalog import INPUT_TOPICS
 from schemas.outputs.measure import Measure
@@ -27,6 +28,7 @@ from streams.fetch import Read
 from streams.inbound.flood import FloodGate
 from streams.inbound.intake import Intake
 from streams.runtime import feed_log, metrics
+from streams.runtime.rule_changes import log_rule_changes, rule_changes
 
 QUIET_COMMIT = SECOND // 2
 """How long cuts that produced no result may wait for a commit."""
@@ -78,15 +80,18 @@ class Task:
             self.partition = snapshots.restore(checkpoint.snapshot, intake, newer=rules)
             cuts = checkpoint.cuts
         if self.partition.rules != rules and not change_rules:
+            changes = "".join(f"; {each}" for each in rule_changes(self.partition.rules, rules))
             raise Fatal(
                 f"the stored state was built under the rulebook {self.partition.rules.label}, and"
-                f" this worker's ({rules.label}) has other values. Pass --change-rules to carry"
-                " the open windows and orders over to it."
+                f" this worker's ({rules.label}) has other values{changes}. Pass --change-rules to"
+                " carry the open windows and orders over to it."
             )
         start = self.partition.positions
         self.durable = cuts[-1].positions if cuts else start
         journal.check_positions(start, self.durable)
-        self._snapshot_at = self.partition.cuts if checkpoint else None
+        self._snapshot_at: int | None = self.partition.cuts if checkpoint else None
+        self._keep_state_failures()  # Recovery would drop them with the output that it repeats.
+        self._cuts_repeated = len(cuts)
         self._recovery = Recovery(self.partition, cuts)
         self._clock: Timekeeper | None = None
 
@@ -151,6 +156,7 @@ class Task:
         state = snapshots.save(partition)
         entries = list(snapshot_entries(state, partition.cuts, partition.intake.partitions))
         cost = time.monotonic_ns() - started
+        self._keep_state_failures()
         self._commit(entries, now, snapshot=True)
         self._snapshot_at = partition.cuts
         self._snapshot_due = now + max(self._settings.snapshot_interval, cost * _SNAPSHOT_SHARE)
@@ -158,13 +164,28 @@ class Task:
 
     def _resume(self, now: Time) -> Timekeeper:
         if self.partition.rules != self._rules:
-            state = snapshots.save(self.partition)
-            self.partition = snapshots.restore(state, self.partition.intake, self._rules)
-            self.partition.live_state.rules_since = self.partition.live.watermark
-            self._snapshot_at = None
+            self._change_rules()
         self.snapshot(now)
         self._clock = Timekeeper(self.partition, self._settings, now)
         return self._clock
+
+    def _change_rules(self) -> None:
+        """Carry the recovered state over to this worker's rulebook."""
+        old, state = self.partition, snapshots.save(self.partition)
+        self._keep_state_failures()
+        self.partition = snapshots.restore(state, old.intake, self._rules)
+        self._keep_state_failures()
+        self.partition.live_state.rules_since = self.partition.live.watermark
+        self._snapshot_at = None
+        log_rule_changes(old.index, old.rules, self._rules, self._records, self._cuts_repeated)
+
+    def _keep_state_failures(self) -> None:
+        """Call this after saving or restoring. A firm's rule whose state could not be saved or
+        restored starts empty, and leaves a dead letter. A snapshot commits the two together."""
+        if letters := drain(self.partition.output):
+            feed_log.name_new_causes(letters)
+            self._records += letters
+            self._snapshot_at = None
 
     def _ingest(self, topic: str, read: Read, clock: Timekeeper, now: Time) -> None:
         events, letters, live_times = self.partition.ingest(topic, read.messages, now)

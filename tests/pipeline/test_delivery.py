@@ -101,6 +101,14 @@ def test_a_symbol_cannot_mention_anyone_in_slack():
     assert "<" not in text
 
 
+@pytest.mark.parametrize(
+    ("kind", "words"), [("trade_in_halt", "trade in a halt"), ("block_trade", "block trade")]
+)
+def test_slack_gives_a_kind_its_declared_title_or_else_its_name(kind, words):
+    text = json.loads(slack_body(replace(ALERT, kind=kind)))["text"]
+    assert text.startswith(f"Critical: {words} in {CALL}\n")
+
+
 NOON = "Tue, 06 Jan 2009 12:00:00 GMT"
 
 
