@@ -56,6 +56,8 @@ class Deadlines:
     """The name that users see for the time in the alert's figure `deadline`, if it has one."""
     met_by: Literal["review_request", "satisfaction_order"] = "review_request"
     """The type of event that meets these deadlines."""
+    open_to: str = ""
+    """The figure, if any, that lists who may act. An alert with an empty list has no windows."""
 
     def windows(self, rules: Rulebook) -> dict[int, str]:
         """Each length of window, with its name. `rules` are those of the alert's day."""
@@ -79,7 +81,8 @@ class Evidence:
     """What an alert's page shows, beyond what follows from its subject."""
 
     underlying: bool = False
-    """Whether an alert on an option also rests on the events of its underlying."""
+    """Whether the page of an alert on an option also charts the underlying, at the time in the
+    figure `cause_time`."""
     position: bool = False
     """Whether the page charts the specialist's odd-lot position."""
     events: Literal["", "named_odd_lots", "named_book_orders", "odd_lot_fills", "last_sale"] = ""

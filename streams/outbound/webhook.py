@@ -14,6 +14,7 @@ from urllib.parse import unquote, urlsplit
 from infra.retries import BackOff, TransientError, retry_after
 from infra.settings import SettingsError
 from processors.rulebook.assembly import BuiltInRulebook
+from processors.rules.declarations import AlertKind
 from schemas.native import to_json
 from schemas.outputs.results import Alert
 from schemas.times import MINUTE, date_of, format_clock, format_time, parse_time
@@ -30,25 +31,30 @@ SLACK_GAP_SECONDS = 1.0
 _TIMEOUT_SECONDS = 10
 
 
-def slack_body(alert: Alert) -> bytes:
+def slack_body(alert: Alert, own_kind: AlertKind | None = None) -> bytes:
+    """`own_kind` declares the kind of an alert from a firm's own rule.
+
+    The manual does not explain such a kind, so the message gives its gist.
+    """
+    kind = own_kind or BuiltInRulebook.kinds.get(alert.kind)
+    title = _in_a_sentence(kind.title) if kind else alert.kind.replace("_", " ")
+    rule = f"{alert.rule}, version {alert.rule_version}" if alert.rule_version else alert.rule
     state = "Superseded" if alert.status == "superseded" else alert.severity.capitalize()
     lines = (
-        f"{state}: {_kind_in_words(alert.kind)} in {alert.symbol}",
+        f"{state}: {title} in {alert.symbol}",
         alert.summary,
         *_time_to_ask(alert),
-        f"{format_time(alert.time)} | {alert.rule} | {alert.id}",
+        *([own_kind.gist] if own_kind else []),
+        f"{format_time(alert.time)} | {rule} | {alert.id}",
     )
     # The text is escaped and unformatted, so that a symbol or an account cannot mention or link.
     text = "\n".join(lines).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return json.dumps({"text": text, "mrkdwn": False, "unfurl_links": False}).encode()
 
 
-def _kind_in_words(name: str) -> str:
-    """The title that the kind's rule declares. Delivery loads no code of a firm's, so a firm's own
-    kind goes by its name."""
-    if kind := BuiltInRulebook.kinds.get(name):
-        return kind.title[0].lower() + kind.title[1:]
-    return name.replace("_", " ")
+def _in_a_sentence(title: str) -> str:
+    """The title without its capital, unless its first word is an abbreviation such as ETF."""
+    return title if title[:2].isupper() else title[:1].lower() + title[1:]
 
 
 def _time_to_ask(alert: Alert) -> list[str]:
@@ -69,11 +75,16 @@ def delivery_key(alert: Alert) -> str:
 
 class Webhook:
     def __init__(
-        self, url: str, secret: str, style: Style, clock: Callable[[], float] = time.monotonic
+        self,
+        url: str,
+        secret: str,
+        style: Style,
+        clock: Callable[[], float] = time.monotonic,
+        own_kind_of: Callable[[Alert], AlertKind | None] = lambda alert: None,
     ) -> None:
         self._clock = clock
         self._url = urlsplit(url)
-        self._body = slack_body if style == "slack" else to_json
+        self._style, self._own_kind_of = style, own_kind_of
         self._gap = SLACK_GAP_SECONDS if style == "slack" else 0
         self._back_off = BackOff(
             FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS, LONGEST_RETRY_AFTER_SECONDS, self._gap
@@ -101,6 +112,11 @@ class Webhook:
             lambda: self._post(delivery_key(alert), self._body(alert)), announce, sleep
         )
         self._free_at = self._clock() + self._gap
+
+    def _body(self, alert: Alert) -> bytes:
+        if self._style == "slack":
+            return slack_body(alert, self._own_kind_of(alert))
+        return to_json(alert)
 
     def _post(self, key: str, body: bytes) -> None:
         url, now = self._url, str(int(time.time()))

@@ -21,7 +21,7 @@ _OVERLAP_SECONDS = 30  # an insert is stamped when it starts, and seen when it e
 @click.option("--follow", "-f", is_flag=True, help="Keep printing new alerts until Ctrl-C.")
 @severity_option
 @click.option("--symbol", metavar="TICKER", help="Only this stock and its options.")
-@click.option("--kind", help="Only this kind, such as obvious_error.")
+@click.option("--kind", help="Only this kind of alert, as the list names it.")
 @click.option(
     "--limit", type=click.IntRange(0), default=50, show_default=True, help="How many stored ones."
 )

@@ -128,6 +128,8 @@ def _editable(letter: "DeadLetter") -> dict[str, Any]:
         "cause": letter.cause,
         "reason": letter.reason,
     }
+    if letter.rule:
+        line["rule"] = letter.rule
     if isinstance(event, dict):
         return line | {"event": event}
     try:

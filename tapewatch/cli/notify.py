@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from tapewatch.cli.options import severity_option
+from tapewatch.cli.options import existing_store, severity_option, store_option
 
 
 @click.command(short_help="Post alerts to a webhook as they occur.")
@@ -21,12 +21,16 @@ from tapewatch.cli.options import severity_option
 @severity_option
 @click.option("--name", help="Names its place in the topic.  [default: made from the address]")
 @click.option("--from-start", is_flag=True, help="On the first run, send earlier alerts too.")
-def command(style: Any, severity: Any, name: str | None, from_start: bool) -> None:
+@store_option
+def command(
+    style: Any, severity: Any, name: str | None, from_start: bool, store: str | None = None
+) -> None:
     """Post each alert on the topic to TAPEWATCH_WEBHOOK_URL, signed with
     TAPEWATCH_WEBHOOK_SECRET, until stopped.
 
     Run one for each receiver. It retries until the receiver answers, and after a restart it goes
-    on from the last alert that was taken.
+    on from the last alert that was taken. The store is read only for the titles of a firm's own
+    alerts in Slack messages.
     """
     from infra.logs import configure_logs
     from infra.settings import load_settings
@@ -34,6 +38,7 @@ def command(style: Any, severity: Any, name: str | None, from_start: bool) -> No
     from streams.cluster import Cluster
     from streams.outbound.listener import Listener
     from streams.outbound.webhook import Webhook
+    from tapewatch.own_kinds import OwnKinds
 
     settings = load_settings()
     if not settings.webhook_url:
@@ -41,7 +46,10 @@ def command(style: Any, severity: Any, name: str | None, from_start: bool) -> No
     if style == "json" and not settings.webhook_secret:
         raise click.UsageError("set TAPEWATCH_WEBHOOK_SECRET, with which deliveries are signed")
     configure_logs(settings)
-    webhook = Webhook(settings.webhook_url, settings.webhook_secret, style)
+    own_kinds = OwnKinds(lambda: existing_store(store, settings))
+    webhook = Webhook(
+        settings.webhook_url, settings.webhook_secret, style, own_kind_of=own_kinds.kind_of
+    )
     wanted = SEVERITIES[SEVERITIES.index(severity) :]
     name = name or hashlib.sha256(settings.webhook_url.encode()).hexdigest()[:12]
     with (

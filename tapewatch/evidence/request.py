@@ -3,27 +3,27 @@
 from collections.abc import Mapping
 from typing import Any
 
+from processors.rulebook.assembly import BuiltInRulebook
+from processors.rules.declarations import AlertKind
 from schemas.prices import dollars, parse_price
 from schemas.times import format_time
 
-_ASKS = {
-    "obvious_error": "an obvious error, and that it be adjusted or nullified",
-    "catastrophic_error": "an obvious or catastrophic error, and that it be adjusted or nullified",
-    "no_bid_series": "a trade in a series with no bid, and that it be nullified",
-    "underlying_error_trade": "due to an error in the underlying, and be adjusted or nullified",
-    "trade_in_halt": "a trade in a halt, and that it be nullified",
-    "trade_through": "a trade through a protected quote",
-}
-_OTHERWISE = "clearly erroneous, and that it be nullified"
 _OWN_LINES = ("The firm's fill", "As a party")
 
 
-def can_be_requested(figures: Mapping[str, Any]) -> bool:
-    return "harmed" in figures
+def can_be_requested(figures: Mapping[str, Any], kind: AlertKind | None = None) -> bool:
+    """Whether the alert is on one of the firm's fills, and its kind says what to ask for."""
+    return "harmed" in figures and (kind is None or bool(kind.request))
 
 
-def draft_request(alert: Mapping[str, Any], quotes: Mapping[str, Any]) -> str:
-    """The draft as plain text. `quotes` is the console's table from just before the trade."""
+def draft_request(
+    alert: Mapping[str, Any], quotes: Mapping[str, Any], kind: AlertKind | None = None
+) -> str:
+    """The draft as plain text. `quotes` is the console's table from just before the trade.
+
+    `kind` is the declaration of the alert's kind, which is needed only for a firm's own.
+    """
+    kind = kind or BuiltInRulebook.kinds[alert["kind"]]
     figures = alert["figures"]
     did = "bought" if figures["own_side"] == "buy" else "sold"
     bid, ask = (_price(figures.get(side) or quotes[side]) for side in ("bid", "ask"))
@@ -49,7 +49,7 @@ def draft_request(alert: Mapping[str, Any], quotes: Mapping[str, Any]) -> str:
         f"Subject: Request for review of a trade in {alert['symbol']}",
         *([f"Due by: {due}"] if due else []),
         "",
-        f"We ask that this trade be reviewed as {_ASKS.get(alert['kind'], _OTHERWISE)}.",
+        f"We ask that this trade be reviewed as {kind.request}.",
         f"The rule: {alert['rule']}.",
         "",
         *(f"  {name + ':':<21}{value}" for name, value in terms.items()),

@@ -20,6 +20,13 @@ def time_figure(figures: Mapping[str, Any], name: str) -> Time | None:
     return None
 
 
+def id_figures(figures: Mapping[str, Any], *names: str) -> list[str]:
+    """The ids in these figures. A firm's rule may put any value under the same names."""
+    values = (figures.get(name) for name in names)
+    lists = (value if isinstance(value, list) else [value] for value in values)
+    return [each for listed in lists for each in listed if each and isinstance(each, str)]
+
+
 def day_of(time: Time) -> tuple[Time, Time]:
     """The midnights before and after `time`, in New York."""
     day = date_of(time)

@@ -28,12 +28,14 @@ class TickFilter:
         spans: dict[str, list[tuple[Time, Time]]] = defaultdict(list)
         refs = set()
         for alert in alerts:
-            *_, cause = moments = [time_figure(alert.figures, name) for name in MOMENTS]
+            moments = [time_figure(alert.figures, name) for name in MOMENTS]
             span = span_around(alert.time, moments, alert.symbol == alert.underlying, rulebook)
-            if alert.kind == "satisfaction_violation":  # its chart follows the whole claim
+            kind = rulebook.kinds.get(alert.kind)
+            if kind and kind.subject == "claim":  # the chart follows the claim to its last step
                 span = trading_day_of(alert.time, rulebook)
-            for symbol in (alert.symbol, alert.underlying) if cause else (alert.symbol,):
-                spans[symbol].append(span)
+            spans[alert.symbol].append(span)
+            if kind and kind.evidence.underlying:
+                spans[alert.underlying].append(span)
             refs.add(f"{alert.symbol} {alert.ref}")
         self._symbols = pa.array(list(spans), pa.string())
         self._refs = pa.array(sorted(refs), pa.string())

@@ -62,7 +62,7 @@ TRADE_THROUGH = AlertKind(
     " exemption applies.",
     subject="trade",
     rests_on=("quotes",),
-    deadlines=Deadlines(by_name=_time_to_claim, met_by="satisfaction_order"),
+    deadlines=Deadlines(by_name=_time_to_claim, met_by="satisfaction_order", open_to="claims"),
     in_doubt=InDoubt(is_large=is_far_from_its_quote, severity=_severity_in_doubt),
     request="a trade through a protected quote",
 )

@@ -10,7 +10,7 @@ from processors.market import Market
 from processors.market.columns.arrays import Mask
 from processors.rulebook.base import Rulebook
 from processors.rulebook.values import Section
-from processors.rules.declarations import AlertKind, Evidence, InDoubt
+from processors.rules.declarations import AlertKind, InDoubt
 from processors.rules.definition import RuleDefinition
 from processors.rules.flagged import AlertFields, Flags, PrintRule, SecondLook
 from processors.rules.needs import OWN_FILLS, Inputs, Need, listed
@@ -31,7 +31,6 @@ TRADE_IN_HALT = AlertKind(
     " halted the stock. Such an option trade is nullified.",
     subject="trade",
     rests_on=("reference",),
-    evidence=Evidence(underlying=True),
     in_doubt=InDoubt(is_large=is_far_from_its_quote),
     request="a trade in a halt, and that it be nullified",
 )

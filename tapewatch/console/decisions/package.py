@@ -15,7 +15,7 @@ from tapewatch.console.decisions import workflow
 from tapewatch.console.queries.deadlines import Clock
 from tapewatch.console.queries.evidence import evidence_page, span_of
 from tapewatch.console.queries.rows import RequestRefused, Row, csv_text, plain
-from tapewatch.console.queries.rulebooks import rulebook_of
+from tapewatch.console.queries.rulebooks import basis_of
 from tapewatch.console.queries.time_and_sales import events_in, row_of
 from tapewatch.console.serving.rendering import SCRIPTS, asset, render_file
 from tapewatch.rulebooks import kept_rulebooks, whole_text
@@ -79,7 +79,7 @@ def _files(
         yield f"{name}.html", render_file("evidence.html", page, scripts_beside=True)
         data = {key: page[key] for key in ("alert", "quotes", "depth", "timeline", "history")}
         yield f"{name}.json", msgspec.json.format(msgspec.json.encode(plain(data)).decode())
-        span = span_of(page, rulebook_of(store, alert))
+        span = span_of(page, basis_of(store, alert))
         rows = list(map(row_of, events_in(store, kinds, span, MAX_TICKS)))
         yield (
             f"{name}-ticks.csv",

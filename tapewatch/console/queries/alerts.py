@@ -29,7 +29,7 @@ SEEN = f"toString(groupBitXor({_MARK}))"
 """SQL for a digest of a set of alerts. It changes when any alert or its history changes."""
 _ALERT_COLUMNS = (
     "id, time, kind, severity, symbol, underlying, ref, summary, rule, rulebook, revision, status,"
-    " working, figures"
+    " working, figures, rule_version, withdrawn_by"
 )
 _WORKFLOW_COLUMNS = (
     "state, assignee, close_reason, revised_since_closed, closed_by, proposed_by, amount, party"
@@ -111,7 +111,7 @@ def _details(
 
 def _alert(details: Row, workflow: Row, windows: Windows) -> Row:
     is_due = details["due"] and workflow["state"] in STATUSES["active"]
-    alert = with_figures(details) | workflow
+    alert = with_figures(details) | workflow | _description(details, windows)
     alert |= {
         "deadlines": named_deadlines(details, details["deadlines"], windows),
         "due": Instant(details["due"]) if is_due else None,
@@ -119,6 +119,11 @@ def _alert(details: Row, workflow: Row, windows: Windows) -> Row:
     }
     del alert["asked"]
     return alert
+
+
+def _description(alert: Row, windows: Windows) -> Row:
+    kind = windows.rulebooks.basis_of(alert).kind
+    return {"title": kind.title, "gist": kind.gist}
 
 
 def _alerts(where: str) -> str:
@@ -183,6 +188,7 @@ def episode_page(store: Store, chosen: AlertFilter, now: Time, limit: int, offse
     leads = _details(store, [(row["lead_id"], row["lead_time"]) for row in rows], now, windows)
     for row in rows:
         lead = leads[row["lead_id"]]
+        row |= _description(lead, windows)
         row["severity"], row["amount"] = SEVERITIES[row.pop("rank") - 1], row.pop("total")
         row["due"] = min((Instant(dues[x]) for x in row.pop("active") if x in dues), default=None)
         row["lead_summary"], last = lead["summary"], max(lead["deadlines"])

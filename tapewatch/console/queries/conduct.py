@@ -10,7 +10,8 @@ from schemas.times import MILLISECOND, Time, parse_time
 from tapewatch.console.queries.charts import Chart, axis_time, price_chart, series
 from tapewatch.console.queries.market import SymbolSpan
 from tapewatch.console.queries.rows import IN_RANGE, Row, decimal_text, select
-from tapewatch.console.queries.rulebooks import rulebook_of
+from tapewatch.console.queries.rulebooks import basis_of
+from tapewatch.evidence.spans import id_figures
 
 MAX_ORDERS = 600
 _OWNERS = "(coalesce(owner, account) = {owner:String} OR account IN {accounts:Array(String)})"
@@ -22,8 +23,8 @@ def conduct_charts(
     store: Store, alert: Row, span: SymbolSpan, levels: list[Row]
 ) -> dict[str, Chart]:
     """Charts by title. The latest cycle, which may last only a second, has one to itself."""
-    figures, rulebook = alert["figures"], rulebook_of(store, alert)
-    whose = {"owner": str(figures["owner"]), "accounts": figures.get("accounts", [])}
+    figures, rulebook = alert["figures"], basis_of(store, alert).rulebook
+    whose = {"owner": str(figures["owner"]), "accounts": id_figures(figures, "accounts")}
     cycles = [(parse_time(x["start"]), parse_time(x["end"])) for x in figures.get("cycle_list", ())]
     if not cycles:
         chart = _chart(store, span, whose, [], rulebook)

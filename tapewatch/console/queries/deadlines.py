@@ -3,23 +3,20 @@
 import datetime as dt
 import time
 from bisect import bisect_right
-from contextlib import suppress
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
 from infra.store import Store
 from processors.market.calendar import session_under
-from processors.rulebook.parse import BUILT_IN, RulebookError, built_in, parse_rulebook
+from processors.rulebook.base import Rulebook
 from schemas.times import DAY, Time
 from tapewatch.console.queries.rows import Instant, Row, select
-from tapewatch.rulebooks import kept_rulebooks
+from tapewatch.console.queries.rulebooks import BUILT_IN_ONLY, KnownRulebooks, rulebooks_in
 
 _LONG_WEEKEND = 4 * DAY
-_OWN_DEADLINES = {
-    "catastrophic_error": "Catastrophic claim",
-    "clearly_erroneous": "Request for review",
-}
+_HAS_ITS_OWN_REQUEST = '"request_by":"'
+"""An alert on one of the firm's fills has the one deadline that applies to the firm."""
 
 
 def _figure(name: str) -> str:
@@ -29,7 +26,7 @@ def _figure(name: str) -> str:
 
 _WINDOW_ROW = """indexOf(
     {window_keys:Array(String)},
-    if(multiSearchAny(figures, ['"claims":[]', '"request_by":"']), '', concat(
+    if(multiSearchAny(figures, {windowless:Array(String)}), '', concat(
         rulebook, ' ', kind, ' ',
         toString(arrayCount(era -> era <= toUnixTimestamp64Nano(time), {eras:Array(Int64)}))
     ))
@@ -43,7 +40,10 @@ DEADLINES = f"""
         [{_figure("deadline")}, {_figure("request_by")}]
     )
 """
-"""Over `alerts`: when each window ends, then its `deadline` and `request_by`, or 0 for none."""
+"""SQL for an alert's deadlines: each window's end, then its figures `deadline` and `request_by`.
+
+A figure that the alert lacks gives 0. The parameters come from `window_parameters`.
+"""
 
 
 _ASKED = """(
@@ -62,13 +62,16 @@ _ASKED = """(
 
 
 def with_deadlines(columns: str, source: str) -> str:
-    """SQL that adds `deadlines`, `asked`, when someone first acted on them, and `due`, the next
-    that nobody has met. `source` gives `alerts`' columns."""
+    """SQL that adds three columns to `source`, which has the columns of the view `alerts`.
+
+    They are the `deadlines`, the time at which someone first `asked`, and the next deadline that
+    is `due` because nobody has met it.
+    """
     return f"""
         SELECT {columns}, {DEADLINES} AS deadlines,
             arrayMin(arrayFilter(
                 at -> at >= toUnixTimestamp64Nano(time),
-                if(kind = 'trade_through', claims, requests)
+                if(kind IN {{met_by_claims:Array(String)}}, claims, requests)
             )) AS asked,
             nullIf(arrayMin(arrayFilter(
                 end -> end >= {{now:Int64}} AND (asked = 0 OR asked > end), deadlines
@@ -85,7 +88,7 @@ class Clock(NamedTuple):
 
 
 def read_clock(store: Store) -> Clock:
-    """Deadlines of recent events run in earnest. An old file is read as of its last event."""
+    """The wall clock if the store's events are recent, or else the time of its last event."""
     newest = " UNION ALL ".join(
         f"SELECT max(time) AS newest FROM {table}"
         for table in ("raw_quotes", "raw_trades", "raw_alerts")
@@ -97,11 +100,13 @@ def read_clock(store: Store) -> Clock:
 
 
 class Windows(NamedTuple):
-    """The times allowed under each rulebook."""
+    """The time allowed to act on each kind of alert, under each rulebook and on each date."""
 
     era_starts: list[Time]
+    """The moments at which any rulebook is amended. They divide time into numbered eras."""
     names: dict[str, dict[int, str]]
-    """By rulebook, kind and era, what each length is for."""
+    """Each window's length and name, under a key of the rulebook's label, the kind and the era."""
+    rulebooks: KnownRulebooks = BUILT_IN_ONLY
 
     @property
     def longest(self) -> int:
@@ -109,20 +114,20 @@ class Windows(NamedTuple):
 
 
 def windows_of(store: Store) -> Windows:
-    return _windows(tuple(sorted(kept_rulebooks(store).items())))
+    return _windows(rulebooks_in(store))
 
 
 def named_deadlines(alert: Row, times: list[Time], windows: Windows | None = None) -> list[Row]:
-    """The value of `DEADLINES` for this alert, earliest first."""
-    *ends, own, firms = times
-    starts, names = windows or _windows(())
-    era = bisect_right(starts, alert["time"])
-    purposes = names.get(f"{alert['rulebook']} {alert['kind']} {era}", {})
-    named = list(zip(ends, purposes.values(), strict=False))
-    if firms > 0:
-        named.append((firms, "The firm's request for review"))
-    if own > 0 and own != firms:
-        named.append((own, _OWN_DEADLINES.get(alert["kind"], "Deadline")))
+    """This alert's deadlines with their names, earliest first. `times` come from `DEADLINES`."""
+    *window_ends, deadline, request_by = times
+    windows = windows or _windows(BUILT_IN_ONLY)
+    era = bisect_right(windows.era_starts, alert["time"])
+    names = windows.names.get(f"{alert['rulebook']} {alert['kind']} {era}", {})
+    named = list(zip(window_ends, names.values(), strict=False))
+    if request_by > 0:
+        named.append((request_by, "The firm's request for review"))
+    if deadline > 0 and deadline != request_by:
+        named.append((deadline, windows.rulebooks.basis_of(alert).kind.deadlines.figure_name))
     return [
         {"name": name, "time": Instant(time), "met": 0 < alert.get("asked", 0) <= time}
         for time, name in sorted(named)
@@ -130,28 +135,41 @@ def named_deadlines(alert: Row, times: list[Time], windows: Windows | None = Non
 
 
 def window_parameters(windows: Windows | None = None) -> dict[str, object]:
-    starts, names = windows or _windows(())
-    return {"window_keys": list(names), "windows": list(map(list, names.values())), "eras": starts}
+    """The parameters of `DEADLINES` and `with_deadlines`, but for `now`."""
+    windows = windows or _windows(BUILT_IN_ONLY)
+    kinds = [kind for book in windows.rulebooks.by_label.values() for kind in book.kinds.values()]
+    claimed = {kind.name for kind in kinds if kind.deadlines.met_by == "satisfaction_order"}
+    nobody_may_act = {f'"{name}":[]' for kind in kinds if (name := kind.deadlines.open_to)}
+    return {
+        "window_keys": list(windows.names),
+        "windows": [list(lengths) for lengths in windows.names.values()],
+        "eras": windows.era_starts,
+        "met_by_claims": sorted(claimed),
+        "windowless": [_HAS_ITS_OWN_REQUEST, *sorted(nobody_may_act)],
+    }
+
+
+def _windows(known: KnownRulebooks) -> Windows:
+    return Windows(*_eras_and_names(tuple(sorted(known.by_label.items()))), known)
 
 
 @lru_cache(8)
-def _windows(own: tuple[tuple[str, str], ...]) -> Windows:
-    books = {each.label: each for each in map(built_in, BUILT_IN)}
-    for label, text in own:
-        with suppress(RulebookError):  # a later release may have written it
-            books[label] = parse_rulebook(text)
+def _eras_and_names(
+    labelled: tuple[tuple[str, Rulebook], ...],
+) -> tuple[list[Time], dict[str, dict[int, str]]]:
+    books = dict(labelled)
     starts = sorted(
         {
-            (session_under(x.since, book).start, x.since)
+            (session_under(amendment.since, book).start, amendment.since)
             for book in books.values()
-            for x in book.amendments
+            for amendment in book.amendments
         }
     )
-    windows: dict[str, dict[int, str]] = {}
-    days = [dt.date.min, *(day for _, day in starts)]
-    for (label, book), (era, day) in product(books.items(), enumerate(days)):
-        rules = book.on(day)
-        for kind in book.kinds.values():
-            if lengths := kind.deadlines.windows(rules):
-                windows[f"{label} {kind.name} {era}"] = lengths
-    return Windows([start for start, _ in starts], windows)
+    first_days = [dt.date.min, *(day for _, day in starts)]
+    names = {
+        f"{label} {kind.name} {era}": windows
+        for (label, book), (era, day) in product(books.items(), enumerate(first_days))
+        for kind in book.kinds.values()
+        if (windows := kind.deadlines.windows(book.on(day)))
+    }
+    return [start for start, _ in starts], names

@@ -19,7 +19,7 @@ from tapewatch.console.queries.market import (
     quotes_before,
 )
 from tapewatch.console.queries.rows import BETWEEN, RequestRefused, Row, select
-from tapewatch.console.queries.rulebooks import rulebook_of
+from tapewatch.console.queries.rulebooks import BUILT_IN_ONLY, Basis, basis_of, rulebooks_in
 from tapewatch.console.queries.timeline import subject_of, timeline
 from tapewatch.evidence.request import can_be_requested, draft_request
 from tapewatch.evidence.spans import MOMENTS, span_around, time_figure, trading_day_of
@@ -34,7 +34,6 @@ _LEVELS = {
     "obvious_price": ("Adjusted, obvious", "adjusted"),
     "catastrophic_price": ("Adjusted, catastrophic", "adjusted"),
 }
-_ON_THE_PRIMARY = ("erroneous_quote", "erroneous_print")
 _RELATED = 8
 _CLOSE_BY = 15 * MINUTE
 _HISTORY = 500
@@ -42,9 +41,12 @@ _HISTORY = 500
 
 def evidence(store: Store, alert_id: str, now: Time) -> Row:
     alert = find_alert(store, alert_id, now)
+    return _evidence(store, alert, basis_of(store, alert))
+
+
+def _evidence(store: Store, alert: Row, basis: Basis) -> Row:
     symbol, underlying, time = alert["symbol"], alert["underlying"], alert["time"]
-    rulebook = rulebook_of(store, alert)
-    subject = subject_of(store, alert, rulebook)
+    rulebook, subject = basis.rulebook, subject_of(store, alert, basis)
     # Trades and orders are judged against the quotes strictly before them.
     strictly_before = subject is not None
     if strictly_before:
@@ -57,30 +59,35 @@ def evidence(store: Store, alert_id: str, now: Time) -> Row:
         "quotes_strictly_before": strictly_before,
         "ticks_not_kept": lacks_ticks(store, underlying, time),
         "depth": depth_at(store, symbol, time, rulebook),
-        "timeline": timeline(store, alert, subject, rulebook),
+        "timeline": timeline(store, alert, subject, basis),
         "related": _related(store, alert, rulebook),
-        "history": trail(store, {"alert": alert_id}, _HISTORY),
+        "history": trail(store, {"alert": alert["id"]}, _HISTORY),
     }
 
 
 def evidence_page(store: Store, alert_id: str, clock: Clock) -> Row:
-    found = evidence(store, alert_id, clock.now)
-    alert = found["alert"]
-    neighbour, rulebook = alert["figures"].get("neighbour"), rulebook_of(store, alert)
+    alert, known = find_alert(store, alert_id, clock.now), rulebooks_in(store)
+    basis = known.basis_of(alert)
+    found, neighbour = _evidence(store, alert, basis), alert["figures"].get("neighbour")
     return found | {
-        "charts": evidence_charts(store, found, rulebook),
+        "charts": evidence_charts(store, found, basis),
         "quote_differs": quote_differs(found),
         "neighbour_quotes": neighbour
-        and quotes_before(store, str(neighbour), alert["underlying"], alert["time"], rulebook),
+        and quotes_before(
+            store, str(neighbour), alert["underlying"], alert["time"], basis.rulebook
+        ),
+        "has_draft": can_be_requested(alert["figures"], basis.kind),
+        "known_rulebooks": known,
         "clock": clock,
     }
 
 
-def span_of(found: Row, rulebook: Rulebook | None = None) -> SymbolSpan:
+def span_of(found: Row, basis: Basis | None = None) -> SymbolSpan:
     """The symbol and the times that the charts of this evidence cover."""
     alert = found["alert"]
     moments = [time_figure(alert["figures"], name) for name in MOMENTS]
-    if alert["kind"] == "satisfaction_violation":
+    rulebook, kind = basis or BUILT_IN_ONLY.basis_of(alert)
+    if kind.subject == "claim":
         moments += [entry["time"] for entry in found["timeline"]]
     symbol, underlying = alert["symbol"], alert["underlying"]
     start, end = span_around(alert["time"], moments, symbol == underlying, rulebook)
@@ -89,13 +96,13 @@ def span_of(found: Row, rulebook: Rulebook | None = None) -> SymbolSpan:
 
 def review_request(store: Store, alert_id: str) -> str:
     alert = find_alert(store, alert_id, 0)
-    if not can_be_requested(alert["figures"]):
+    rulebook, kind = basis_of(store, alert)
+    if not can_be_requested(alert["figures"], kind):
         raise RequestRefused(
             f"The alert {alert_id} is not on the price of one of the firm's fills.", 404
         )
-    rulebook = rulebook_of(store, alert)
     quotes = quotes_before(store, alert["symbol"], alert["underlying"], alert["time"], rulebook)
-    return draft_request(alert, quotes)
+    return draft_request(alert, quotes, kind)
 
 
 def _related(store: Store, alert: Row, rulebook: Rulebook) -> list[Row]:
@@ -127,16 +134,16 @@ def quote_differs(found: Row) -> bool:
     return "bid" in figures and "ask" in figures and used not in shown
 
 
-def evidence_charts(store: Store, found: Row, rulebook: Rulebook | None = None) -> dict[str, Chart]:
+def evidence_charts(store: Store, found: Row, basis: Basis | None = None) -> dict[str, Chart]:
     """By title: the symbol's own chart, then that of whatever else the alert is about."""
     alert = found["alert"]
     figures, time = alert["figures"], alert["time"]
     *window, cause = [time_figure(figures, name) for name in MOMENTS]
-    rulebook = rulebook or rulebook_of(store, alert)
-    span = span_of(found, rulebook)
+    rulebook, kind = basis = basis or basis_of(store, alert)
+    span = span_of(found, basis)
     if "owner" in figures and all(window):
         return _drawable(conduct_charts(store, alert, span, _levels(figures)))
-    on_primary = alert["kind"] in _ON_THE_PRIMARY
+    on_primary = kind.subject == "primary_market"
     venue = figures.get("venue" if on_primary or "to_venue" in figures else "quote_venue")
     chart = price_chart(store, span, time, [str(venue)] if venue else [], not on_primary, rulebook)
     chart["series"] += _marks(alert)
@@ -144,19 +151,25 @@ def evidence_charts(store: Store, found: Row, rulebook: Rulebook | None = None) 
     if window[0] and window[1]:
         chart["window"] = [axis_time(window[0]), axis_time(window[1])]
     charts = {"Quotes and trades": chart}
-    if alert["kind"] == "specialist_position":
-        position = charts["The specialist's position"] = position_chart(store, span.symbol, time)
-        limit = figures["position_limit"] * (1 if figures["position"] > 0 else -1)
-        for line in position["series"][:1]:
-            ends = {"x": [line["x"][0], line["x"][-1]], "y": [limit, limit]}
-            position["series"].append({"name": "Limit", "role": "threshold", **ends})
-    if cause and span.symbol != span.underlying:
+    if kind.evidence.position:
+        charts["The specialist's position"] = _position_against_its_limit(store, alert)
+    if kind.evidence.underlying and span.symbol != span.underlying:
         causes = [each for each in found["related"] if each["id"] == figures.get("cause_alert")]
         primary = [find_alert(store, each["id"], time)["figures"]["venue"] for each in causes]
         stock = span._replace(symbol=span.underlying)
         title = f"The underlying, {stock.symbol}"
-        charts[title] = price_chart(store, stock, cause, primary, not primary, rulebook)
+        charts[title] = price_chart(store, stock, cause or time, primary, not primary, rulebook)
     return _drawable(charts)
+
+
+def _position_against_its_limit(store: Store, alert: Row) -> Chart:
+    chart = position_chart(store, alert["symbol"], alert["time"])
+    position, limit = (alert["figures"].get(name) for name in ("position", "position_limit"))
+    if chart["series"] and isinstance(position, int) and isinstance(limit, int):
+        times, level = chart["series"][0]["x"], limit if position > 0 else -limit
+        ends = {"x": [times[0], times[-1]], "y": [level, level]}
+        chart["series"].append({"name": "Limit", "role": "threshold", **ends})
+    return chart
 
 
 def _drawable(charts: dict[str, Chart]) -> dict[str, Chart]:

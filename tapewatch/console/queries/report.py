@@ -12,6 +12,7 @@ from tapewatch.console.queries.doubts import count_doubts, unchecked
 from tapewatch.console.queries.filters import AlertFilter
 from tapewatch.console.queries.market_events import market_events
 from tapewatch.console.queries.rows import BETWEEN, Row, day_range, select
+from tapewatch.console.queries.rulebooks import rulebooks_in
 from tapewatch.evidence.not_kept import not_kept
 
 _DAY = "day = {day:Date}"
@@ -78,6 +79,7 @@ def day_report(store: Store, day: dt.date) -> Row:
     return tables | {
         "day": day,
         "top": TOP,
+        "known_rulebooks": rulebooks_in(store),
         "ticks_not_kept": len(lacking),
         "doubts": count_doubts(store, whole_day.query()),
         "unchecked": [] if lacking else unchecked(store, bounds),

@@ -1,42 +1,60 @@
 """The rulebooks that a store's alerts were raised under. No code of a firm's is loaded for them."""
 
-from contextlib import suppress
-from functools import lru_cache
+from typing import NamedTuple
 
 from infra.store import Store
 from processors.rulebook.base import Rulebook
-from processors.rulebook.parse import BUILT_IN, RulebookError, built_in, parse_rulebook
-from schemas.times import DAY, Time
-from tapewatch.console.queries.rows import Row, select
-from tapewatch.rulebooks import kept_rulebooks
+from processors.rulebook.parse import BUILT_IN, built_in
+from processors.rules.declarations import AlertKind
+from schemas.times import DAY, END_OF_TIME, Time
+from tapewatch.console.queries.rows import BETWEEN, Row, select
+from tapewatch.rulebooks import known_rulebooks
+
+_UNDECLARED_GIST = "No rulebook that the store keeps describes this kind of alert."
 
 
-class KnownRulebooks:
+class KnownRulebooks(NamedTuple):
     """The built-in rulebooks, and those of which the store keeps a copy."""
 
-    def __init__(self, kept: dict[str, Rulebook]) -> None:
-        self.by_label = {each.label: each for each in map(built_in, BUILT_IN)} | kept
+    by_label: dict[str, Rulebook]
 
     def labelled(self, label: str) -> Rulebook:
         """The first release kept no copies, and its trading days were those of `classic`."""
         return self.by_label.get(label) or built_in("classic")
 
+    def declaration(self, kind: str, label: str = "") -> AlertKind | None:
+        """A kind as the rulebook with this label declares it, or else as any other does."""
+        rulebooks = (self.labelled(label), *self.by_label.values())
+        return next((each.kinds[kind] for each in rulebooks if kind in each.kinds), None)
 
-def known_rulebooks(store: Store) -> KnownRulebooks:
-    return _known(tuple(sorted(kept_rulebooks(store).items())))
+    def kind(self, name: str, label: str = "") -> AlertKind:
+        """Like `declaration`, but a kind that nothing declares still gets a title and a page."""
+        if declared := self.declaration(name, label):
+            return declared
+        title = name.replace("_", " ").strip().capitalize() or "Alert"
+        return AlertKind("undeclared", title, _UNDECLARED_GIST, subject="market", rests_on=())
+
+    def basis_of(self, alert: Row) -> "Basis":
+        label = alert["rulebook"]
+        return Basis(self.labelled(label), self.kind(alert["kind"], label))
 
 
-def rulebook_of(store: Store, alert: Row) -> Rulebook:
-    return known_rulebooks(store).labelled(alert["rulebook"])
+class Basis(NamedTuple):
+    """What an alert was raised under, which decides what its evidence shows."""
+
+    rulebook: Rulebook
+    kind: AlertKind
 
 
-@lru_cache(8)
-def _known(texts: tuple[tuple[str, str], ...]) -> KnownRulebooks:
-    kept = {}
-    for label, text in texts:
-        with suppress(RulebookError):  # a later release may have written it
-            kept[label] = parse_rulebook(text)
-    return KnownRulebooks(kept)
+BUILT_IN_ONLY = KnownRulebooks({each.label: each for each in map(built_in, BUILT_IN)})
+
+
+def rulebooks_in(store: Store) -> KnownRulebooks:
+    return KnownRulebooks(known_rulebooks(store))
+
+
+def basis_of(store: Store, alert: Row) -> Basis:
+    return rulebooks_in(store).basis_of(alert)
 
 
 def rulebook_near(store: Store, underlying: str, time: Time) -> Rulebook:
@@ -49,6 +67,10 @@ def rulebook_near(store: Store, underlying: str, time: Time) -> Rulebook:
         "abs(toUnixTimestamp64Nano(time) - {time:Int64})"
         f" + if(underlying = {{underlying:String}}, 0, {DAY})"
     )
-    sql = f"SELECT argMin(rulebook, {distance}) AS label FROM raw_alerts"
-    label = select(store, sql, underlying=underlying, time=time)[0]["label"]
-    return known_rulebooks(store).labelled(label) if label else built_in("auto")
+    sql = f"SELECT argMin(rulebook, {distance}) AS label FROM raw_alerts WHERE {BETWEEN}"
+    # The days around are searched first, since that reads few of a large store's alerts.
+    for start, end in ((time - DAY, time + DAY), (0, END_OF_TIME)):
+        (row,) = select(store, sql, underlying=underlying, time=time, start=start, end=end)
+        if row["label"]:
+            return rulebooks_in(store).labelled(row["label"])
+    return built_in("auto")

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from infra.store import Store
-from processors.rulebook.base import Rulebook
 from schemas.times import END_OF_TIME, Time, format_clock
 from tapewatch.console.queries.rows import IN_RANGE, Row, decimal_text, select
-from tapewatch.console.queries.rulebooks import rulebook_of
-from tapewatch.evidence.spans import trading_day_of
+from tapewatch.console.queries.rulebooks import Basis, basis_of
+from tapewatch.evidence.spans import id_figures, trading_day_of
 
 _MOST_ENTRIES = 50  # from each source
 _TRADE = "trade_id = {trade:String} AND venue = {venue:String}"
@@ -32,15 +31,13 @@ class TimelineSubject(NamedTuple):
     """The id of one of the firm's fills. If the fill has a print, `trade` is the print's id."""
 
 
-def subject_of(
-    store: Store, alert: Row, rulebook: Rulebook | None = None
-) -> TimelineSubject | None:
+def subject_of(store: Store, alert: Row, basis: Basis | None = None) -> TimelineSubject | None:
     symbol, time, ref, figures = alert["symbol"], alert["time"], alert["ref"], alert["figures"]
-    rulebook = rulebook or rulebook_of(store, alert)
+    rulebook, kind = basis or basis_of(store, alert)
     today, venue = trading_day_of(time, rulebook), str(figures.get("venue", ""))
     if not ref:
         return None
-    if alert["kind"] == "satisfaction_violation":
+    if kind.subject == "claim":
         trade, venue = str(figures.get("trade_id", "")), str(figures.get("to_venue", ""))
         return TimelineSubject(symbol, *today, trade, venue, ref)
     if fill := figures.get("fill_id"):
@@ -63,7 +60,7 @@ def subject_of(
     trades = uses(of_id.format("trades") + " AND venue = {venue:String}")
     if time in trades:
         return TimelineSubject(symbol, time, next_use(trades, time), ref, venue)
-    if alert["kind"] == "book_review_violation":
+    if kind.subject == "review":
         asked = uses(of_id.format("book_review_requests"))
         since = max((each for each in asked if each <= time), default=today[0])
         return TimelineSubject(symbol, since, next_use(asked, since), review=ref)
@@ -74,16 +71,16 @@ def subject_of(
 
 
 def timeline(
-    store: Store, alert: Row, subject: TimelineSubject | None, rulebook: Rulebook | None = None
+    store: Store, alert: Row, subject: TimelineSubject | None, basis: Basis | None = None
 ) -> list[Row]:
-    figures, named = alert["figures"], _NAMED_BY_KIND.get(alert["kind"], [])
+    rulebook, kind = basis or basis_of(store, alert)
+    figures, named = alert["figures"], _FURTHER_EVENTS.get(kind.evidence.events, [])
     if subject is None and not named:
         return []
-    rulebook = rulebook or rulebook_of(store, alert)
     whole_day = TimelineSubject(alert["symbol"], *trading_day_of(alert["time"], rulebook))
     subject = subject or whole_day
     sources = next((each for name, each in _SOURCES.items() if getattr(subject, name)), [])
-    orders = [*figures.get("orders", ()), *filter(None, [figures.get("incoming_order")])]
+    orders = id_figures(figures, "orders", "incoming_order")
     values = {"orders": orders, "market": str(figures.get("venue", "")), "at": alert["time"]}
     sought = [(each, subject) for each in sources]
     sought += [(each, whole_day) for each in named]
@@ -223,12 +220,11 @@ _ORDERS_NAMED: list[Source] = [
     ("Fill", "executions", "ref IN {orders:Array(String)}", _fill),
 ]
 _AT = "fromUnixTimestamp64Nano({at:Int64})"
-_NAMED_BY_KIND: dict[str, list[Source]] = {
-    "odd_lot_late_print": _ORDERS_NAMED,
-    "odd_lot_unprinted_sale": _ORDERS_NAMED,
-    "stale_book_order": [("Order", "book_orders", "id IN {orders:Array(String)}", _order)],
-    "specialist_position": [("Fill", "executions", f"system = 'odd_lot' AND time = {_AT}", _fill)],
-    "invalid_basis_price": [
+_FURTHER_EVENTS: dict[str, list[Source]] = {
+    "named_odd_lots": _ORDERS_NAMED,
+    "named_book_orders": [("Order", "book_orders", "id IN {orders:Array(String)}", _order)],
+    "odd_lot_fills": [("Fill", "executions", f"system = 'odd_lot' AND time = {_AT}", _fill)],
+    "last_sale": [
         (
             "Last sale",
             "trades",
@@ -238,7 +234,7 @@ _NAMED_BY_KIND: dict[str, list[Source]] = {
         )
     ],
 }
-"""What else an alert of each kind speaks of."""
+"""The sources for each value of `Evidence.events` in a kind's declaration."""
 _OF_A_FILL: list[Source] = [
     (
         "Order",

@@ -30,7 +30,7 @@ _MAX_EXPORT = 1_000_000
 _ALERT_COLUMNS = (
     *("id", "time", "kind", "severity", "symbol", "underlying", "ref", "summary", "rule"),
     *("rulebook", "revision", "status", "state", "assignee", "close_reason", "due", "figures"),
-    *("amount", "party", "closed_by"),
+    *("amount", "party", "closed_by", "rule_version", "withdrawn_by"),
 )
 _ALERT_FILTERS = [each.name for each in fields(AlertFilter)]
 

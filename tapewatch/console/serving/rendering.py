@@ -12,14 +12,15 @@ from typing import Any
 from urllib.parse import urlencode
 
 import jinja2
+from jinja2.runtime import Context
 from markupsafe import Markup
 
 from schemas.outputs import doubts
 from schemas.symbols import series_of
 from schemas.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND, Time, date_of, format_clock
 from tapewatch.console.decisions.workflow import ACTIONS, MAX_COMMENT, REASONS, deed_of
-from tapewatch.console.queries.kinds import kind_of
 from tapewatch.console.queries.rows import decimal_text, plain
+from tapewatch.console.queries.rulebooks import BUILT_IN_ONLY, KnownRulebooks
 from tapewatch.console.queries.venues import venue_name
 
 ASSETS = {
@@ -144,6 +145,12 @@ def _brief(text: str, symbol: str) -> str:
     return _sentence(text, symbol)
 
 
+@jinja2.pass_context
+def _kind_title(context: Context, name: str) -> str:
+    known: KnownRulebooks = context.get("known_rulebooks", BUILT_IN_ONLY)
+    return known.kind(name).title
+
+
 def _elapsed(length: int) -> str:
     seconds = length // SECOND
     return f"{seconds // 3600}:{seconds // 60 % 60:02d}:{seconds % 60:02d}".removeprefix("0:")
@@ -206,8 +213,7 @@ _templates.filters.update(
     day=_day,
     duration=duration,
     figure=_figure,
-    kind_gist=lambda name: kind_of(name).gist,
-    kind_title=lambda name: kind_of(name).title,
+    kind_title=_kind_title,
     money=_money,
     number=lambda count: f"{count:,}",
     price=lambda price: "\N{EN DASH}" if price is None else decimal_text(price),

@@ -15,6 +15,7 @@ from tapewatch.console.queries.filters import read_count
 from tapewatch.console.queries.rows import RequestRefused, Row, csv_text, plain
 from tapewatch.console.queries.rows import as_text as as_text
 from tapewatch.console.queries.rows import cell as cell
+from tapewatch.console.queries.rulebooks import rulebooks_in
 from tapewatch.console.queries.sandbox import Sandbox
 from tapewatch.console.serving.access import Access
 from tapewatch.console.serving.rendering import render
@@ -62,7 +63,10 @@ class Call:
         return read_clock(self.store)
 
     def page(self, template: str, context: Mapping[str, Any], status: int = 200) -> web.Response:
-        return html(render(template, who(self.actor, self.role, self.access) | {**context}), status)
+        whole = who(self.actor, self.role, self.access) | {**context}
+        if "known_rulebooks" not in whole:
+            whole["known_rulebooks"] = rulebooks_in(self.store)
+        return html(render(template, whole), status)
 
 
 Handler = Callable[[Call], web.Response]
