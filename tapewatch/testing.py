@@ -27,7 +27,7 @@ from schemas.columns import Batch, concat, to_batch
 from schemas.native import event_from_native, to_json, to_native
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.doubts import Doubt
-from schemas.outputs.results import Result
+from schemas.outputs.results import Alert, Result
 from schemas.record import Event, Record, type_name
 from schemas.times import END_OF_TIME, Time
 from tapewatch.rulebooks import rulebook_named
@@ -221,10 +221,14 @@ def _agreed_records(
 ) -> list[Record]:
     """The records of the whole run, once every other way of running has given the same."""
     whole: list[Record] | None = None
-    for way, found in _each_way(_checked(events), rulebook(rules)):
+    book = rulebook(rules)
+    for way, found in _each_way(_checked(events), book):
         for record in () if rules_may_fail else found:
-            if isinstance(record, DeadLetter) and str(record.cause) == "rule_failed":
+            if isinstance(record, DeadLetter) and record.cause == "rule_failed":
                 raise AssertionError(f"A rule failed at {record.source} {way}: {record.reason}")
+        for record in found:
+            if isinstance(record, Alert | Doubt) and record.kind not in book.kinds:
+                raise AssertionError(f"No rule has the alert kind {record.kind!r} in its KINDS.")
         if whole is None:
             whole = found
         else:

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from processors.engine.doubts import Doubts
-from processors.market import Market, Processor, ScreenedOut, Subscriptions
+from processors.market import Market, Processor, ScreenedOut
 from processors.market.columns.quote_log import QuoteLog
 from processors.market.primary import primary_market
 from processors.market.recent_ids import RecentIds
 from processors.market.reporter import Output
+from processors.market.subscriptions import Subscriptions
 from processors.rulebook.base import Rulebook
 from processors.rules.definition import RuleDefinition
 from schemas.events.book import BookOrder

@@ -2,8 +2,7 @@
 
 import datetime as dt
 import heapq
-from collections.abc import Callable
-from typing import Any, ClassVar, Generic, Protocol, TypeVar, cast
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import msgspec
 
@@ -15,85 +14,31 @@ from processors.market.columns.running_board import QuoteChange, RunningBoard
 from processors.market.gaps import Gaps
 from processors.market.reporter import Output, Reporter
 from processors.market.saved_state import decode_state, encode_state
+from processors.market.subscriptions import Subscriptions
 from processors.rulebook.base import Rulebook
 from processors.rulebook.values import ONE, lookup
 from processors.rules.declarations import AlertKind, DeclarationError
-from schemas.events.orders import OrderCancel
 from schemas.events.reference import Instrument
-from schemas.events.tape import Quote, Trade
 from schemas.outputs.results import Alert
 from schemas.prices import Price
-from schemas.record import Event
 from schemas.times import EARLIEST, END_OF_TIME, Time, date_of
 
-E = TypeVar("E", bound=Event)
 S = TypeVar("S", bound=msgspec.Struct)
 P = TypeVar("P", bound="Processor[Any]")
 
 Timer = tuple[Time, int, str, str]
-"""When it is due, the order in which it was set, its name and its key."""
+"""When a timer is due, the order in which it was set, its name and its key."""
 ScreenedOut = frozenset[str]
 """The rules, by name, whose screens found nothing in a trade."""
+
+_UNDECLARED = AlertKind(
+    "undeclared", "Alert", "No rule declares it.", "market", ("orders", "trades")
+)
 
 
 def lookback_of(rules: Rulebook) -> int:
     """How far back a rule may ask what the venues showed."""
     return max(rule.lookback(era) for era in rules.eras for rule in rules.RULES)
-
-
-class Judge(Protocol):
-    """A rule that remembers prints, each by its symbol, venue and id."""
-
-    def time_of(self, symbol: str, venue: str, trade_id: str) -> Time:
-        """The time of the print, or 0 if the rule does not remember it."""
-
-    def restate(self, symbol: str, venue: str, trade_id: str) -> None:
-        """Issue the print's open alerts again, since there is more to say of them."""
-
-
-class Subscriptions:
-    """Who hears what. A handler runs after the market has taken the event in.
-
-    A handler on any of the first three lists makes an object of each of the underlying's quotes,
-    and one on `stock_trades` of each trade. That is several times slower than asking the board.
-    """
-
-    def __init__(self) -> None:
-        self.primary_quotes: list[Callable[[Quote], None]] = []
-        self.stock_quotes: list[Callable[[Quote], None]] = []
-        self.option_quotes: list[Callable[[Quote], None]] = []
-        self.primary_trades: list[Callable[[Trade], None]] = []
-        self.stock_trades: list[Callable[[Trade], None]] = []
-        self.option_trades: list[Callable[[Trade], None]] = []
-        self.wanted_quotes: list[Callable[[Quote], None]] = []
-        """They hear at least the primary market's quotes that are `wide_from` wide, or that
-        `Market.want_quote` asked for."""
-        self.wide_from: Price | None = None
-        self.passed_quotes: list[Callable[[], None]] = []
-        """The last call for `Market.fresh_widths`: a batch ends, or a status or the primary
-        market is about to change."""
-        self.screened_trades: list[Callable[[Trade], None]] = []
-        """Each hears the stock trades that its own rule's screen passes, or all if it has none.
-        It also hears each of the firm's stock fills that has no print: see `Market.off_tape`."""
-        self.watched_ids: dict[str, set[str]] = {}
-        """By rule, the ids of further trades that the rule must hear."""
-        self.judges: list[Judge] = []
-        self.every_print: list[Callable[[Trade], None]] = []
-        """Before any other handler, each hears every option trade and the stock trades that its
-        own rule's screen passes."""
-        self.has_own_fills: Callable[[], bool] = lambda: False
-        """Tells the screens whether the firm has had a fill today."""
-        self.order_cancels: list[Callable[[OrderCancel], bool]] = []
-        """Each handler returns whether the order was its own."""
-        self.new_day: list[Callable[[], None]] = []
-        """Called before the first event or timer of a date, so idle dates are skipped."""
-        self.timers: dict[str, Callable[[Time, str], None]] = {}
-        """The handler of each timer, by name. It is called with the due time and the key."""
-        self.other_events: dict[type[Event], list[Callable[[Any], None]]] = {}
-
-    def on(self, event_type: type[E], handler: Callable[[E], None]) -> None:
-        """Subscribe to any type but quotes, trades and order cancels."""
-        self.other_events.setdefault(event_type, []).append(handler)
 
 
 class Market:
@@ -105,7 +50,7 @@ class Market:
         log: QuoteLog | None = None,
         day: dt.date = dt.date.min,
     ) -> None:
-        """`log` is shared by the markets of one engine. It starts with the rules of `day`."""
+        """The markets of one engine share a `log`. The market starts with the rules of `day`."""
         self.underlying = underlying
         self.rulebook = rules
         self.rules = rules.on(day)
@@ -113,7 +58,7 @@ class Market:
         self.report = Reporter(underlying, rules.label, output)
         self.subscriptions = Subscriptions()
         self.processors: dict[str, Processor[Any]] = {}
-        """By name, in the order in which they were added."""
+        """By key, in the order in which they were added."""
         quotes = QuoteView(log or QuoteLog(lookback_of(rules)), underlying)
         self.board = RunningBoard(underlying, quotes)
         self.primary_quotes = PrimaryQuotes()
@@ -153,9 +98,8 @@ class Market:
         return cast(P, self.processors[kind.NAME])
 
     def kind_of(self, alert: Alert) -> AlertKind:
-        if (kind := self.rulebook.kinds.get(alert.kind)) is None:
-            raise DeclarationError(f"no rule declares the alert kind {alert.kind!r} in its KINDS")
-        return kind
+        """A program that issues alerts by hand may not have declared their kind."""
+        return self.rulebook.kinds.get(alert.kind, _UNDECLARED)
 
     def multiplier(self, symbol: str) -> int:
         return self.series_multipliers.get(symbol, self.instrument.multiplier)
@@ -213,7 +157,7 @@ class Market:
 
 
 class Processor(Generic[S]):
-    """One rule for one underlying. It subscribes in `__init__`.
+    """One rule, or one part of a rule, for one underlying. It subscribes in `__init__`.
 
     All that it remembers is in `state`, which snapshots encode and decode by its annotations
     (structs, records, dicts, lists, tuples, deques, 64-bit integers). An object that `state` holds

@@ -32,7 +32,7 @@ class Reporter:
         self.rulebook = rulebook
         self.issued = 0
         self.vet: Callable[[Alert, bool], list[Record]] = lambda alert, stale: [alert]
-        """What to publish in an alert's place: see `processors.engine.doubts`."""
+        """Gives the records to publish in an alert's place: see `processors.engine.doubts`."""
         self._records, self._set_aside = output
 
     def issue(
@@ -79,7 +79,7 @@ class Reporter:
         self.measure(UnmatchedEvent(event.time, event.symbol, self.underlying, name, ref, reason))
 
     def set_aside(self, event: Event, cause: Cause, reason: str) -> None:
-        """Send the event in hand to `dead_letters`."""
+        """Send the current event to `dead_letters`."""
         self._set_aside.append(SetAside(event, cause, reason))
 
     def _publish(self, result: Result, stale: bool) -> None:

@@ -14,7 +14,7 @@ from schemas.times import Time, format_clock
 
 AlertFields = dict[str, Any]
 """The fields of an alert that a correction can change."""
-Change = TradeCancel | TradeCorrection
+TradeChange = TradeCancel | TradeCorrection
 
 
 def revised(alert: Alert, finding: AlertFields | None, note: str) -> AlertFields:
@@ -24,7 +24,7 @@ def revised(alert: Alert, finding: AlertFields | None, note: str) -> AlertFields
     return {"status": "superseded", "working": (*alert.working, note)}
 
 
-def print_note(change: Change, what: str = "trade") -> str:
+def print_note(change: TradeChange, what: str = "trade") -> str:
     """A line for an alert's working. `what` names the print."""
     when = format_clock(change.time)
     if isinstance(change, TradeCancel):
@@ -58,7 +58,7 @@ class PrintRule(Processor[S], Generic[S, F]):
     KIND: ClassVar[str]
 
     def __init__(self, market: Market, state: S, most: int) -> None:
-        """It remembers the `most` latest flags, through the next trading day."""
+        """The rule remembers its `most` latest flags, through the next trading day."""
         super().__init__(market, state)
         self._most = most
         self.restored()
@@ -68,13 +68,14 @@ class PrintRule(Processor[S], Generic[S, F]):
         market.subscriptions.judges.append(self)
 
     def examine(self, trade: Trade) -> None:
+        """Test one trade, and call `flag` if it is at fault."""
         raise NotImplementedError
 
     def judge_again(self, flag: F, trade: Trade) -> AlertFields | None:
-        """Put the corrected trade in the flag. None if it is no longer at fault."""
+        """Put the corrected trade in the flag, and judge it. Return None if it is now sound."""
         raise NotImplementedError
 
-    def release(self, flag: F, change: Change) -> None:
+    def release(self, flag: F, change: TradeChange) -> None:
         """Called before a flagged trade is cancelled or corrected."""
 
     def restored(self) -> None:
@@ -106,7 +107,7 @@ class PrintRule(Processor[S], Generic[S, F]):
         if flag and flag.alert.status == "open":
             flag.alert = self.report.reissue(flag.alert)
 
-    def on_change(self, change: Change) -> None:
+    def on_change(self, change: TradeChange) -> None:
         key = print_key(change.symbol, change.venue, change.trade_id)
         flag = self.state.flagged.get(key)
         if flag is None or (trade := restated(flag.trade, change)) == flag.trade:
@@ -128,7 +129,7 @@ class PrintRule(Processor[S], Generic[S, F]):
 class SecondLook(Generic[W]):
     """Holds a suspect until the tape has shown what came just after it.
 
-    Make it before its `PrintRule`, so that a suspect is flagged before it is cancelled.
+    Make this before its `PrintRule`, so that a suspect is flagged before it is cancelled.
     """
 
     def __init__(
@@ -148,11 +149,11 @@ class SecondLook(Generic[W]):
 
     def hold(self, trade: Trade, suspect: W, until: Time) -> None:
         key = print_key(trade.symbol, trade.venue, trade.id)
-        self._take(key)  # a repeated id must not displace an alert
+        self._take(key)  # A repeated id must not displace an alert.
         self._waiting()[key] = suspect
         self._market.set_timer(until, self._timer, key)
 
-    def _on_change(self, change: Change) -> None:
+    def _on_change(self, change: TradeChange) -> None:
         self._take(print_key(change.symbol, change.venue, change.trade_id))
 
     def _take_all(self) -> None:

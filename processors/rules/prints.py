@@ -46,7 +46,7 @@ def is_recent(time: Time, today: Session, rulebook: Rulebook | None = None) -> b
 
 
 def quote_met(trade: Trade, market: Market) -> Nbbo:
-    """The one that it carries, or else the board's."""
+    """The quote that the trade carries, or else the board's NBBO."""
     if trade.bid is None and trade.ask is None:
         return market.board.nbbo(trade.symbol)
     return Nbbo(trade.bid or 0, trade.ask or 0)
@@ -67,7 +67,7 @@ def amount_of(trade: Trade, distance: Price, market: Market) -> Price:
 
 
 def by_amount(severity: Severity, trade: Trade, amount: Price, market: Market) -> Severity:
-    """The amount means little for a leg, or for a print that is measured when it is reported."""
+    """The severity, raised by the money at stake. That means little for a leg or a late print."""
     if "late" in trade.conditions or "complex" in trade.conditions:
         return severity
     return raised(severity, amount, trade.symbol == market.underlying, market.rules_at(trade.time))
@@ -81,6 +81,7 @@ class Carried(Generic[T]):
         self.ids = {each.trade.id for each in flagged.values() if each.trade.time < today.start}
 
     def give_way_to(self, trade: Trade) -> None:
+        """Forget an earlier day's finding whose id this trade has taken."""
         key = print_key(trade.symbol, trade.venue, trade.id)
         if key in self._flagged and self._flagged[key].trade.time < self._start:
             del self._flagged[key]

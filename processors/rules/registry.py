@@ -3,36 +3,26 @@
 A rule may use the processors of the rules above it. Add a new rule at the end.
 """
 
-from processors.rules.book.rule import ElectronicBook
-from processors.rules.definition import RuleDefinition
-from processors.rules.firm.fills import OwnFills
-from processors.rules.firm.layering import Layering
-from processors.rules.firm.marking_the_close import MarkingTheClose
-from processors.rules.firm.self_trades import SelfTrades
-from processors.rules.firm.short_sales import ShortSales
-from processors.rules.firm.spoofing import Spoofing
-from processors.rules.linkage.rule import Satisfaction, TradeThroughRule
-from processors.rules.odd_lots.rule import OddLots
-from processors.rules.options.rule import OptionErrors
-from processors.rules.options.underlying_rule import UnderlyingErrors
-from processors.rules.stocks.clearly_erroneous import ClearlyErroneous
-from processors.rules.stocks.halts import TradesInHalts
-from processors.rules.stocks.price_bands import PriceBands
+from pkgutil import resolve_name
 
-BUILT_IN_RULES: tuple[type[RuleDefinition], ...] = (
-    OptionErrors,
-    UnderlyingErrors,
-    OddLots,
-    TradeThroughRule,
-    Satisfaction,
-    PriceBands,
-    ClearlyErroneous,
-    TradesInHalts,
-    ElectronicBook,
-    OwnFills,
-    Layering,
-    Spoofing,
-    SelfTrades,
-    MarkingTheClose,
-    ShortSales,
+from processors.rules.definition import RuleDefinition
+
+_CLASSES = (
+    "processors.rules.options.rule:OptionErrors",
+    "processors.rules.options.underlying_rule:UnderlyingErrors",
+    "processors.rules.odd_lots.rule:OddLots",
+    "processors.rules.linkage.rule:TradeThroughRule",
+    "processors.rules.linkage.rule:Satisfaction",
+    "processors.rules.stocks.price_bands:PriceBands",
+    "processors.rules.stocks.clearly_erroneous:ClearlyErroneous",
+    "processors.rules.stocks.halts:TradesInHalts",
+    "processors.rules.book.rule:ElectronicBook",
+    "processors.rules.firm.fills:OwnFills",
+    "processors.rules.firm.layering:Layering",
+    "processors.rules.firm.spoofing:Spoofing",
+    "processors.rules.firm.self_trades:SelfTrades",
+    "processors.rules.firm.marking_the_close:MarkingTheClose",
+    "processors.rules.firm.short_sales:ShortSales",
 )
+
+BUILT_IN_RULES: tuple[type[RuleDefinition], ...] = tuple(map(resolve_name, _CLASSES))

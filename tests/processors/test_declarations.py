@@ -93,11 +93,11 @@ def test_a_kind_is_checked_as_it_is_declared(change, cause):
         replace(KIND, **change)
 
 
-def test_an_alert_of_an_undeclared_kind_is_an_error():
+def test_an_alert_of_an_undeclared_kind_fails_its_test():
     class Misnamed(LargePrints):
         KINDS = (replace(KIND, name="other"),)
 
-    with pytest.raises(DeclarationError, match="no rule declares the alert kind 'large_print'"):
+    with pytest.raises(AssertionError, match="No rule has the alert kind 'large_print'"):
         run(QUIET_DAY, with_rules(Misnamed))
 
 

@@ -16,7 +16,7 @@ from processors.rules.definition import RuleDefinition
 from processors.rules.firm.fills import OwnFills
 from processors.rules.firm.flagged_fills import FillFlags, FillRule
 from processors.rules.firm.orders import OpenOrder, OwnOrders, owner_of
-from processors.rules.flagged import AlertFields, Change, Flags, PrintRule, print_note
+from processors.rules.flagged import AlertFields, Flags, PrintRule, TradeChange, print_note
 from processors.rules.prints import OFF_TAPE, print_figures, print_key, quote_met, restated
 from schemas.events.own import OwnFill
 from schemas.events.tape import Trade, TradeCorrection
@@ -90,7 +90,7 @@ class TradeJudge(PrintRule[_TradeState, _Flagged]):
         flag.judged.trade = trade
         return self._finding(flag.judged)
 
-    def on_change(self, change: Change) -> None:
+    def on_change(self, change: TradeChange) -> None:
         key = print_key(change.symbol, change.venue, change.trade_id)
         if key in self.state.flagged:
             return super().on_change(change)

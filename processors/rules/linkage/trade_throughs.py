@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import msgspec
 
 from processors.market import Market
-from processors.rules.flagged import AlertFields, Change, Flags, PrintRule, SecondLook
+from processors.rules.flagged import AlertFields, Flags, PrintRule, SecondLook, TradeChange
 from processors.rules.linkage.claims import Claims, grievance_over
 from processors.rules.linkage.flicker import RecentQuotes, Widest
 from processors.rules.linkage.parameters import SatisfactionRules, TradeThroughRules
@@ -46,7 +46,7 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
         )
         super().__init__(market, _State(), rules.remembered_alerts)
         self.recent_quotes = recent_quotes
-        self.on_release: list[Callable[[Change, Claims], None]] = []
+        self.on_release: list[Callable[[TradeChange, Claims], None]] = []
         """Called when a cancel or correction releases a trade's claims."""
         if rules.enabled and rules.options:
             market.subscriptions.option_trades.append(self.on_trade)
@@ -90,7 +90,7 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
         flag.grievance = self._claims_on(suspect)
         return finding(suspect, flag.grievance, self.market)
 
-    def release(self, flag: _Flagged, change: Change) -> None:
+    def release(self, flag: _Flagged, change: TradeChange) -> None:
         if flag.grievance:
             for release in self.on_release:
                 release(change, flag.grievance)

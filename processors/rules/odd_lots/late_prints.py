@@ -117,7 +117,7 @@ class LatePrints(Processor[RecentFills]):
             summary=f"{what}, {sale.size:,} shares at {dollars(sale.price)}, may have affected "
             f"{orders} odd-lot {noun}.",
             working=(
-                f"PastFill at another price since {format_clock(earliest)}: {len(filled):,} named.",
+                f"Filled at another price since {format_clock(earliest)}: {len(filled):,} named.",
                 f"Open, and within reach of {dollars(sale.price)}: {len(still_open):,} named.",
                 "Each firm should be offered the choice of a report based on this sale.",
             ),

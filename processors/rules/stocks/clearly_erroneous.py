@@ -10,7 +10,7 @@ from processors.rulebook.base import Rulebook
 from processors.rulebook.values import ONE, lookup
 from processors.rules.declarations import AlertKind, Deadlines, InDoubt
 from processors.rules.definition import RuleDefinition
-from processors.rules.flagged import AlertFields, Change, Flags, PrintRule
+from processors.rules.flagged import AlertFields, Flags, PrintRule, TradeChange
 from processors.rules.linkage.parameters import TradeThroughRules
 from processors.rules.needs import STOCK_TRADES, Inputs
 from processors.rules.prints import (
@@ -137,7 +137,7 @@ class ClearlyErroneous(RuleDefinition, PrintRule[_State, _Flagged]):
         flag.trade = trade
         return self._finding(trade, flag.reference, flag.band)
 
-    def on_change(self, change: Change) -> None:
+    def on_change(self, change: TradeChange) -> None:
         if change.symbol != self.market.underlying:
             return
         state, named = self.state, (change.venue, change.trade_id)
