@@ -1,4 +1,4 @@
-"""`make bench`. It prints the tables of docs/performance.md, and needs Linux and ../shared.
+"""`make bench`. It prints the tables of docs/performance.md, and needs Linux.
 
 With --against, it instead prints each figure's ratio to that of an earlier release, and fails if
 one is more than a tenth slower.
@@ -40,6 +40,7 @@ ON_THEIR_OWN = (
     "console_queries",
 )
 SECTIONS = (*REPLAYS, *WITH_A_BROKER, *ON_THEIR_OWN)
+WITH_REAL_DATA = {*REPLAYS, "peers", "sink", "memory", "latency", "own_flow"}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
@@ -62,8 +63,9 @@ if unknown := set(options.sections) - set(SECTIONS):
     parser.error(f"no such section: {', '.join(unknown)}")
 if not 0.01 <= options.size <= 1:
     parser.error("--size must be from 0.01 to 1")
-if not workloads.TAQ.is_dir():
-    parser.error("the TAQ day is needed in ../shared/data/taq")
+if WITH_REAL_DATA.intersection(options.sections or SECTIONS) and not workloads.TAQ.is_dir():
+    others = ", ".join(name for name in SECTIONS if name not in WITH_REAL_DATA)
+    parser.error(f"the data in ../shared is missing, and only these run without it: {others}")
 logging.getLogger("librdkafka").disabled = True
 del sys.argv[1:]
 
