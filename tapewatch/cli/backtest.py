@@ -1,8 +1,6 @@
 """`tapewatch backtest`"""
 
 import datetime as dt
-import tempfile
-from pathlib import Path
 
 import click
 
@@ -34,42 +32,17 @@ def command(
     """
     from infra.settings import load_settings
     from infra.store.scope import Scope
-    from schemas.columns import row_count
-    from schemas.outputs.doubts import Doubt
-    from schemas.outputs.results import Alert
-    from tapewatch.backtest import StoredEvents, compare, decisions_on, stored_alerts
-    from tapewatch.cli.differences import print_all, print_decisions, print_summary
-    from tapewatch.cli.files import load
+    from tapewatch.batch.backtest import backtest
+    from tapewatch.cli import differences
     from tapewatch.cli.summary import describe, print_unchecked
-    from tapewatch.cli.terminal import progress
-    from tapewatch.evidence.not_kept import is_whole, not_kept
-    from tapewatch.replay import replay
-    from tapewatch.tape import Tape
-    from tapewatch.tape.selection import Selection
+    from tapewatch.cli.terminal import note, progress
     from tapewatch.text import printable
 
     settings = load_settings()
     rulebook = load_rules(rules, settings)
     scope = Scope(symbols, first.date() if first else None, last.date() if last else None)
-    with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
-        with existing_store(store, settings) as opened:
-            lacking = not_kept(opened, scope)
-            stored = [each for each in stored_alerts(opened, scope) if is_whole(each, lacking)]
-            decided = decisions_on(opened, scope)
-            events = StoredEvents(opened, scope.with_evening(rulebook))
-            tape = Tape([events], Selection(), Path(scratch))
-            load(tape, settings, lambda letter: None, with_notes=False)
-        trial: dict[str, Alert] = {}
-        doubts: dict[str, Doubt] = {}
-        with progress("Replaying") as show:
-            done = 0
-            for batch, records in replay(tape.slices(), rulebook, lambda kind, origin: "the store"):
-                trial |= {each.id: each for each in records if isinstance(each, Alert)}
-                doubts |= {each.id: each for each in records if isinstance(each, Doubt)}
-                done += row_count(batch)
-                show(done / max(1, tape.counts.total()))
-    within = [alert for alert in trial.values() if scope.start <= alert.time < scope.stop]
-    within = [alert for alert in within if is_whole(alert, lacking)]
+    found = backtest(lambda: existing_store(store, settings), scope, rulebook, progress)
+    changed, lacking = found.changes.differences, found.not_tested
     if lacking:
         stock, day = min(lacking)
         more = f" and {len(lacking) - 1:,} more stock-days" * (len(lacking) > 1)
@@ -78,16 +51,21 @@ def command(
             " (replay --keep evidence). Replay those files without that flag first.",
             err=output_format != "table",
         )
-    differences = compare(stored, within)
     if output_format == "table":
-        click.echo(f"{describe(tape)}.")
+        click.echo(f"{describe(found.tape)}.")
         label = "Alerts on the other days" if lacking else "Alerts"
-        click.echo(f"{label}: {len(stored):,} stored, {len(within):,} under {rulebook.label}.")
-        if doubted := sum(x.status == "open" and scope.start <= x.time for x in doubts.values()):
-            click.echo(f"Doubts under {rulebook.label}, which are no alerts: {doubted:,}.")
-        if differences or not lacking:
-            print_summary(differences)
-            print_decisions(differences, decided)
+        click.echo(
+            f"{label}: {found.stored_alerts:,} stored,"
+            f" {found.fresh_alerts:,} under {rulebook.label}."
+        )
+        if doubts := found.fresh_doubts:
+            click.echo(f"Doubts under {rulebook.label}, which are no alerts: {doubts:,}.")
+        if changed or not lacking:
+            differences.print_summary(changed)
+            differences.print_decisions(changed, found.decisions)
     else:
-        print_all(differences, output_format, decided)
-    print_unchecked(tape.unchecked(rulebook), as_notes=output_format != "table")
+        differences.print_all(changed, output_format, found.decisions)
+    print_unchecked(found.tape.unchecked(rulebook), as_notes=output_format != "table")
+    for failure in found.failures:
+        note(str(failure))
+    differences.note_left_to_their_rules(found.changes)

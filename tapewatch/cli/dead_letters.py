@@ -102,7 +102,7 @@ def _not_yet_stored(store: "Store", batch: "Batch", late: set[int]) -> "Batch":
     Any other stored event takes its stored key, so that it is judged but not stored twice.
     """
     from schemas.columns import ORIGIN, concat
-    from tapewatch.stored_once import stored_seqs, with_seqs
+    from tapewatch.batch.stored_once import stored_seqs, with_seqs
 
     fresh = {}
     for event_type, table in batch.items():

@@ -4,6 +4,7 @@ import sys
 import tempfile
 import threading
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,7 +15,7 @@ from tapewatch.cli.options import console_port_option, planted_rules_option
 
 if TYPE_CHECKING:
     from schemas.record import Record
-    from tapewatch.findings import Findings
+    from tapewatch.batch.results import LatestResults
     from tapewatch.simulator import Simulation
 
 _QUERY = "SELECT kind, count() AS alerts, sum(error_amount) AS dollars FROM alerts GROUP BY kind"
@@ -51,12 +52,11 @@ def command(
     from infra.store import open_store
     from processors.market.calendar import next_trading_day
     from processors.rulebook.parse import built_in
+    from tapewatch.batch.replay import Replay
+    from tapewatch.batch.results import LatestResults
     from tapewatch.cli import summary
-    from tapewatch.cli.files import load
     from tapewatch.cli.serving import run_cluster, start_console
     from tapewatch.cli.terminal import note
-    from tapewatch.findings import Findings
-    from tapewatch.replay import Run
     from tapewatch.simulator import simulate
     from tapewatch.simulator.simulation import FIRST_DAYS
     from tapewatch.tape import Tape
@@ -64,26 +64,28 @@ def command(
 
     settings = load_settings()
     date = FIRST_DAYS[rules]
-    for _ in range(seed - 1):  # a date of its own, so that days do not mix in the store
+    # Each seed has a date of its own, so that days do not mix in the store.
+    for _ in range(seed - 1):
         date = next_trading_day(date)
     day = simulate(seed, day=date, rules=rules)
     with ExitStack() as stack:
         opened = stack.enter_context(open_store(store, settings))
-        findings = stack.enter_context(Findings())
+        findings = stack.enter_context(LatestResults())
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="tapewatch-"))
         tape = Tape([day.source()], Selection(), Path(scratch))
-        run = Run(tape, built_in(rules), lambda: opened, findings, watch=_print_alerts)
-        load(tape, settings, run.set_aside)
+        replay = Replay(tape, built_in(rules), lambda: opened, store, settings)
+        replay.read()
         console = start_console(stack, opened, console_port)
         playing = f"{summary.describe(tape)}.\nWatch it at {console}\n"
         try:
             with run_cluster(settings) as cluster:
                 click.echo(f"Playing through Kafka, Faust and ClickHouse: {playing}")
-                run.through_kafka(cluster, lambda done: None, speed)
+                replay.through_kafka(findings, cluster, speed, watch=_print_alerts)
         except NoLocalKafka as reason:
             note(f"No Kafka here: {reason}.")
             click.echo(f"Playing through `replay` instead: {playing}")
-            run.directly(settings, lambda done: None)
+            replay.directly(findings)
+            _print_alerts(findings.results())
         summary.print_summary(findings, top_alerts=0)
         summary.print_unchecked(tape.unchecked(built_in(rules)))
         as_planted = _compare(day, findings)
@@ -95,7 +97,7 @@ def command(
     return 0 if as_planted else 1
 
 
-def _print_alerts(records: list["Record"]) -> None:
+def _print_alerts(records: Iterable["Record"]) -> None:
     from schemas.outputs.results import Alert
     from tapewatch.cli.summary import print_alert
 
@@ -103,7 +105,7 @@ def _print_alerts(records: list["Record"]) -> None:
         print_alert(alert)
 
 
-def _compare(day: "Simulation", findings: "Findings") -> bool:
+def _compare(day: "Simulation", findings: "LatestResults") -> bool:
     from schemas.outputs.results import Alert
 
     planted = Counter((each.kind, each.symbol, each.time, each.ref) for each in day.expected)

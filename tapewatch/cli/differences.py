@@ -7,8 +7,8 @@ import click
 
 from schemas.native import to_native
 from schemas.times import format_time
-from tapewatch.backtest import Difference
-from tapewatch.cli.terminal import print_csv, print_table
+from tapewatch.batch.reconcile import Changes, Difference
+from tapewatch.cli.terminal import note, print_csv, print_table
 
 _CHANGES = ("gained", "lost", "changed")
 _LISTED = 20
@@ -39,6 +39,13 @@ def print_summary(differences: list[Difference]) -> None:
     print_table(("Change", "Time", "Symbol", "What"), rows)
     if len(differences) > _LISTED:
         click.echo(f"{len(differences) - _LISTED:,} more; --format jsonl or csv prints them all.")
+
+
+def note_left_to_their_rules(changes: Changes) -> None:
+    if left := changes.left["no rule"]:
+        note(f"Left alone, as this rulebook has no rule that raises their kind: {left:,}.")
+    if left := changes.left["rule failed"]:
+        note(f"Left alone, as the rule that raised them failed in this run: {left:,}.")
 
 
 def print_decisions(differences: list[Difference], decided: dict[str, str]) -> None:

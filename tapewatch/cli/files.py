@@ -1,4 +1,4 @@
-"""What `replay` and `publish` share: the files, the flags that choose from them, and reading."""
+"""The files that `replay` and `publish` take, and the flags that choose from them."""
 
 import tempfile
 from collections.abc import Callable, Iterator, Sequence

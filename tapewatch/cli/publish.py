@@ -48,14 +48,14 @@ def command(
     from streams.cluster import Cluster
     from streams.inbound.headers import LIVE
     from streams.inbound.publisher import Publisher
+    from tapewatch.batch.results import LatestResults
     from tapewatch.cli.summary import describe, print_remarks, report_set_aside
     from tapewatch.cli.terminal import progress
-    from tapewatch.findings import Findings
     from tapewatch.publishing import publish, wait_until_stored
 
     settings = load_settings()
     configure_logs(settings, quiet=True)
-    with open_tape(files, **choices) as tape, Findings() as findings:
+    with open_tape(files, **choices) as tape, LatestResults() as findings:
         cluster = Cluster(settings)
         send_options = (choices["read_options"], speed, unbatched, again and uuid.uuid4())
         publisher = Publisher(

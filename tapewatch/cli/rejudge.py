@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from infra.store import Store
     from processors.rulebook.base import Rulebook
     from streams.cluster import Cluster
-    from tapewatch.rejudge import Outcome
-    from tapewatch.rejudge.pipeline import Pipeline
-    from tapewatch.rejudge.stretches import Stretch
+    from tapewatch.batch.rejudge import Outcome
+    from tapewatch.batch.rejudge.pipeline import Pipeline
+    from tapewatch.batch.rejudge.stretches import Stretch
 
 _DATE = click.DateTime(["%Y-%m-%d"])
 _TRIES = 3
@@ -64,9 +64,9 @@ def command(
     from infra.logs import configure_logs
     from infra.settings import load_settings
     from infra.store.scope import Scope
+    from tapewatch.batch.rejudge.pipeline import StoreAlone, Topics
+    from tapewatch.batch.rejudge.stretches import everything_in, stretches_of, trouble_in
     from tapewatch.cli.rejudged import print_outcome
-    from tapewatch.rejudge.pipeline import StoreAlone, Topics
-    from tapewatch.rejudge.stretches import everything_in, stretches_of, trouble_in
 
     settings = load_settings()
     configure_logs(settings, quiet=not watch)
@@ -101,23 +101,24 @@ def _rejudge(
 ) -> "Outcome":
     from confluent_kafka import KafkaException
 
-    from tapewatch.rejudge import rejudge
+    from tapewatch.batch.rejudge import rejudge
 
     for _ in range(_TRIES - 1):
-        with suppress(KafkaException):  # another rejudge has fenced this one, or a broker restarts
+        # Another rejudge may have fenced this one, or a broker may be restarting.
+        with suppress(KafkaException):
             return rejudge(store, pipeline, stretches, dry_run=dry_run)
     return rejudge(store, pipeline, stretches, dry_run=dry_run)
 
 
 def _watch(store: str | None, settings: "Settings") -> None:
     from streams.cluster import Cluster
+    from tapewatch.batch.rejudge.watch import RejudgeWatcher
     from tapewatch.cli.serving import LazyStore
-    from tapewatch.rejudge.watch import Watch
 
     with (
         suppress(KeyboardInterrupt),
         closing(LazyStore(store_location(store, settings), settings)) as lazy,
-        Watch(Cluster(settings), lazy),
+        RejudgeWatcher(Cluster(settings), lazy),
     ):
         logging.getLogger("tapewatch.rejudge").info("watching for late events")
         threading.Event().wait()

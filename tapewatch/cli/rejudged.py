@@ -8,11 +8,11 @@ from schemas.native import to_native
 from schemas.outputs.results import Result
 from schemas.times import END_OF_TIME, format_time
 from streams.event_time.gap_book import span_of
-from tapewatch.cli.differences import print_all, print_summary
+from tapewatch.batch.reconcile import Divergence
+from tapewatch.batch.rejudge import Outcome
+from tapewatch.batch.rejudge.stretches import Stretch
+from tapewatch.cli.differences import note_left_to_their_rules, print_all, print_summary
 from tapewatch.cli.terminal import note, print_table
-from tapewatch.rejudge import Outcome
-from tapewatch.rejudge.changes import Divergence
-from tapewatch.rejudge.stretches import Stretch
 
 _LISTED = 20
 
@@ -52,6 +52,9 @@ def print_outcome(
 
 
 def _note_what_was_left(outcome: Outcome) -> None:
+    for failure in outcome.failures:
+        note(str(failure))
+    note_left_to_their_rules(outcome.changes)
     left = outcome.changes.left
     if left["busy"]:
         note(f"Left for the next run, as they changed meanwhile: {left['busy']:,}.")

@@ -1,6 +1,6 @@
 """`tapewatch replay`"""
 
-from collections.abc import Mapping
+from collections import Counter
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from tapewatch.cli.files import file_options, load, open_tape
+from tapewatch.cli.files import file_options, open_tape
 from tapewatch.cli.options import (
     format_option,
     load_rules,
@@ -19,16 +19,12 @@ from tapewatch.cli.options import (
 from tapewatch.cli.terminal import note, progress
 
 if TYPE_CHECKING:
-    from infra.settings import Settings
     from infra.store import Store
     from processors.rulebook.base import Rulebook
-    from tapewatch.jobs.job import Keep
-    from tapewatch.jobs.run import RunInParts
-    from tapewatch.replay import Run
+    from tapewatch.batch.jobs.job import Keep
+    from tapewatch.batch.restatement import Restated
     from tapewatch.tape import Tape
 
-LARGE_BYTES = 4 * 2**20
-"""Smaller files are sorted in memory, in whatever order they are."""
 _QUERY = "SELECT time, symbol, kind, summary FROM alerts ORDER BY time LIMIT 20"
 
 
@@ -55,8 +51,8 @@ _QUERY = "SELECT time, symbol, kind, summary FROM alerts ORDER BY time LIMIT 20"
 @click.option(
     "--restates",
     is_flag=True,
-    help="Supersede the stored alerts of these symbols and days that do not arise, even where the"
-    " files hold less than the store.",
+    help="The files replace the stored events of their symbols and days, even where they hold less"
+    " than the store. Alerts that do not arise are superseded.",
 )
 @file_options
 def command(
@@ -81,11 +77,9 @@ def command(
     """
     from infra.settings import load_settings
     from infra.store import open_store
+    from tapewatch.batch.replay import Replay
+    from tapewatch.batch.results import LatestResults
     from tapewatch.cli import summary
-    from tapewatch.findings import Findings
-    from tapewatch.jobs.run import RunInParts
-    from tapewatch.replay import Run
-    from tapewatch.restatement import Restatement
     from tapewatch.rulebooks import keep_rulebooks, own_rulebook
 
     if kafka and (keep != "all" or jobs != 1):
@@ -93,28 +87,35 @@ def command(
     settings = load_settings()
     rulebook = load_rules(rules, settings)
     location = store_location(store, settings)
-    with open_tape(files, **choices) as tape, Findings() as findings, ExitStack() as stack:
-        # Opened late, so that a file is refused before the engine starts and leaves no store.
+    with open_tape(files, **choices) as tape, LatestResults() as findings, ExitStack() as stack:
+        # The store is opened late, so that a file which is refused leaves none behind.
         @cache
-        def begun() -> tuple["Store", Restatement]:
+        def opened() -> "Store":
             target = stack.enter_context(open_store(location, settings))
             keep_rulebooks(target, own_rulebook(rules or settings.rules))
-            return target, Restatement(target)
+            return target
 
-        def opened() -> "Store":
-            return begun()[0]
-
+        replay = Replay(
+            tape,
+            rulebook,
+            opened,
+            location,
+            settings,
+            keep=keep,
+            jobs=jobs,
+            restates=restates,
+            bars=progress,
+            when_read=lambda: _note_what_was_read(tape, rulebook),
+        )
         if kafka:
-            through = Run(tape, rulebook, opened, findings)
-            load(tape, settings, through.set_aside)
-            begun()[1].remember(tape.first, tape.last)
-            _through_kafka(through, tape, rulebook, settings)
+            from tapewatch.cli.serving import run_cluster
+
+            replay.read()
+            with run_cluster(settings) as cluster:
+                restated = replay.through_kafka(findings, cluster)
         else:
-            run = RunInParts(tape, rulebook, opened, location, settings, keep, jobs)
-            _directly(run, tape, rulebook, settings, jobs)
-            begun()[1].remember(tape.first, tape.last)
-            run.store(findings)
-        _note_restated(begun()[1].settle(findings.results(), rulebook.label, restates))
+            restated = replay.directly(findings)
+        _note_restated(restated, restates)
         if output_format == "table":
             click.echo(f"{summary.describe(tape)}, under {rulebook.label}.")
             summary.print_summary(findings)
@@ -131,54 +132,46 @@ def command(
         return summary.report_set_aside(findings, location, tape.unread)
 
 
-def _through_kafka(run: "Run", tape: "Tape", rules: "Rulebook", settings: "Settings") -> None:
-    from tapewatch.cli.serving import run_cluster
+def _note_restated(restated: "Restated", forced: bool) -> None:
+    from schemas.outputs.doubts import Doubt
+    from tapewatch.cli.differences import note_left_to_their_rules
 
-    _note_old_rules(rules, tape)
-    with run_cluster(settings) as cluster, progress("Replaying") as show:
-        run.through_kafka(cluster, show)
-
-
-def _directly(
-    run: "RunInParts", tape: "Tape", rules: "Rulebook", settings: "Settings", jobs: int
-) -> None:
-    paths = {path for source in tape.sources for path in source.paths}
-    if sum(path.stat().st_size for path in paths) >= LARGE_BYTES:
-        with progress("Replaying") as show:
-            in_one_pass = run.by_symbol(show)
-        if in_one_pass:
-            for text in tape.notes:
-                note(text)
-            return _note_old_rules(rules, tape)
-    load(tape, settings, run.set_aside, parts=jobs)
-    _note_old_rules(rules, tape)
-    with progress("Replaying") as show:
-        done = [0]
-
-        def count(judged: int) -> None:
-            done[0] += judged
-            show(done[0] / max(1, tape.counts.total()))
-
-        return run.judge(tape.parts, count)
-
-
-def _note_restated(counts: Mapping[str, int]) -> None:
-    if counts["superseded"] or counts["revised"]:
+    changes = restated.changes
+    if restated.replaced:
+        counts = restated.replaced.most_common()
+        parts = ", ".join(f"{kind.TABLE.replace('_', ' ')} {count:,}" for kind, count in counts)
+        note(f"Stored events that these files replace are moved to `replaced_events`: {parts}.")
+    if restated.not_removed:
         note(
-            f"Of the alerts stored before, {counts['superseded']:,} no longer arise and are"
-            f" superseded, and {counts['revised']:,} have other figures."
+            f"Stored events that these files replace: {restated.not_removed:,}. This ClickHouse"
+            " user may not remove them, so `rejudge` and `backtest` still see them. Grant it"
+            " ALTER DELETE, and replay the files again."
         )
-    if counts["left"]:
+    alerts = Counter(each.change for each in changes.differences)
+    if alerts["lost"] or alerts["changed"]:
         note(
-            f"Of the alerts stored before, {counts['left']:,} differ or do not arise, but are left:"
-            " these files hold less than the store. If they replace it, use --restates."
+            f"Of the alerts stored before, {alerts['lost']:,} no longer arise and are"
+            f" superseded, and {alerts['changed']:,} have other figures."
         )
+    if doubts := sum(isinstance(x, Doubt) and x.status != "open" for x in changes.records):
+        note(f"Of the doubts stored before, {doubts:,} are settled.")
+    if left := changes.left["not covered"]:
+        remedy = "" if forced else " If they replace it, use --restates."
+        note(
+            f"Of the alerts and doubts stored before, {left:,} differ or do not arise, but are"
+            f" left: these files hold less than the store.{remedy}"
+        )
+    if left := changes.left["other rulebook"]:
+        note(f"Left alone, as another rulebook raised them: {left:,}.")
+    note_left_to_their_rules(changes)
 
 
-def _note_old_rules(rules: "Rulebook", tape: "Tape") -> None:
+def _note_what_was_read(tape: "Tape", rules: "Rulebook") -> None:
     from processors.rulebook.parse import built_in
     from schemas.times import date_of
 
+    for text in tape.notes:
+        note(text)
     # The first amendment came while the classic rules were still being filed.
     if rules.name == "classic" and date_of(tape.last) >= built_in("auto").amendments[1].since:
         note(

@@ -20,7 +20,7 @@ def announce_local_kafka() -> None:
 
 @contextmanager
 def run_cluster(settings: Settings) -> Iterator[Cluster]:
-    from tapewatch.stack import private_cluster
+    from tapewatch.batch.through_kafka import private_cluster
 
     configure_logs(settings, quiet=True)
     if not settings.kafka:

@@ -14,10 +14,10 @@ import click
 from schemas.native import to_json, to_native
 from schemas.outputs.results import Alert, Result
 from schemas.times import date_of, format_clock
+from tapewatch.batch.results import LatestResults
 from tapewatch.cli.errors import SET_ASIDE
 from tapewatch.cli.options import DEFAULT_STORE
 from tapewatch.cli.terminal import note, print_csv, print_table
-from tapewatch.findings import Findings
 from tapewatch.tape import Tape
 from tapewatch.text import printable
 
@@ -48,7 +48,7 @@ CSV_COLUMNS = (
 )
 
 
-def print_results(findings: Findings, output_format: str) -> None:
+def print_results(findings: LatestResults, output_format: str) -> None:
     if output_format == "jsonl":
         sys.stdout.buffer.writelines(to_json(result) + b"\n" for result in findings.results())
     else:
@@ -72,7 +72,7 @@ def describe(tape: Tape) -> str:
     return f"{tape.counts.total():,} events {days} ({', '.join(parts)})"
 
 
-def print_summary(findings: Findings, top_alerts: int = TOP_ALERTS) -> None:
+def print_summary(findings: LatestResults, top_alerts: int = TOP_ALERTS) -> None:
     counts = findings.counts()
     doubts = [("doubt", label, count) for label, count in findings.doubts()]
     if counts or doubts:
@@ -89,7 +89,7 @@ def print_summary(findings: Findings, top_alerts: int = TOP_ALERTS) -> None:
         click.echo(f"\n{_DOUBTS}")
 
 
-def note_doubts(findings: Findings) -> None:
+def note_doubts(findings: LatestResults) -> None:
     if doubts := findings.doubts():
         counts = ", ".join(f"{count:,} {label}" for label, count in doubts)
         note(f"Doubts: {counts}. {_DOUBTS}")
@@ -152,13 +152,15 @@ def program() -> str:
 
 
 def report_set_aside(
-    findings: Findings, location: str = DEFAULT_STORE, unread: Sequence[str] = ()
+    findings: LatestResults, location: str = DEFAULT_STORE, unread: Sequence[str] = ()
 ) -> int:
-    """Say what was set aside, and return the exit status."""
+    """Say what was set aside and which rules failed, and return the exit status."""
+    for failure in findings.failures.values():
+        note(str(failure))
     if unread:
         note(f"{len(unread):,} file{'s' * (len(unread) > 1)} of market data could not be read.")
     if not findings.set_aside:
-        return SET_ASIDE if unread else 0
+        return SET_ASIDE if unread or findings.failures else 0
     for letter in findings.first_letters:
         note(f"{letter.source}: {letter.reason}")
     note(

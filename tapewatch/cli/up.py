@@ -51,9 +51,9 @@ def command(
     from streams.cluster import Cluster
     from streams.runtime.health import serve_health
     from streams.runtime.worker import Worker
+    from tapewatch.batch.rejudge.watch import RejudgeWatcher
     from tapewatch.cli.serving import LazyStore, announce_local_kafka, start_console
     from tapewatch.cli.summary import program, store_flag
-    from tapewatch.rejudge.watch import Watch
 
     settings = load_settings()
     configure_logs(settings, quiet=True)
@@ -81,7 +81,7 @@ def command(
         worker = stack.enter_context(Worker(cluster, rulebook, lazy, change_rules))
         health = stack.enter_context(serve_health(worker, "127.0.0.1", metrics_port))
         worker.wait_until_ready()
-        stack.enter_context(Watch(cluster, lazy))
+        stack.enter_context(RejudgeWatcher(cluster, lazy))
         variable = "" if settings.kafka == DEFAULT_ADDRESS else f"TAPEWATCH_KAFKA={settings.kafka} "
         click.echo(
             f"Tapewatch is up, under the rulebook {rulebook.label}. Ctrl-C stops it.\n\n"

@@ -13,11 +13,11 @@ from infra.settings import Settings
 from processors.rulebook.base import Rulebook
 from processors.rulebook.parse import RulebookError
 from streams.inbound.flood import Flood, FloodGate
+from tapewatch.batch.run import EventSource, run
 from tapewatch.readers.options import ReadOptions
 from tapewatch.readers.recognise import recognise
 from tapewatch.readers.source import UnreadableFile
 from tapewatch.readers.values.spelling import ticker
-from tapewatch.replay import replay
 from tapewatch.research.frames import as_files
 from tapewatch.research.tables import Gatherer, Tables
 from tapewatch.rulebooks import rulebook_named
@@ -34,7 +34,7 @@ class InputError(ValueError):
 
 
 class IncompleteInput(UserWarning):
-    """Rows were set aside, or a file of market data was passed over."""
+    """Rows were set aside, a file of market data was passed over, or a firm's rule failed."""
 
 
 def check(
@@ -57,8 +57,9 @@ def check(
         primary = ",".join(map("=".join, primary.items()))
     names = [symbols] if isinstance(symbols, str) else symbols
     bounds = [None if each is None else str(each) for each in (start, end)]
-    with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
-        hidden = os.path.join(scratch, "")  # a frame goes by its name alone
+    gatherer = Gatherer(ticks)
+    with gatherer.results as results, tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
+        hidden = os.path.join(scratch, "")  # A frame goes by its name, without this folder.
         try:
             selection = selection_of(
                 names, bounds[0], bounds[1], [primary or ""], dict(options.root)
@@ -67,12 +68,14 @@ def check(
             sources, unread = recognise(as_files(data, Path(scratch)), options)
             for source in sources:
                 source.name = source.name.removeprefix(hidden)
-            tables = _judged(Tape(sources, selection, Path(scratch), unread), rulebook, ticks)
+            tables = _gather(Tape(sources, selection, Path(scratch), unread), rulebook, gatherer)
         except (UnreadableFile, RulebookError, BadChoice, Flood) as error:
             raise InputError(str(error).replace(hidden, "")) from None
-    if unread or len(tables["dead_letters"]):
+    for failure in results.failures.values():
+        warnings.warn(str(failure), IncompleteInput, stacklevel=2)
+    if unread or results.set_aside:
         warnings.warn(
-            f"Rows set aside: {len(tables['dead_letters']):,}. Files passed over: {len(unread):,}."
+            f"Rows set aside: {results.set_aside:,}. Files passed over: {len(unread):,}."
             " See the table dead_letters, and the notes.",
             IncompleteInput,
             stacklevel=2,
@@ -80,15 +83,14 @@ def check(
     return tables
 
 
-def _judged(tape: Tape, rules: Rulebook, ticks: bool) -> Tables:
-    gatherer, limit = Gatherer(ticks), Settings().dead_letter_limit
-    gatherer.add({}, list(tape.load(FloodGate(limit), lambda done: None)))
-    gate = FloodGate(limit)
-    for batch, records in replay(tape.slices(), rules, tape.locate):
-        gate.count_set_aside(batch, records)
-        gatherer.add(batch, records)
+def _gather(tape: Tape, rules: Rulebook, gatherer: Gatherer) -> Tables:
+    limit = Settings().dead_letter_limit
+    gatherer.add({}, tape.load(FloodGate(limit), lambda done: None))
+    source = EventSource(tape.slices(), tape.locate)
+    run(source, rules, [FloodGate(limit).count_set_aside, gatherer.add])
+    failures = map(str, gatherer.results.failures.values())
     unchecked = [f"Not checked. {line}" for line in tape.unchecked(rules)]
-    return gatherer.tables([*tape.notes, *tape.remarks(), *unchecked])
+    return gatherer.tables([*tape.notes, *tape.remarks(), *failures, *unchecked])
 
 
 def _read_options(reading: dict[str, Any]) -> ReadOptions:

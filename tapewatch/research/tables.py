@@ -2,19 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from operator import attrgetter
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from schemas.catalog import RECORD_TYPES
-from schemas.columns import Batch, arrow_schema, to_table
+from schemas.columns import Batch, arrow_schema
 from schemas.events.tape import Quote, Trade
 from schemas.outputs.doubts import Doubt
-from schemas.record import Record, fields_of
+from schemas.record import Event, Record, fields_of
 from schemas.times import NEW_YORK
+from streams.outbound.writer import by_type
+from tapewatch.batch.results import Finding, LatestResults
 
 _TIME = pa.timestamp("ns", NEW_YORK.key)
 
@@ -50,41 +50,53 @@ class Tables(Mapping[str, pa.Table]):
 
 
 class Gatherer:
+    """The sink of `check`. It keeps every event and record, but only the last revision of each."""
+
     def __init__(self, ticks: bool) -> None:
+        self.results = LatestResults()
         self._left_out = () if ticks else (Quote, Trade)
-        self._events: defaultdict[type[Record], list[pa.Table]] = defaultdict(list)
-        self._latest: defaultdict[type[Record], dict[Any, Record]] = defaultdict(dict)
+        self._tables: defaultdict[type[Record], list[pa.Table]] = defaultdict(list)
 
     def add(self, batch: Batch, records: Iterable[Record]) -> None:
         for kind, table in batch.items():
             if kind not in self._left_out:
-                self._events[kind].append(_each_key_once(kind, table))
-        for record in records:
-            self._latest[type(record)][attrgetter(*record.KEY)(record)] = record
+                # An event's `seq` makes its key unique, so only the other keys can repeat.
+                once = table if "seq" in kind.KEY else _each_key_once(kind, table)
+                self._tables[kind].append(once.select(arrow_schema(kind).names))
+        records = list(records)
+        self.results.add(records)
+        unrevised = by_type(each for each in records if not isinstance(each, Finding))
+        for record_type, table in unrevised.items():
+            self._tables[record_type].append(table)
 
     def tables(self, notes: list[str]) -> Tables:
-        tables = {kind.TABLE: _typed(kind, self._table(kind)) for kind in RECORD_TYPES.values()}
+        found = {kind: pa.concat_tables(parts) for kind, parts in self._tables.items()}
+        found |= by_type(self.results.findings())
+        tables = {
+            kind.TABLE: _typed(kind, _as_in_a_view(kind, found.get(kind)))
+            for kind in RECORD_TYPES.values()
+        }
         history = tables[Doubt.TABLE]
-        standing = history.filter(pc.equal(history["status"], "open"))
+        open_doubts = history.filter(pc.equal(history["status"], "open"))
         first = {
             "alerts": tables["alerts"],
-            "doubts": standing.drop_columns(["status", "revision"]),
+            "doubts": open_doubts.drop_columns(["status", "revision"]),
         }
         return Tables(first | tables, notes)
 
-    def _table(self, kind: type[Record]) -> pa.Table:
-        names = arrow_schema(kind).names
-        if kind in self._events:
-            return pa.concat_tables(table.select(names) for table in self._events[kind])
-        table = to_table(kind, list(self._latest[kind].values()))
-        order = [(name, "ascending") for name in ("time", "underlying", "seq") if name in names]
-        return table.sort_by(order) if order else table
+
+def _as_in_a_view(kind: type[Record], table: pa.Table | None) -> pa.Table:
+    if table is None:
+        return arrow_schema(kind).empty_table()
+    if issubclass(kind, Event):
+        return table
+    table, names = _each_key_once(kind, table), table.column_names
+    order = [(name, "ascending") for name in ("time", "underlying", "seq") if name in names]
+    return table.sort_by(order) if order else table
 
 
 def _each_key_once(kind: type[Record], table: pa.Table) -> pa.Table:
-    """A row that one file repeats is a dead letter, and counts once."""
-    if "seq" in kind.KEY:
-        return table
+    """Of the rows that share a key, the last stands."""
     numbered = table.select(list(kind.KEY)).append_column("row", pa.array(np.arange(len(table))))
     lasts = numbered.group_by(list(kind.KEY)).aggregate([("row", "max")])["row_max"]
     return table if len(lasts) == len(table) else table.take(np.sort(lasts.to_numpy()))

@@ -19,7 +19,7 @@ from tapewatch.readers.source import Source, UnreadableFile
 from tapewatch.tape.by_symbol import merged
 from tapewatch.tape.coverage import Coverage
 from tapewatch.tape.overlap import LINE_BITS
-from tapewatch.tape.part import Dealer, Part
+from tapewatch.tape.part import Part, Partitioner
 from tapewatch.tape.primaries import Primaries
 from tapewatch.tape.remarks import remarks
 from tapewatch.tape.selection import Selection
@@ -61,14 +61,14 @@ class Tape:
             source.by_symbol = False
             for batch, letters, done in self._read(index, gate):
                 yield from letters
-                self._dealer.add(self._observed(batch))
+                self._partitioner.add(self._observed(batch))
                 progress((index + done) / len(self.sources))
-        self._dealer.add(self._primaries.fresh_instruments())
+        self._partitioner.add(self._primaries.fresh_instruments())
         self._finish()
 
     @property
     def parts(self) -> list[Part]:
-        return self._dealer.parts
+        return self._partitioner.parts
 
     def slices(self) -> Iterator[tuple[Batch, Time]]:
         """Batches, each with a time that all its events precede and no later one does."""
@@ -89,7 +89,8 @@ class Tape:
         def read(index: int) -> Iterator[Batch]:
             self.sources[index].by_symbol = True
             for count, (batch, refused, done) in enumerate(self._read(index, FloodGate(limit)), 1):
-                if count > chunks_read[index]:  # else the file has been opened again
+                # A file that is opened again repeats its first chunks, and their bad rows.
+                if count > chunks_read[index]:
                     shares[index], chunks_read[index] = done, count
                     letters.extend(refused)
                 yield batch
@@ -111,7 +112,7 @@ class Tape:
         yield part
 
     def unchecked(self, rules: Rulebook) -> list[str]:
-        """Once it has been read: what these rules cannot check on it, and why."""
+        """What these rules cannot check on the tape, and why. The tape must have been read."""
         if not self.counts:
             return []
         first, last = (session_at(time, rules).day for time in (self.first, self.last))
@@ -119,7 +120,7 @@ class Tape:
         return self._coverage.unchecked(eras, self._primaries.lacking())
 
     def remarks(self) -> list[str]:
-        """Once it has been played: what was passed over, unknown, repeated or unmatched."""
+        """What was passed over, unknown, repeated or unmatched. The tape must have been played."""
         return list(remarks(self.sources, self.unread, self.tally))
 
     def locate(self, event_type: type[Event], origin: int) -> str:
@@ -133,7 +134,7 @@ class Tape:
         self._rows_read = [0] * len(self.sources)
         self._primaries = Primaries(self.selection.primaries)
         self._coverage = Coverage()
-        self._dealer = Dealer(self.scratch, parts, self._vendor_files)
+        self._partitioner = Partitioner(self.scratch, parts, self._vendor_files)
 
     def _read(self, index: int, gate: FloodGate) -> Iterator[tuple[Batch, list[DeadLetter], float]]:
         source, self._rows_read[index] = self.sources[index], 0

@@ -50,7 +50,7 @@ class _Block:
 
 
 class _File:
-    """It reads a block ahead, so that a file in another order is found out before it is used."""
+    """One file, read a block ahead, so that a break in its order shows before a block is used."""
 
     def __init__(self, read: Callable[[], Iterator[Batch]], first: str = "") -> None:
         self.read, self.first = read, first
@@ -60,11 +60,11 @@ class _File:
 
     @property
     def reach(self) -> str:
-        """All its earlier underlyings are in hand."""
+        """The underlying before which this file has no rows left to read."""
         return self.block.last if self.block else self.first
 
     def go_on(self) -> bool:
-        """False at its end."""
+        """Moves to the next block. Returns False at the end of the file."""
         if self._blocks is None:
             self._blocks = map(_Block, filter(None, self.read()))
             self._next = next(self._blocks, None)

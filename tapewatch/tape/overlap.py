@@ -42,8 +42,16 @@ def first_copies(kind: type[Event], table: pa.Table) -> np.ndarray | None:
     return copies
 
 
+def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    is_list = pa.types.is_list(column.type)
+    return pc.binary_join(column, " ") if is_list else column.cast(pa.string())
+
+
 def _in_shared_instants(table: pa.Table) -> np.ndarray:
-    """At least the rows whose symbol and venue have an event in another file at that instant."""
+    """The rows whose symbol and venue have an event in another file at the same instant.
+
+    The rows are matched by a hash, so a few others may be among them.
+    """
     files = files_of(table)
     if not len(files) or files.min() == files.max():
         return files[:0]
@@ -57,11 +65,9 @@ def _in_shared_instants(table: pa.Table) -> np.ndarray:
 
 def _contents(kind: type[Event], table: pa.Table) -> pa.ChunkedArray:
     names = _TERMS if kind is Trade else set(table.column_names) - {"seq", ORIGIN}
-    texts = [
-        pc.binary_join(x, " ") if pa.types.is_list(x.type) else x.cast(pa.string())
-        for x in (table[name] for name in names)
-    ]
-    if kind is Trade:  # an id that a reader made, or added to, depends on where its file starts
+    texts = [as_text(table[name]) for name in names]
+    # An id that a reader made, or added to, depends on where its file starts, and is left out.
+    if kind is Trade:
         start = pc.list_element(pc.split_pattern(table["id"], "-", max_splits=1), 0)
         given = pc.replace_substring_regex(table["id"], SHARED, "")
         texts.append(pc.if_else(pc.equal(start, texts[0]), "", given))

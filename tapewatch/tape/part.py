@@ -12,14 +12,17 @@ from schemas.dictionaries import dictionary_of
 from schemas.record import Event
 from schemas.times import END_OF_TIME, Time
 from tapewatch.tape import sorter
-from tapewatch.tape.reconcile import Preview, Reconciler
+from tapewatch.tape.across_files import CrossFileMatcher, Preview
 from tapewatch.tape.sequence import numbered
 
 
 class Part(sorter.Sorter):
     _whole: Batch | None = None
-    _parked: dict[type[Event], Path] | None = None
+    _spill_files: dict[type[Event], Path] | None = None
     ticks_stored = False
+    """Whether its quotes and trades have been written already."""
+    overlaps_store = False
+    """Whether the store already has some of its underlyings, for the days of its tape."""
 
     def __init__(
         self, folder: Path, held_rows: int = 0, vendor_files: Collection[int] = ()
@@ -27,7 +30,7 @@ class Part(sorter.Sorter):
         super().__init__(folder, held_rows)
         self._preview = Preview(vendor_files)
         self.tally: Counter[str] = Counter()
-        """See `Reconciler`. It is complete once all the events have been asked for."""
+        """See `CrossFileMatcher`. It is complete once all the events have been asked for."""
 
     def add(self, batch: Batch) -> None:
         self._preview.add(batch)
@@ -40,31 +43,33 @@ class Part(sorter.Sorter):
         return self.numbered_slices(3 * sorter.SLICE_ROWS)
 
     def numbered_slices(self, rows: int = 0) -> Iterator[tuple[Batch, Time]]:
-        reconciler = self._reconciler()
-        return ((numbered(reconciler.apply(batch)), until) for batch, until in self.slices(rows))
+        matcher = self._matcher()
+        return ((numbered(matcher.apply(batch)), until) for batch, until in self.slices(rows))
 
     def whole(self) -> Batch | None:
-        """None if it is sorted on disk."""
-        if self._parked is not None:
-            self._whole = {kind: _taken_from(path) for kind, path in self._parked.items()}
-            self._parked = None
+        """All the events in one batch, or None if they had to be sorted on disk."""
+        if self._spill_files is not None:
+            self._whole = {kind: _taken_from(path) for kind, path in self._spill_files.items()}
+            self._spill_files = None
         if self._whole is None and not self._tiers:
             joined = concat(self._pending).items()
             whole = {kind: table.combine_chunks() for kind, table in joined}
-            self._whole = numbered(self._reconciler().apply(whole))
+            self._whole = numbered(self._matcher().apply(whole))
             self._pending = []
         return self._whole
 
-    def park(self) -> None:
-        """For another process, which maps files far more cheaply than it reads a pipe."""
+    def spill(self) -> None:
+        """Moves the events to files, which another process maps faster than it reads a pipe."""
         if (whole := self.whole()) is not None:
-            self._parked = {kind: self._spilled(table) for kind, table in whole.items()}
+            self._spill_files = {kind: self._spilled(table) for kind, table in whole.items()}
             self._whole = None
 
-    def _reconciler(self) -> Reconciler:
-        reconciler = Reconciler(self._preview)
-        self.tally = reconciler.tally
-        return reconciler
+    park = spill  # The second release has this name for it.
+
+    def _matcher(self) -> CrossFileMatcher:
+        matcher = CrossFileMatcher(self._preview)
+        self.tally = matcher.tally
+        return matcher
 
 
 def _taken_from(path: Path) -> pa.Table:
@@ -73,20 +78,20 @@ def _taken_from(path: Path) -> pa.Table:
         return pa.ipc.open_file(file).read_all()
 
 
-class Dealer:
-    """Deals underlyings out to a few parts, in turn."""
+class Partitioner:
+    """Assigns each new underlying to the next of a few parts, in turn."""
 
     def __init__(self, folder: Path, count: int, vendor_files: Collection[int] = ()) -> None:
         self.parts = [Part(folder, 0, vendor_files) for _ in range(count)]
-        self._dealt: dict[str, int] = {}
+        self._numbers: dict[str, int] = {}
 
     def add(self, batch: Batch) -> None:
         if len(self.parts) == 1:
             return self.parts[0].add(batch)
         for kind, table in batch.items():
-            coded, dealt = dictionary_of(table["underlying"]), self._dealt
-            turns = [dealt.setdefault(name, len(dealt)) for name in coded.dictionary.to_pylist()]
-            hands = (np.array(turns) % len(self.parts))[coded.indices.to_numpy()]
-            for hand, part in enumerate(self.parts):
-                part.add(concat([{kind: table.filter(hands == hand)}]))
+            coded, known = dictionary_of(table["underlying"]), self._numbers
+            numbers = [known.setdefault(name, len(known)) for name in coded.dictionary.to_pylist()]
+            partitions = (np.array(numbers) % len(self.parts))[coded.indices.to_numpy()]
+            for index, part in enumerate(self.parts):
+                part.add(concat([{kind: table.filter(partitions == index)}]))
         return None

@@ -51,13 +51,13 @@ class Primaries:
         ]
 
     def fresh_instruments(self) -> Batch:
-        """Those of the stocks first seen since the last call, which must be whole by now."""
+        """The instruments of the stocks first seen since the last call. Those must be whole."""
         instruments, first = self.instruments(), self._issued + 1
         self._settled, self._issued = len(self._first_seen), self._issued + len(instruments)
         return to_batch(instruments, range(first, self._issued + 1))
 
     def lacking(self) -> list[str]:
-        """The underlyings that have none."""
+        """The underlyings that have no primary market."""
         unstated = self._first_seen.keys() - self._stated
         return sorted(x for x in unstated if not (self._flag(x) or self._opening(x)))
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from tapewatch.readers.source import Source
-from tapewatch.tape.reconcile import REPEATS, UNMATCHED
+from tapewatch.tape.across_files import REPEATS, UNMATCHED
 
 _CODES_SHOWN = 12
 

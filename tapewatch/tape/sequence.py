@@ -47,7 +47,8 @@ def _few_tied(times: np.ndarray) -> np.ndarray | None:
 def _ordinals(groups: np.ndarray, times: np.ndarray, origins: np.ndarray) -> np.ndarray:
     if _in_order(groups, times, origins):
         return _places_in_runs(groups, times)
-    order = np.argsort(groups.astype(np.uint16), kind="stable")  # enough if they came by time
+    # A quick sort by group is enough if the rows came in order of time.
+    order = np.argsort(groups.astype(np.uint16), kind="stable")
     if not _in_order(groups[order], times[order], origins[order]):
         order = np.lexsort((origins, times, groups))
     ordinals = np.empty(len(order), np.int64)

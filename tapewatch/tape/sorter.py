@@ -26,7 +26,7 @@ class _Run(NamedTuple):
     first: Time
     last: Time
     samples: np.ndarray
-    """Every so many of its times."""
+    """The time of every 256th event, from which the bounds of slices are chosen."""
     rows: pa.Table | Path
 
     def between(self, start: Time, stop: Time) -> pa.Table:

@@ -15,9 +15,9 @@ from infra.store import open_store
 from processors.rulebook.parse import built_in
 from streams.inbound.flood import FloodGate
 from tapewatch import tape as tapes
-from tapewatch.cli.replay import LARGE_BYTES
-from tapewatch.findings import Findings
-from tapewatch.jobs.run import RunInParts
+from tapewatch.batch.jobs.in_parts import RunInParts
+from tapewatch.batch.replay import LARGE_BYTES
+from tapewatch.batch.results import LatestResults
 from tapewatch.readers import ReadOptions, limits, open_sources
 from tapewatch.tape import Tape, by_symbol, sorter
 from tapewatch.tape.selection import Selection
@@ -96,7 +96,7 @@ def replayed(store, files, scratch, one_pass, location="", jobs=1):
         for letter in tape.load(FloodGate(0), lambda done: None, jobs):
             run.set_aside(letter)
         run.judge(tape.parts)
-    with Findings() as findings:
+    with LatestResults() as findings:
         run.store(findings)
         said = (list(findings.results()), findings.first_letters, tape.counts, tape.notes)
     return one_pass, (contents(store), said)
@@ -127,7 +127,7 @@ def test_a_stock_too_large_to_hold_is_sorted_on_disk_alone(
 def test_a_file_that_breaks_the_order_costs_only_a_fresh_start(
     store, small_parts, tmp_path, monkeypatch, disorder
 ):
-    monkeypatch.setattr("tapewatch.stored_once._FULL_ROWS", 1_000)
+    monkeypatch.setattr("tapewatch.batch.stored_once._FULL_ROWS", 1_000)
     quotes, trades = taq(random.Random(3), 300)
     straggler = "2019-03-14 10:00:00,Z,20.04,1,20.05,1,A\n"
     files = save(
@@ -179,7 +179,7 @@ def test_a_large_file_goes_by_symbol_and_says_as_much_as_a_small_one(large, tmp_
 def test_no_job_outlives_its_replay(large, tmp_path, victim, number, status):
     def jobs():
         children = Path(f"/proc/{replay.pid}/task/{replay.pid}/children").read_text().split()
-        return [x for x in children if b"spawn_main" in Path(f"/proc/{x}/cmdline").read_bytes()]
+        return [x for x in children if b"LokyProcess" in Path(f"/proc/{x}/cmdline").read_bytes()]
 
     def is_gone(pid):
         stat = Path(f"/proc/{pid}/stat")

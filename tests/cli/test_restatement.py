@@ -46,3 +46,42 @@ def test_files_that_hold_less_supersede_nothing_unless_told_to(replay):
     states, said = replay(day()[1:])
     assert (states, "use --restates" in said) == ([("open", 0)] * 2, True)
     assert replay([QUOTE], "--restates")[0] == [("superseded", 1)] * 2
+
+
+def restated_then_rejudged(folder, events, wrong, query):
+    """The query's rows with the wrong trades, and once the day is restated without them."""
+
+    def rows():
+        return json_lines(tapewatch("sql", "--format", "jsonl", query, cwd=folder).stdout)
+
+    write_events(folder / "wrong.jsonl", [*events, *wrong])
+    write_events(folder / "right.jsonl", events)
+    tapewatch("replay", "wrong.jsonl", "--rules", "modern", cwd=folder)
+    before = rows()
+    tapewatch("replay", "right.jsonl", "--rules", "modern", "--restates", cwd=folder)
+    after = rows()
+    tapewatch("rejudge", "--all", "--store", "tapewatch-store", cwd=folder)
+    assert rows() == after
+    return before, after
+
+
+def test_rejudge_does_not_reopen_what_a_restatement_withdrew(tmp_path):
+    error = trade("10:00:00", "t", "17", 1, "B", CALL)
+    found = restated_then_rejudged(tmp_path, [QUOTE], [error], "SELECT kind, status FROM alerts")
+    assert [pick(rows, "kind", "status") for rows in found] == [
+        [("catastrophic_error", "open")],
+        [("catastrophic_error", "superseded")],
+    ]
+
+
+def test_a_significant_market_event_goes_with_its_withdrawn_alerts(tmp_path):
+    error = trade("10:00:00", "t", "17", 400_000, "B", CALL)
+    query = "SELECT trades FROM significant_market_events"
+    assert restated_then_rejudged(tmp_path, [QUOTE], [error], query) == ([{"trades": 1}], [])
+
+
+def test_a_restatement_withdraws_doubts_too(tmp_path):
+    events = [quote("09:59:00", "20", "20.05", "P")]
+    doubted = trade("10:00:00", "t", "20.10", has_conditions=False)
+    found = restated_then_rejudged(tmp_path, events, [doubted], "SELECT ref FROM doubts")
+    assert found == ([{"ref": "t"}], [])

@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 import msgspec
 
 from infra.kafka.local import free_port
-from infra.settings import load_settings
 from infra.store import open_store
 from processors.rulebook.parse import built_in
 from schemas.catalog import INPUT_TOPICS
@@ -18,9 +17,9 @@ from schemas.outputs.results import Result
 from streams.cluster import CHECKPOINTS, Cluster
 from streams.inbound.flood import FloodGate
 from streams.inbound.publisher import Publisher
-from tapewatch.findings import Findings
+from streams.outbound.writer import Writer
+from tapewatch.batch.run import EventSource, run
 from tapewatch.pacing import paced
-from tapewatch.replay import Run
 from tapewatch.simulator import simulate
 from tapewatch.tape import Tape
 from tapewatch.tape.selection import Selection
@@ -102,9 +101,17 @@ class Trial:
         self._catch_up()
         self._check_that_checkpoints_are_trimmed()
         expected, reference = [], self.deployment.folder / "undisturbed"
-        with open_store(reference) as store, Findings() as findings:
-            run = Run(self.tape, built_in("classic"), lambda: store, findings, expected.extend)
-            run.directly(load_settings({}), lambda done: None)
+        writer = Writer()
+
+        def keep(batch, records):
+            for event_type, table in batch.items():
+                writer.add(event_type, table)
+            writer.add_records(records)
+            expected.extend(records)
+
+        run(EventSource(self.tape.slices(), self.tape.locate), built_in("classic"), [keep])
+        with open_store(reference) as store:
+            writer.flush(store)
         results = _counted(each for each in expected if isinstance(each, Result))
         issued = self.deployment.committed("alerts", "executions")
         assert _counted(x for x in issued if x.underlying not in self.live_stocks) == results

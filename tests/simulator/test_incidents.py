@@ -16,7 +16,7 @@ from schemas.outputs.results import Alert, Execution, Ruling
 from schemas.outputs.unmatched import UnmatchedEvent
 from schemas.times import MINUTE
 from streams.inbound.flood import FloodGate
-from tapewatch.replay import replay
+from tapewatch.batch.run import EventSource, run_in_steps
 from tapewatch.simulator import simulate
 from tapewatch.tape import Tape
 from tapewatch.tape.selection import Selection
@@ -25,7 +25,7 @@ from tapewatch.tape.selection import Selection
 def play(simulation, scratch, rules="classic"):
     tape = Tape([simulation.source()], Selection(), scratch)
     assert list(tape.load(FloodGate(100), lambda done: None)) == []
-    results = replay(tape.slices(), built_in(rules), tape.locate)
+    results = run_in_steps(EventSource(tape.slices(), tape.locate), built_in(rules))
     return [record for _, records in results for record in records]
 
 

@@ -23,7 +23,7 @@ from schemas.times import DAY, END_OF_TIME, SECOND
 from streams.inbound.flood import FloodGate
 from streams.inbound.framing import Framer
 from streams.inbound.headers import Marks
-from tapewatch.replay import replay
+from tapewatch.batch.run import EventSource, run_in_steps
 from tapewatch.simulator import simulate
 from tapewatch.tape import Tape
 from tapewatch.tape.selection import Selection
@@ -41,7 +41,11 @@ def day(seed):
         tape = Tape([simulate(seed, 3, 5_000).source()], Selection(), Path(scratch))
         assert not list(tape.load(FloodGate(0), lambda done: None))
         slices = list(tape.slices())
-    expected = [record for _, records in replay(slices, rules, tape.locate) for record in records]
+    expected = [
+        record
+        for _, records in run_in_steps(EventSource(slices, tape.locate), rules)
+        for record in records
+    ]
     batch = {kind: in_time_order(t) for kind, t in concat(b for b, _ in slices).items()}
     return rules, batch, by_underlying(expected)
 

@@ -13,9 +13,9 @@ from streams.cluster import partition_of
 from streams.event_time.revisions import NOTICE_TOPIC, notices
 from streams.inbound.headers import Marks
 from streams.outbound.writer import Writer
-from tapewatch.rejudge import rejudge
-from tapewatch.rejudge.pipeline import Standing
-from tapewatch.rejudge.stretches import stretches_of, trouble_in
+from tapewatch.batch.rejudge import rejudge
+from tapewatch.batch.rejudge.pipeline import PartitionProgress
+from tapewatch.batch.rejudge.stretches import stretches_of, trouble_in
 from tests.feeding import avro
 from tests.streams.market import last_alerts
 from tests.streams.memory import Pipeline
@@ -75,7 +75,9 @@ class Live(Pipeline):
         return partition_of(underlying, len(self.tasks))
 
     def standing(self, index):
-        return Standing.of(self.journals[index].load(), self._reports[index], self.settings)
+        return PartitionProgress.of(
+            self.journals[index].load(), self._reports[index], self.settings
+        )
 
     def wait_until_stored(self):
         if not self._stored:

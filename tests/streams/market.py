@@ -18,8 +18,8 @@ from schemas.outputs.results import REJUDGED, Alert
 from schemas.record import Event
 from schemas.times import MILLISECOND, SECOND
 from streams.inbound.flood import FloodGate
+from tapewatch.batch.run import EventSource, run_in_steps
 from tapewatch.readers.source import Chunk, Source
-from tapewatch.replay import replay
 from tapewatch.tape import Tape
 from tapewatch.tape.selection import Selection
 
@@ -140,7 +140,7 @@ def replayed(events, rules, kind=Alert):
     with tempfile.TemporaryDirectory() as scratch:
         tape = Tape([_Events(events)], Selection(), Path(scratch))
         assert not list(tape.load(FloodGate(0), lambda done: None))
-        steps = replay(tape.slices(), rules, tape.locate)
+        steps = run_in_steps(EventSource(tape.slices(), tape.locate), rules)
         return last_alerts((record for _, records in steps for record in records), kind)
 
 

@@ -12,9 +12,9 @@ from schemas.events.tape import Quote, Trade, TradeCancel
 from schemas.outputs.doubts import Doubt, Gap
 from schemas.outputs.results import REJUDGED, Alert
 from schemas.times import DAY, SECOND, format_time
-from tapewatch.backtest import compare
-from tapewatch.rejudge import rejudge
-from tapewatch.rejudge.stretches import stretches_of, trouble_in
+from tapewatch.batch.reconcile import reconcile
+from tapewatch.batch.rejudge import rejudge
+from tapewatch.batch.rejudge.stretches import stretches_of, trouble_in
 from tapewatch.testing import event, instrument, quote, trade
 from tests.streams import market
 from tests.streams.live import Live
@@ -76,7 +76,8 @@ def test_it_supersedes_corrects_and_issues_each_with_its_reason_and_only_once(pl
     assert_as_replay(live)
     assert live.rejudge().changes.records == []
     trial = market.replayed(live.events, live.rules)
-    assert compare(live.stored_alerts().values(), trial.values()) == []
+    backtest = reconcile(live.stored_alerts().values(), trial.values(), lambda _: None, "backtest")
+    assert backtest.differences == []
 
 
 def test_an_alert_that_the_whole_tape_leaves_in_doubt_becomes_a_doubt(play):

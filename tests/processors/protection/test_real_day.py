@@ -10,8 +10,8 @@ from processors.rulebook.parse import built_in
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Alert
 from streams.inbound.flood import FloodGate
+from tapewatch.batch.run import EventSource, run_in_steps
 from tapewatch.readers import ReadOptions, open_sources
-from tapewatch.replay import replay
 from tapewatch.tape import Tape
 from tapewatch.tape.selection import Selection
 
@@ -51,7 +51,9 @@ def test_few_alerts_and_the_planted_errors(shared, tmp_path, form, alerts, doubt
         built_in("modern"),
     )
     assert list(tape.load(FloodGate(0), lambda done: None)) == []
-    records = [x for _, each in replay(tape.slices(), rules, tape.locate) for x in each]
+    records = [
+        x for _, each in run_in_steps(EventSource(tape.slices(), tape.locate), rules) for x in each
+    ]
     found = [each for each in records if isinstance(each, Alert | Doubt)]
     planted = [each for each in found if each.ref in ("1", "2")]
     real = Counter(getattr(each, "reason", "alert") for each in found if each not in planted)

@@ -37,8 +37,11 @@ class Preview:
             self.amended.update(_prints(batch[kind], "trade_id"))
 
 
-class Reconciler:
-    """Give it the part's batches in order of time, each with its instants whole."""
+class CrossFileMatcher:
+    """Drops events that two files hold, and ties each cancel or correction to its trade.
+
+    It takes a part's batches in order of time. No instant may be split between two batches.
+    """
 
     def __init__(self, preview: Preview) -> None:
         self.tally: Counter[str] = Counter()
@@ -62,7 +65,7 @@ class Reconciler:
         return {kind: table for kind, table in settled.items() if len(table)}
 
     def _once(self, kind: type[Event], table: pa.Table) -> tuple[pa.Table, np.ndarray | None]:
-        """With the row that each of the old ones has become."""
+        """Drops repeats. The array gives each old row's new position, or is None if none moved."""
         if (copies := first_copies(kind, table)) is None:
             return table, None
         kept = copies == np.arange(len(table))

@@ -1,4 +1,4 @@
-"""The whole pipeline in one process, for one run."""
+"""Plays a tape through Kafka, a worker and the store, all within this process."""
 
 import dataclasses
 import tempfile
@@ -62,7 +62,7 @@ def play(
     watched = WatchedStore(store, STORE_PATIENCE_SECONDS)
     with (
         Worker(cluster, rules, lambda: watched) as worker,
-        Listener(cluster, _PRINTED_TOPICS) as ear,
+        Listener(cluster, _PRINTED_TOPICS) as listener,
     ):
 
         def listen(seconds: float) -> None:
@@ -70,7 +70,7 @@ def play(
             while True:
                 worker.watch(0)
                 watched.check()
-                found(ear.poll(max(0, until - time.monotonic())))
+                found(listener.poll(max(0, until - time.monotonic())))
                 if time.monotonic() >= until:
                     return
 
@@ -80,6 +80,6 @@ def play(
         publisher = Publisher(cluster, feed="replay")
         publish(tape, publisher, speed, lambda done: progress(sending * done), listen)
         wait_until_stored(cluster, lambda done: progress(sending + (1 - sending) * done), listen)
-        ends = ear.ends()
-        while not ear.has_reached(ends):
+        ends = listener.ends()
+        while not listener.has_reached(ends):
             listen(0.05)

@@ -11,7 +11,7 @@ import msgspec
 import pyarrow as pa
 
 from processors.rulebook.base import Rulebook
-from schemas.columns import Batch, row_count
+from schemas.columns import Batch
 from schemas.events.tape import Quote, Trade
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.results import Alert
@@ -19,10 +19,10 @@ from schemas.outputs.widths import QuoteWidth
 from schemas.record import Record
 from streams.inbound.flood import FloodGate
 from streams.outbound.writer import Writer
+from tapewatch.batch.jobs.spool import Entry, Spool
+from tapewatch.batch.run import EventSource, counting, run
 from tapewatch.evidence.not_kept import StockDay, count_by_day
 from tapewatch.evidence.tick_filter import TickFilter
-from tapewatch.jobs.spool import Entry, Spool
-from tapewatch.replay import replay
 from tapewatch.tape import locate
 from tapewatch.tape.part import Part
 
@@ -37,6 +37,18 @@ class Job(NamedTuple):
     scratch: Path
 
 
+class _IntoSpool(Writer):
+    def __init__(self, spool: Spool) -> None:
+        super().__init__()
+        self._spool = spool
+
+    def add(self, record_type: type[Record], table: pa.Table) -> None:
+        # Pickling a slice would write the whole of the table that it was cut from.
+        columns = [pa.concat_arrays(column.chunks) for column in table.columns if len(column)]
+        if columns:
+            self._spool.add(Entry({record_type: pa.table(columns, table.schema)}))
+
+
 def judge(
     job: Job,
     part: Part,
@@ -44,25 +56,29 @@ def judge(
     ticks: Writer,
     progress: Callable[[int], None] = lambda judged: None,
 ) -> Spool:
-    """Quotes and trades go to `ticks` at once, since they are right whatever the rest of the
-    files holds. All else waits in the spool."""
+    """Quotes and trades go to `ticks` at once, since they are right whatever the rest of the files
+    holds. All else waits in the spool, and so do ticks that could overwrite stored ones."""
     spool, widths = Spool(job.scratch), Spool(job.scratch)
     alerts: list[Alert] = []
     seen: Counter[StockDay] = Counter()
-    keeps_all, batches = job.keep == "all", part.batches()
-    for batch, records in replay(batches, job.rules, partial(locate, job.source_names)):
-        gate.count_set_aside(batch, records)
-        progress(row_count(batch))
+    keeps_all = job.keep == "all"
+    if part.overlaps_store:
+        ticks = _IntoSpool(spool)
+
+    def keep(batch: Batch, records: list[Record]) -> None:
         found = [each for each in records if type(each) is not QuoteWidth]
         sampled = [each for each in records if type(each) is QuoteWidth]
         spool.add(Entry({kind: table for kind, table in batch.items() if kind not in _TICKS}))
         spool.add_records(found)
         (spool if keeps_all else widths).add_records(sampled)
         if not keeps_all:
-            alerts += [each for each in found if isinstance(each, Alert)]
+            alerts.extend(each for each in found if isinstance(each, Alert))
             _count(seen, batch, found)
         elif not part.ticks_stored:
             keep_ticks(batch, ticks)
+
+    source = EventSource(part.batches(), partial(locate, job.source_names))
+    run(source, job.rules, [gate.count_set_aside, counting(progress), keep])
     spool.tally = part.tally
     if not keeps_all:
         tick_filter = TickFilter(alerts, job.rules)
@@ -84,7 +100,7 @@ def _ticks_of(batch: Batch) -> dict[type[Record], pa.Table]:
 
 
 def _count(seen: Counter[StockDay], batch: Batch, records: list[Record]) -> None:
-    """As many as would be stored: a trade that came twice is one."""
+    """Counts the ticks that would be stored. A trade that came twice is stored once."""
     for table in _ticks_of(batch).values():
         seen.update(count_by_day(table))
     for letter in records:

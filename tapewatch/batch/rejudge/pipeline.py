@@ -34,8 +34,8 @@ Publish = Callable[[Sequence[Alert | Doubt]], None]
 _STUCK_SECONDS = 60
 
 
-class Standing(NamedTuple):
-    """Where one partition stands."""
+class PartitionProgress(NamedTuple):
+    """How far the workers have come on one partition, and under which rules."""
 
     rules: Rulebook
     rules_since: Time = 0
@@ -45,10 +45,13 @@ class Standing(NamedTuple):
     patience: int = 0
 
     @classmethod
-    def of(cls, checkpoint: Checkpoint, report: Report | None, settings: Settings) -> "Standing":
+    def of(
+        cls, checkpoint: Checkpoint, report: Report | None, settings: Settings
+    ) -> "PartitionProgress":
         rules, since, watermark = outline(checkpoint.snapshot)
         watermark = max([watermark, *(cut.live_watermark for cut in checkpoint.cuts)])
-        if not watermark and not (report and report.topics):  # it has had only published files
+        # A partition that has had only published files has no live clock to stop at.
+        if not watermark and not (report and report.topics):
             return cls(rules, since)
         return cls(rules, since, watermark, report, settings.stall_patience)
 
@@ -60,10 +63,10 @@ class Standing(NamedTuple):
 class Pipeline(Protocol):
     def partition_of(self, underlying: str) -> int: ...
 
-    def standing(self, index: int) -> Standing: ...
+    def standing(self, index: int) -> PartitionProgress: ...
 
     def wait_until_stored(self) -> None:
-        """Until the store has all that is on the topics now."""
+        """Waits until the store has all that is on the topics now."""
 
     def sole_writer(self, dry_run: bool) -> AbstractContextManager[Publish]:
         """On entry the store has all that another `rejudge` will ever write before this one."""
@@ -78,8 +81,8 @@ class StoreAlone:
     def partition_of(self, underlying: str) -> int:
         return 0
 
-    def standing(self, index: int) -> Standing:
-        return Standing(self._rules)
+    def standing(self, index: int) -> PartitionProgress:
+        return PartitionProgress(self._rules)
 
     def wait_until_stored(self) -> None:
         pass
@@ -95,19 +98,19 @@ class Topics:
     def partition_of(self, underlying: str) -> int:
         return partition_of(underlying, self._cluster.partitions)
 
-    def standing(self, index: int) -> Standing:
+    def standing(self, index: int) -> PartitionProgress:
         report = reports_of(self._cluster).get(index)
         checkpoint = last_checkpoint(self._cluster, index)
         if checkpoint is None:
             raise Fatal(f"no worker has run on partition {index} yet")
-        return Standing.of(checkpoint, report, self._cluster.settings)
+        return PartitionProgress.of(checkpoint, report, self._cluster.settings)
 
     def wait_until_read(self) -> None:
-        """Until the workers, if any run, have read and reported on what was sent before now."""
+        """Waits until any running workers have read and reported on all that was sent so far."""
         cluster = self._cluster
         if not cluster.members(cluster.rules_group):
             return
-        with suppress(MissingGrant):  # a deployment may have no inbox
+        with suppress(MissingGrant):  # A deployment may have no inbox.
             if (lanes := cluster.inbox_lanes()) and cluster.members(cluster.inbox_group):
                 self._wait("inbox", cluster.inbox_group, lanes)
         self._wait("rule agent", cluster.rules_group, cluster.lanes(INPUT_TOPICS))

@@ -21,9 +21,9 @@ from infra.store.scope import Scope
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.doubts import Doubt, Gap
 from streams.cluster import Cluster
-from tapewatch.rejudge import rejudge
-from tapewatch.rejudge.pipeline import Topics
-from tapewatch.rejudge.stretches import Trouble, stretches_of, trouble_in
+from tapewatch.batch.rejudge import rejudge
+from tapewatch.batch.rejudge.pipeline import Topics
+from tapewatch.batch.rejudge.stretches import Trouble, stretches_of, trouble_in
 
 log = logging.getLogger("tapewatch.rejudge")
 
@@ -31,14 +31,18 @@ LOOK_SECONDS = 2
 _DAY_SECONDS = 86_400
 _FOLLOWED_SECONDS = 7 * _DAY_SECONDS
 _SOONEST_SECONDS, _FIRST_DAY_SECONDS = 10, 600
-_REST = 3  # times as long as a run took, since it shares the machine with the live rules
+# The watcher shares its machine with the live rules, so it uses at most a quarter of one core.
+_REST_PER_CPU_SECOND = 3
 _SIGNS = " UNION ALL ".join(f"SELECT count() FROM raw_{x.TABLE}" for x in (DeadLetter, Gap, Doubt))
 
 
 class _Judged(NamedTuple):
+    """The last time that a troubled stock and day was judged."""
+
     signs: int
+    """How many signs of trouble the day had then."""
     since: float
-    """When its signs last changed."""
+    """When that count last changed."""
     at: float
 
     def is_due(self, now: float) -> bool:
@@ -51,7 +55,7 @@ class _Stopped(Exception):
     pass
 
 
-class Watch(threading.Thread):
+class RejudgeWatcher(threading.Thread):
     """A fault is logged and the work tried again: it never stops the process."""
 
     def __init__(self, cluster: Cluster, store: Callable[[], Store]) -> None:
@@ -77,7 +81,9 @@ class Watch(threading.Thread):
                         foreseen = isinstance(error, Fatal | KafkaException)
                         log.warning("cannot rejudge yet: %s", error, exc_info=not foreseen)
                     last_fault = str(error)
-                self._sleep(max(LOOK_SECONDS, _REST * (time.thread_time() - started)))
+                self._sleep(
+                    max(LOOK_SECONDS, _REST_PER_CPU_SECOND * (time.thread_time() - started))
+                )
 
     def __enter__(self) -> Self:
         self.start()
@@ -85,7 +91,7 @@ class Watch(threading.Thread):
 
     def __exit__(self, *exception: object) -> None:
         self._stopping.set()
-        self.join(10)  # a run that is cut short has written all or nothing
+        self.join(10)  # A run that is cut short has written all or nothing.
 
     def _sleep(self, seconds: float) -> None:
         if self._stopping.wait(seconds):
@@ -108,8 +114,13 @@ class Watch(threading.Thread):
                 due[key] = last._replace(at=now)
         if not due:
             return
-        changes = rejudge(store, self._topics, stretches_of(due), unattended=True).changes
+        outcome = rejudge(store, self._topics, stretches_of(due), unattended=True)
         self._judged |= due
+        changes = outcome.changes
+        for failure in outcome.failures:
+            log.warning("while rejudging: %s", failure)
+        if unknown := changes.left["no rule"]:
+            log.warning("rejudge left %d findings alone, as it has no rule of their kind", unknown)
         if changes.records:
             tally = Counter(each.change for each in changes.differences)
             log.warning(

@@ -10,8 +10,8 @@ from schemas.times import MINUTE, Time
 from streams.event_time.gap_book import lost_nothing, span_of
 from streams.event_time.report import Report
 from streams.event_time.topic_statistics import LONGEST_PAUSE
-from tapewatch.rejudge.pipeline import Standing
-from tapewatch.rejudge.stretches import MISTIMED
+from tapewatch.batch.rejudge.pipeline import PartitionProgress
+from tapewatch.batch.rejudge.stretches import MISTIMED
 
 UNATTENDED_SILENCE = 15 * MINUTE
 """With nobody to say so, a feed must be silent this long to be taken for ended."""
@@ -19,11 +19,16 @@ UNATTENDED_SILENCE = 15 * MINUTE
 
 class Unsettled(NamedTuple):
     spans: list[GapSpan]
+    """The stretches whose findings must stay in doubt."""
     horizon: Time
+    """The time up to which events can be judged."""
     unfilled: list[Gap]
+    """The gaps that will be judged, though their quotes never came."""
 
 
-def unsettled(store: Store, gaps: list[Gap], standing: Standing, unattended: bool) -> Unsettled:
+def unsettled(
+    store: Store, gaps: list[Gap], standing: PartitionProgress, unattended: bool
+) -> Unsettled:
     spans, unfilled, report = [], [], standing.report
     horizon = max(standing.watermark, report.watermark if report else 0)
     ended, is_open = set(), False
@@ -41,7 +46,8 @@ def unsettled(store: Store, gaps: list[Gap], standing: Standing, unattended: boo
                 spans.append(span)
             else:
                 unfilled.append(gap)
-    # In a gap the clock runs on ahead of events that may still come in time, and be half here.
+    # During a gap the clock runs ahead of events that may still arrive in time. Only some of
+    # them may be stored yet, so the run must stop where the workers' own judging stopped.
     topics = report.topics.items() if report else ()
     clock_ran_on = any(each.state == "gap" and name not in ended for name, each in topics)
     return Unsettled(spans, standing.watermark if is_open or clock_ran_on else horizon, unfilled)

@@ -12,12 +12,13 @@ from processors.rulebook.base import Rulebook
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.record import Record
 from streams.inbound.flood import FloodGate
+from tapewatch.batch.jobs.job import Job, Keep, judge, keep_ticks
+from tapewatch.batch.jobs.spool import Spool
+from tapewatch.batch.restatement import Restatement
+from tapewatch.batch.results import LatestResults
+from tapewatch.batch.stored_once import OnceWriter
 from tapewatch.evidence.not_kept import StockDay, note_not_kept
-from tapewatch.findings import Findings
-from tapewatch.jobs.job import Job, Keep, judge, keep_ticks
-from tapewatch.jobs.spool import Spool
 from tapewatch.readers.source import NotBySymbol
-from tapewatch.stored_once import OnceWriter
 from tapewatch.tape import Tape
 from tapewatch.tape.part import Part
 
@@ -35,8 +36,13 @@ class RunInParts:
         settings: Settings,
         keep: Keep = "all",
         jobs: int = 1,
+        restatement: Restatement | None = None,
     ) -> None:
-        """`store` is first called when there is something to write. Jobs find it at `location`."""
+        """`store` is first called when there is something to write. Jobs find it at `location`.
+
+        A `restatement` is shown each part before anything of that part is written.
+        """
+        self._restatement = restatement
         self._tape, self._store, self._location = tape, store, location
         self._settings, self._jobs = settings, jobs
         self._job = Job(rules, keep, [source.name for source in tape.sources], tape.scratch)
@@ -50,6 +56,8 @@ class RunInParts:
             self.judge(self._parts(progress))
         except NotBySymbol:
             self._writer, self._letters, self._spools = OnceWriter(self._store), [], []
+            if self._restatement:
+                self._restatement.start_again()
             return False
         return True
 
@@ -62,6 +70,7 @@ class RunInParts:
         self, parts: Iterable[Part], progress: Callable[[int], None] = lambda judged: None
     ) -> None:
         """`progress` is told of each further count of events judged."""
+        parts = map(self._compared, parts)
         if self._jobs == 1:
             gate = FloodGate(self._settings.dead_letter_limit)
             spools = [judge(self._job, part, gate, self._writer, progress) for part in parts]
@@ -70,7 +79,9 @@ class RunInParts:
         self._spool_letters()
         self._spools += spools
 
-    def store(self, findings: Findings) -> None:
+    def store(self, findings: LatestResults) -> None:
+        """Writes all that was held back, and adds the results to `findings`."""
+        self._spool_letters()
         not_kept: Counter[StockDay] = Counter()
         self._tape.tally = sum((spool.tally for spool in self._spools), Counter())
         entries = chain.from_iterable(spool.drain() for spool in self._spools)
@@ -82,22 +93,28 @@ class RunInParts:
         note_not_kept(self._store(), not_kept)
         self._writer.flush(self._store())
 
+    def _compared(self, part: Part) -> Part:
+        if self._restatement:
+            part.overlaps_store = self._restatement.compare(part.batches)
+        return part
+
     def _judge_apart(self, parts: Iterable[Part], progress: Callable[[int], None]) -> list[Spool]:
-        from tapewatch.jobs.crew import judged_apart
+        from tapewatch.batch.jobs.process_pool import judged_apart
 
         sizes: list[int] = []
 
         def handed_out() -> Generator[Part, None, None]:
-            """Ticks that are in hand are stored from here, beside the reading."""
+            """Ticks that are already in memory are stored by a thread, while reading goes on."""
             with ThreadPoolExecutor(1) as beside:
                 storing: list[Future[None]] = []
                 for part in parts:
-                    self._store()  # else a job might take the directory
+                    self._store()  # Otherwise a job might become the holder of the directory.
                     sizes.append(part.rows)
-                    if self._job.keep == "all" and (whole := part.whole()):
+                    stores_ticks = self._job.keep == "all" and not part.overlaps_store
+                    if stores_ticks and (whole := part.whole()):
                         storing.append(beside.submit(keep_ticks, whole, self._writer))
                         part.ticks_stored = True
-                    part.park()
+                    part.spill()
                     yield part
                     while len(storing) > _PARTS_AHEAD:
                         storing.pop(0).result()

@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from schemas.record import Record
 from streams.outbound.writer import by_type
+from tapewatch.batch.results import Digest, digest_of
 from tapewatch.evidence.not_kept import StockDay
-from tapewatch.findings import Digest, digest_of
 
 
 class Entry(NamedTuple):
@@ -25,7 +25,7 @@ class Spool:
     def __init__(self, folder: Path) -> None:
         self._path = folder / f"{uuid4().hex}.spool"
         self.tally: Counter[str] = Counter()
-        """Its part's."""
+        """The tally of the part that was judged: see `Part.tally`."""
         self._sizes: list[tuple[int, int]] = []
 
     def add(self, entry: Entry) -> None:

@@ -1,12 +1,13 @@
 """The last revision of each result of a run, kept on disk so that a long run fits in memory."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import msgspec
 
 from schemas.catalog import RECORD_TYPES
+from schemas.columns import Batch
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import SEVERITIES, Alert, Execution, OrderStatus, Result, Ruling
@@ -14,13 +15,30 @@ from schemas.record import Record, type_name
 
 _LETTERS_KEPT = 5
 
+Finding = Result | Doubt
+
+
+class RuleFailure(NamedTuple):
+    """A firm's rule raised an exception during a run."""
+
+    times: int
+    first: DeadLetter
+
+    def __str__(self) -> str:
+        often = "once" if self.times == 1 else f"{self.times:,} times"
+        return (
+            f"The rule {self.first.rule} failed {often}, so its alerts may be incomplete. The other"
+            f" rules were not affected. The first failure, at {self.first.source}:"
+            f" {self.first.reason}"
+        )
+
 
 class Digest(NamedTuple):
-    """What `Findings` keeps of some records. It is cheap to send to another process."""
+    """What `LatestResults` keeps of some records. It is cheap to send to another process."""
 
     rows: list[tuple[int, str, int, str, str, int, bytes]]
     letters: list[DeadLetter]
-    doubts: list[tuple[str, str, str]]
+    doubts: list[tuple[str, str, str, str, bytes]]
 
 
 def digest_of(records: Iterable[Record]) -> Digest:
@@ -32,38 +50,54 @@ def digest_of(records: Iterable[Record]) -> Digest:
         elif isinstance(record, DeadLetter):
             digest.letters.append(record)
         elif isinstance(record, Doubt):
-            digest.doubts.append((record.id, f"{record.kind} ({record.reason})", record.status))
+            label, body = f"{record.kind} ({record.reason})", msgspec.msgpack.encode(record)
+            digest.doubts.append((record.id, record.underlying, label, record.status, body))
     return digest
 
 
-class Findings:
+class LatestResults:
+    """A run's results and doubts, and a count of its dead letters. Other records are ignored."""
+
     def __init__(self) -> None:
+        self.failures: dict[str, RuleFailure] = {}
+        """By the rule's name. The events that a rule failed on do not count as set aside."""
         self.set_aside = 0
         self.first_letters: list[DeadLetter] = []
-        self._db = sqlite3.connect("")  # a temporary file
+        self._db = sqlite3.connect("")  # An empty name gives a temporary file.
         self._db.executescript(
             "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;"
             "CREATE TABLE results (time, underlying, seq, type, label, urgency, body,"
             " PRIMARY KEY (time, underlying, seq));"
-            "CREATE TABLE doubts (id PRIMARY KEY, label, status) WITHOUT ROWID"
+            "CREATE TABLE doubts (id PRIMARY KEY, underlying, label, status, body)"
         )
 
     def add(self, records: Iterable[Record]) -> None:
         """Revisions of one result must come in order."""
         self.add_digest(digest_of(records))
 
+    def sink(self, batch: Batch, records: list[Record]) -> None:
+        self.add(records)
+
     def add_digest(self, digest: Digest) -> None:
-        self.set_aside += len(digest.letters)
-        self.first_letters += digest.letters[: _LETTERS_KEPT - len(self.first_letters)]
+        for letter in digest.letters:
+            self._count(letter)
         self._db.executemany("REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?, ?)", digest.rows)
-        self._db.executemany("REPLACE INTO doubts VALUES (?, ?, ?)", digest.doubts)
+        self._db.executemany("REPLACE INTO doubts VALUES (?, ?, ?, ?, ?)", digest.doubts)
 
     def results(self) -> Iterator[Result]:
-        """In order of time, then of underlying, then of issue."""
+        """The results in order of time, then of underlying, then of issue."""
         return self._select("ORDER BY time, underlying, seq")
 
+    def findings(self, underlyings: Collection[str] = ()) -> Iterator[Finding]:
+        """The results and then the doubts, of these underlyings or of all."""
+        names = list(underlyings)
+        where = f"WHERE underlying IN ({', '.join('?' * len(names))})" if names else ""
+        yield from self._select(f"{where} ORDER BY time, underlying, seq", names)
+        for (body,) in self._db.execute(f"SELECT body FROM doubts {where} ORDER BY rowid", names):
+            yield msgspec.msgpack.decode(body, type=Doubt)
+
     def top_alerts(self, most: int) -> list[Alert]:
-        """The most severe that are still open, with as many kinds among them as fit."""
+        """The most severe alerts that are still open, with as many kinds among them as fit."""
         ranked = self._select(
             "JOIN (SELECT rowid AS chosen, row_number() OVER"
             " (PARTITION BY label ORDER BY urgency DESC, time, underlying, seq) AS place"
@@ -75,12 +109,12 @@ class Findings:
         return sorted(alerts, key=lambda each: (-SEVERITIES.index(each.severity), each.time))
 
     def counts(self) -> list[tuple[str, str, int]]:
-        """By type and by kind, outcome or status."""
+        """How many results there are of each type, by kind, outcome or status."""
         query = "SELECT type, label, count(*) FROM results GROUP BY 1, 2 ORDER BY 1, 3 DESC, 2"
         return self._db.execute(query).fetchall()
 
     def doubts(self) -> list[tuple[str, int]]:
-        """The open ones, by kind and reason."""
+        """How many doubts are open, by kind and reason."""
         query = (
             "SELECT label, count(*) FROM doubts WHERE status = 'open' GROUP BY 1 ORDER BY 2 DESC, 1"
         )
@@ -92,12 +126,22 @@ class Findings:
     def __exit__(self, *exception: object) -> None:
         self._db.close()
 
-    def _select(self, clause: str) -> Iterator[Any]:
-        for name, body in self._db.execute(f"SELECT type, body FROM results {clause}"):
+    def _count(self, letter: DeadLetter) -> None:
+        if letter.cause == "rule_failed":
+            times, first = self.failures.get(letter.rule, (0, letter))
+            self.failures[letter.rule] = RuleFailure(times + 1, first)
+            return
+        self.set_aside += 1
+        if len(self.first_letters) < _LETTERS_KEPT:
+            self.first_letters.append(letter)
+
+    def _select(self, clause: str, values: Sequence[str] = ()) -> Iterator[Any]:
+        for name, body in self._db.execute(f"SELECT type, body FROM results {clause}", values):
             yield msgspec.msgpack.decode(body, type=RECORD_TYPES[name])
 
 
 def _group(result: Result) -> tuple[str, int]:
+    """The label that a result is counted under, and its urgency. Only open alerts have any."""
     if isinstance(result, Alert):
         if result.status == "open":
             return result.kind, SEVERITIES.index(result.severity) + 1

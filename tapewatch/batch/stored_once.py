@@ -19,7 +19,8 @@ from schemas.record import Event, Record
 from schemas.times import date_of
 from streams.outbound.writer import Writer
 
-_LEAST_LIVE_SEQ = 2**16  # but for a partition's very first message
+LEAST_LIVE_SEQ = 2**16
+"""A live event's `seq` is at least this, unless it was in its partition's very first message."""
 _FULL_ROWS = 500_000
 
 
@@ -46,7 +47,7 @@ def with_seqs(table: pa.Table, seqs: list[int | None]) -> pa.Table:
 
 
 def keyed_as_live(store: Store, event_type: type[Event], table: pa.Table) -> pa.Table:
-    return with_seqs(table, stored_seqs(store, event_type, table, _LEAST_LIVE_SEQ))
+    return with_seqs(table, stored_seqs(store, event_type, table, LEAST_LIVE_SEQ))
 
 
 class OnceWriter(Writer):
@@ -77,6 +78,6 @@ class OnceWriter(Writer):
 def has_live_events(store: Store, event_type: type[Event], scope: Scope) -> bool:
     where, values = scope.where(scope.start, scope.stop)
     query = (
-        f"SELECT 1 FROM raw_{event_type.TABLE} WHERE {where} AND seq >= {_LEAST_LIVE_SEQ} LIMIT 1"
+        f"SELECT 1 FROM raw_{event_type.TABLE} WHERE {where} AND seq >= {LEAST_LIVE_SEQ} LIMIT 1"
     )
     return bool(store.raw(query, values))

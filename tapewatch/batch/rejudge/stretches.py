@@ -44,7 +44,8 @@ def trouble_in(
 ) -> Trouble:
     """The late events, doubts and gaps. `stored_since` is in seconds since the epoch.
 
-    Without `every_gap`, one counts only for a stock with other signs: each close leaves a gap.
+    Every close leaves a gap. So without `every_gap`, a gap counts only for a stock that has other
+    signs of trouble.
     """
     where, values = scope.where(scope.start, scope.stop)
     where += f" AND stored_at >= {stored_since:d}"
@@ -93,7 +94,7 @@ def everything_in(store: Store, scope: Scope) -> list[Stretch]:
 
 
 def stretches_of(days: Iterable[tuple[str, dt.date]], reach: int = REACH_DAYS) -> list[Stretch]:
-    """Each day with those that it can affect, joined where they meet."""
+    """Extends each day by the later days that it can affect, and joins stretches that meet."""
     stretches: list[Stretch] = []
     for stock, day in sorted(days):
         first, last = day, _shifted(day, reach)
@@ -136,7 +137,7 @@ def earlier_primaries(store: Store, scope: Scope) -> dict[str, str]:
 
 
 def whole_since(store: Store, scope: Scope) -> Time:
-    """Where a time to live has removed ticks from under their alerts: the end of that day."""
+    """The end of the last day on which alerts have outlived their ticks, or 0."""
     expiring = store.raw(
         "SELECT name FROM system.tables WHERE database = currentDatabase()"
         " AND name IN ('raw_quotes', 'raw_trades') AND engine_full LIKE '% TTL %'"
@@ -157,7 +158,7 @@ def stored_gaps(store: Store) -> list[Gap]:
 
 
 def gaps_in(gaps: list[Gap], scope: Scope) -> list[Gap]:
-    """Those of these stocks' partitions that reach into the scope."""
+    """The gaps that reach into the scope, on the partitions of its stocks."""
     return [
         gap
         for gap in gaps

@@ -1,0 +1,104 @@
+"""Runs a tape through the rules into the store, for `replay` and `demo`."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from infra.settings import Settings
+from infra.store import Store
+from processors.rulebook.base import Rulebook
+from schemas.record import Record
+from streams.inbound.flood import FloodGate
+from tapewatch.batch.jobs.in_parts import RunInParts
+from tapewatch.batch.jobs.job import Keep
+from tapewatch.batch.restatement import Restated, Restatement
+from tapewatch.batch.results import LatestResults
+from tapewatch.batch.run import ProgressBars, no_bars, share_done
+from tapewatch.tape import Tape
+
+if TYPE_CHECKING:
+    from streams.cluster import Cluster
+
+LARGE_BYTES = 4 * 2**20
+"""Smaller files are sorted in memory, in whatever order they are."""
+
+
+class Replay:
+    """Call `directly`, or else `read` and then either `directly` or `through_kafka`."""
+
+    def __init__(
+        self,
+        tape: Tape,
+        rules: Rulebook,
+        store: Callable[[], Store],
+        location: str,
+        settings: Settings,
+        *,
+        keep: Keep = "all",
+        jobs: int = 1,
+        restates: bool = False,
+        bars: ProgressBars = no_bars,
+        when_read: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`store` is first called once there are events, and jobs find it at `location`.
+
+        `when_read` is called as soon as the tape's counts and notes are final.
+        """
+        self._tape, self._rules, self._store, self._settings = tape, rules, store, settings
+        self._jobs, self._bars, self._when_read = jobs, bars, when_read
+        self._restatement = Restatement(tape, rules, store, restates)
+        self._run = RunInParts(
+            tape, rules, store, location, settings, keep, jobs, self._restatement
+        )
+        self._is_read = False
+
+    def read(self) -> None:
+        """Reads and sorts the whole tape."""
+        gate = FloodGate(self._settings.dead_letter_limit)
+        with self._bars("Reading") as show:
+            for letter in self._tape.load(gate, show, self._jobs):
+                self._run.set_aside(letter)
+        self._is_read = True
+        self._when_read()
+
+    def directly(self, results: LatestResults) -> Restated:
+        """Judges the tape with no broker. The results are stored and kept at the end."""
+        if not (self._is_read or self._judge_while_reading()):
+            self.read()
+        if self._is_read:
+            with self._bars("Replaying") as show:
+                self._run.judge(self._tape.parts, share_done(self._tape.counts.total(), show))
+        self._restatement.replace_events()
+        self._run.store(results)
+        return self._restatement.settle(results)
+
+    def through_kafka(
+        self,
+        results: LatestResults,
+        cluster: "Cluster",
+        speed: float = 0,
+        watch: Callable[[list[Record]], None] = lambda records: None,
+    ) -> Restated:
+        """Has a worker judge the tape. `watch` sees the results as they reach the topics."""
+        from tapewatch.batch.through_kafka import play  # Faust is slow to import.
+
+        def found(records: list[Record]) -> None:
+            results.add(records)
+            watch(records)
+
+        self._restatement.compare(self._tape.slices)
+        self._restatement.replace_events()
+        self._run.store(results)  # All that it holds is the rows that could not be read.
+        with self._bars("Replaying") as show:
+            play(self._tape, self._rules, self._store(), cluster, found, show, speed)
+        return self._restatement.settle(results)
+
+    def _judge_while_reading(self) -> bool:
+        """Large files in order of symbol are judged in one pass. Returns whether these were."""
+        paths = {path for source in self._tape.sources for path in source.paths}
+        if sum(path.stat().st_size for path in paths) < LARGE_BYTES:
+            return False
+        with self._bars("Replaying") as show:
+            in_one_pass = self._run.by_symbol(show)
+        if in_one_pass:
+            self._when_read()
+        return in_one_pass
