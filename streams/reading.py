@@ -18,8 +18,7 @@ from streams.cluster import BROKER_TIMEOUT_SECONDS, Cluster
 
 
 def read_through(cluster: Cluster, group: str, topic: str, partition: int) -> Iterator[Message]:
-    """Yield the committed messages. The client needs a `group`, but neither joins it nor
-    commits."""
+    """Yield the committed messages. The client needs a `group`, but never joins it."""
     name = cluster.name(topic)
     config = reader_config(cluster.settings, group) | {"enable.partition.eof": True}
     with closing(Consumer(config)) as consumer, needing(TOPIC, "Read", name):

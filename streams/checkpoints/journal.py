@@ -104,8 +104,7 @@ class Journal:
             deletion.add_done_callback(self._on_trimmed)
 
     def _on_trimmed(self, deletion: Future[Any]) -> None:
-        """The next snapshot makes up for a failed trim. A missing grant lasts, so it is logged
-        once."""
+        """The next snapshot makes up for a failed trim. A missing grant is logged, once."""
         try:
             with needing(TOPIC, "Delete", self._topic):
                 deletion.result()

@@ -1,5 +1,4 @@
-"""A partition's gaps. A stall that is recorded in a cut opens one, and the topic's events end
-it."""
+"""A partition's gaps. A stall opens a gap, and the topic's own events end it."""
 
 import datetime as dt
 from collections.abc import Sequence

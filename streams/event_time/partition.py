@@ -94,8 +94,7 @@ class Partition:
         """The topics that have had a live message, even a late one, since the timekeeper looked."""
         self.finished: list[str] = []
         self.carried_over: dict[str, Machine] = {}
-        """The state that ended feeds left for each underlying. The next day's file starts from
-        it."""
+        """The state that ended feeds left for each underlying, for the next day's file."""
 
     def feed(self, name: str) -> Feed:
         if name not in self.feeds:
@@ -204,8 +203,7 @@ class Partition:
         horizon: Time,
         letters: list[DeadLetter],
     ) -> pa.Table:
-        """Return the events between the watermark and `horizon`. The rest are added to
-        `letters`."""
+        """Return the events from the watermark to `horizon`, and add the rest to `letters`."""
         span = pc.min_max(table["time"]).as_py()
         if feed.watermark <= span["min"] and span["max"] <= horizon:
             return table

@@ -13,8 +13,7 @@ from streams.event_time.partition import Partition
 from streams.event_time.report import State, TopicReport
 
 _AROUND_THE_CLOSE = (-MINUTE, 20 * MINUTE)
-"""A silence that begins this near the close is no stall. Some options trade until a quarter
-past."""
+"""A silence that begins this near the close is no stall. Some options trade until 16:15."""
 
 
 class Timekeeper:

@@ -137,21 +137,18 @@ class TopicStatistics(msgspec.Struct):
         return min(LONGEST_PAUSE, max(0, self.latest - proven))
 
     def unusual_silence(self) -> int:
-        """How long a silence must last to be reported as a stall. One stock's quotes often
-        pause."""
+        """How long a silence must last to be reported as a stall, given the usual pauses."""
         usual = min(self.by_stamp.longest_pause(), self.by_arrival.longest_pause())
         return _STALLED_AFTER_PAUSES * max(usual, SECOND)
 
     def usual_disorder(self) -> int:
-        """The disorder that several of the last seconds showed, as when one venue's clock is
-        behind."""
+        """The disorder that several recent seconds showed, as when one venue's clock is behind."""
         newest = self.latest // SECOND
         lately = [each for s, each in self.disorder.items() if newest - s < _LAGGING_SECONDS]
         return sorted(lately)[-CONFIRMATIONS] if len(lately) >= CONFIRMATIONS else 0
 
     def _measure(self, times: np.ndarray, before: Time) -> None:
-        """Add events to `by_stamp` and `disorder`. `before` is where the topic stood before
-        them."""
+        """Add events to `by_stamp` and `disorder`. `before` is the previous value of `latest`."""
         if not len(times):
             return
         second = self.latest // SECOND

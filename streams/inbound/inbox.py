@@ -37,8 +37,7 @@ class ValidEvent(NamedTuple):
 def validate(
     posted: Sequence[InboxMessage], topic: str
 ) -> tuple[list[ValidEvent], list[DeadLetter]]:
-    """Returns the valid events as Avro, in their order, and a dead letter for each other
-    message."""
+    """Return the valid events as Avro, in order, and a dead letter for each other message."""
     faults: dict[int, tuple[Cause, str]] = {}
     events: dict[int, Event] = {}
     for index, each in enumerate(posted):

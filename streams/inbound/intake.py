@@ -32,8 +32,7 @@ class Intake:
         self._prefix = prefix
 
     def events(self, lane: TopicAndPartition, messages: Sequence[Message]) -> Arrivals:
-        """Decode and check messages. Each event's origin is its message's offset and its row
-        there."""
+        """Decode and check messages. An event's origin is its offset and its row in the message."""
         messages = [each for each in messages if each.value or not is_heartbeat(each)]
         decoded, letters = self.records(lane, messages)
         offsets = np.array([message.offset for message in messages], np.int64)
@@ -54,8 +53,7 @@ class Intake:
     def records(
         self, lane: TopicAndPartition, messages: Sequence[Message]
     ) -> tuple[list[Decoded], list[DeadLetter]]:
-        """Decode messages without checking their values. A record of another topic is a dead
-        letter."""
+        """Decode messages, unchecked. A record that belongs on another topic is a dead letter."""
         values = [message.value for message in messages]
         schema_ids = {
             index: value

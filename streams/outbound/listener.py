@@ -20,8 +20,7 @@ class Listener:
     def __init__(
         self, cluster: Cluster, topics: Sequence[str], from_start: bool = True, name: str = ""
     ) -> None:
-        """A listener with a `name` goes on from where it last called `commit`, even in a new
-        run."""
+        """A listener with a `name` goes on from its last `commit`, even in a new run."""
         self._cluster = cluster
         self._lanes = {(cluster.name(t), n): (t, n) for t, n in cluster.lanes(topics)}
         self._decoder = Decoder()

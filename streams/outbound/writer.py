@@ -38,8 +38,7 @@ class Writer:
             self.add(record_type, table)
 
     def flush(self, store: Store) -> None:
-        """Write every row. If the store fails, the rows that it has not taken stay for the next
-        call."""
+        """Write every row. If the store fails, the unwritten rows stay for the next call."""
         while self._tables:
             self._write_largest(store)
 

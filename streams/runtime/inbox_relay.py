@@ -33,8 +33,7 @@ _REFUSED_SECONDS = 10
 
 
 class Inbox(threading.Thread):
-    """The relay's thread. A fault stops neither it nor the rules: it logs the fault and starts
-    over."""
+    """The relay's thread. After a fault it logs the cause and starts over, and the rules go on."""
 
     def __init__(self, cluster: Cluster) -> None:
         super().__init__(name=INBOX, daemon=True)

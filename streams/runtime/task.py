@@ -100,8 +100,7 @@ class Task:
         return not self._recovery.done
 
     def wanted(self) -> dict[str, int]:
-        """The offsets to read from. A topic that is far ahead of one that time waits for is left
-        out."""
+        """The offsets to read from. A topic is paused while it is far ahead of the others."""
         if self.recovering:
             return self._recovery.wanted()
         feeds = self.partition.feeds.values()

@@ -47,8 +47,7 @@ class Worker:
         self._threads: list[Agent | Inbox] = [*self._agents, *filter(None, [self._inbox])]
 
     def ready(self) -> dict[str, bool]:
-        """For each role, whether its agent has joined, has recovered and hears from its
-        services."""
+        """For each role, whether its agent has joined, recovered and heard from its services."""
         return {agent.name: agent.ready() for agent in self._agents}
 
     def alive(self) -> bool:

@@ -47,8 +47,7 @@ class DatabentoSubscription(NamedTuple):
         )
 
     def requests(self, start: Time) -> list[dict[str, Any]]:
-        """The gateway's requests for this subscription. `XYZ.OPT` means every option of that
-        root."""
+        """The requests to send to the gateway. `XYZ.OPT` means every option of that root."""
         kinds: dict[str, list[str]] = {}
         for symbol in self.symbols:
             kinds.setdefault("parent" if symbol.endswith(".OPT") else "raw_symbol", []).append(
@@ -164,8 +163,7 @@ class DatabentoConnector:
                     raise Lost(f"the gateway has been silent for {_SILENCE_SECONDS} seconds")
 
     def _hear_news(self, before: Time) -> None:
-        """Act on the gateway's own messages. `before` is how far the stream had come before
-        them."""
+        """Act on the gateway's notices. `before` is how far the stream had come before."""
         news, self._stream.news = self._stream.news, []
         for record in news:
             if isinstance(record, dbn.SystemMsg):

@@ -93,8 +93,7 @@ class MassiveStream:
             yield Chunk({}, refusals, 0)
 
     def withdrawn(self) -> Chunk:
-        """Quotes that end every standing quote, so that no trade is judged on one from before a
-        gap."""
+        """Quotes that end all standing quotes, so that none is trusted across a gap."""
         quoted, self._quoted = self._quoted, {}
         names = {"symbol": list(quoted), "underlying": list(quoted.values())}
         columns = {"time": self.latest + 1, "venue": NBBO, "firm": False} | names

@@ -17,8 +17,7 @@ log = logging.getLogger(__name__)
 
 MARKET_TOPICS = ("quotes", "trades")
 _LETTERS_LOGGED = 10
-"""This many dead letters are logged one by one. After that, one is logged as their count
-doubles."""
+"""This many dead letters are all logged. After that, one is logged each time the count doubles."""
 
 
 class Outlet:

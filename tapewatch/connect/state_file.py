@@ -30,8 +30,7 @@ class StateFile:
             raise Fatal(f"{self._path} is damaged ({error}). Mend it, or remove it") from None
 
     def save(self, **changes: Any) -> None:
-        """Block until the changes are on disk. A crash leaves the old file or the new, never a
-        mix."""
+        """Block until the changes are on disk. A crash leaves either the old file or the new."""
         if self.values | changes == self.values:
             return
         self.values |= changes

@@ -74,8 +74,7 @@ async def _channel(port: int, say: Say) -> web.AppRunner:
 async def _trade(
     gateway: Gateway, broker: FixSession, series: Series, every: float, say: Say
 ) -> None:
-    """Quote the option and fill orders. Every third fill, from the second, is far above the
-    offer."""
+    """Quote the option and fill orders. The second of every three fills is far above the offer."""
     chance, bid, fills, due = random.Random(1), 240 * _CENT, itertools.count(1), 0.0
     while True:
         await asyncio.sleep(_QUOTE_SECONDS)
