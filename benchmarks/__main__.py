@@ -1,4 +1,4 @@
-"""`make bench`. It prints the tables of docs/performance.md, and needs Linux.
+"""`make bench`. It prints the tables of docs/reference/performance.md, and needs Linux.
 
 With --against, it instead prints each figure's ratio to that of an earlier release, and fails if
 one is more than a tenth slower.

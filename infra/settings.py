@@ -41,7 +41,7 @@ def _count(default: int, least: int) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    """Each is described in docs/operations.md. Lengths of time are in nanoseconds."""
+    """Each is described in docs/reference/settings.md. Lengths of time are in nanoseconds."""
 
     kafka: str = ""
     kafka_protocol: str = _choice("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")

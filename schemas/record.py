@@ -36,7 +36,7 @@ class Record(msgspec.Struct, frozen=True, gc=False):
     KEY: ClassVar[tuple[str, ...]]
     """The fields that identify a row: one stored again replaces the first."""
     VERSION: ClassVar[int] = 1
-    """Raised with every change of fields after a release; see `docs/development.md`."""
+    """Raised with every change of fields after a release; see `docs/reference/development.md`."""
 
 
 class _Sequenced(Record, frozen=True, kw_only=True):

@@ -1,4 +1,4 @@
-"""Prometheus metrics. docs/operations.md says what to watch."""
+"""Prometheus metrics. docs/reference/monitoring.md says what to watch."""
 
 import time
 from collections import Counter as Tally

@@ -1,4 +1,4 @@
-"""The bounds within which any file is read. `docs/formats.md` lists them."""
+"""The bounds within which any file is read. `docs/reference/formats.md` lists them."""
 
 import logging
 from collections.abc import Iterator

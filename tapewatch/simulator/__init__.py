@@ -1,4 +1,4 @@
-"""A seeded trading day whose incidents are known by construction. See `docs/simulator.md`.
+"""A seeded trading day whose incidents are known by construction (`docs/reference/simulator.md`).
 
 Each incident is a short script, which writes its events and its expected alerts on a `Stage`. The
 `Background` then fills the rest of the day with quotes and trades that break no rule.

@@ -101,7 +101,7 @@ def test_a_certificate_that_is_not_trusted_is_refused(secured):
     assert "certificate" in done.stderr.lower()
 
 
-# The grants of docs/kafka.md, each on the names that start so.
+# The grants of docs/reference/kafka.md, each on the names that start so.
 WORKER = [
     *(("TOPIC", "", operation) for operation in ("CREATE", "READ", "WRITE")),
     ("TOPIC", "tapewatch-checkpoints", "DELETE"),

@@ -70,7 +70,7 @@ def test_flags_are_checked_and_passed_on(tmp_path):
 
 def test_the_walkthrough_shows_what_is_printed(monkeypatch):
     monkeypatch.chdir(ROOT)
-    page = (ROOT / "docs/walkthrough.md").read_text("utf-8")
+    page = (ROOT / "docs/guide/start.md").read_text("utf-8")
     name = "examples/cboe_option_trades.csv"
     shown = page.split(f"$ tapewatch inspect {name}\n")[1].split("  ...")[0]
     assert "trade_cancel 1" in shown

@@ -1,4 +1,4 @@
-"""The JSON API and the CSV exports. docs/api.md describes them."""
+"""The JSON API and the CSV exports. docs/reference/api.md describes them."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import fields
