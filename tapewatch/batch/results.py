@@ -25,7 +25,8 @@ class RuleFailure(NamedTuple):
     first: DeadLetter
 
     def __str__(self) -> str:
-        often = "once" if self.times == 1 else f"{self.times:,} times"
+        # A rule's letters are limited for each underlying and day, so the count may fall short.
+        often = "once" if self.times == 1 else f"at least {self.times:,} times"
         return (
             f"The rule {self.first.rule} failed {often}, so its alerts may be incomplete. The other"
             f" rules were not affected. The first failure, at {self.first.source}:"

@@ -43,7 +43,10 @@ def print_summary(differences: list[Difference]) -> None:
 
 def note_left_to_their_rules(changes: Changes) -> None:
     if left := changes.left["no rule"]:
-        note(f"Left alone, as this rulebook has no rule that raises their kind: {left:,}.")
+        note(
+            f"Left alone, as this run has no rule that raises their kind: {left:,}. A firm's own"
+            " rule runs only if --rules names its rulebook."
+        )
     if left := changes.left["rule failed"]:
         note(f"Left alone, as the rule that raised them failed in this run: {left:,}.")
 

@@ -71,17 +71,18 @@ def command(
     settings = load_settings()
     configure_logs(settings, quiet=not watch)
     if watch:
-        if symbols or first or last or everything or dry_run or rules:
-            raise click.UsageError("--watch takes no flag but --store")
-        return _watch(store, settings)
+        if symbols or first or last or everything or dry_run:
+            raise click.UsageError("--watch takes no flag but --store and --rules")
+        return _watch(store, settings, load_rules(rules, settings))
     scope = Scope(symbols, first.date() if first else None, last.date() if last else None)
     with existing_store(store, settings) as opened:
         pipeline: Pipeline
         if cluster := _cluster(store, settings):
-            pipeline = Topics(cluster)
+            named = load_rules(rules, settings)
+            pipeline = Topics(cluster, named=named)
             pipeline.wait_until_read()
             pipeline.wait_until_stored()
-            if rules and (own := pipeline.standing(0).rules) != load_rules(rules, settings):
+            if rules and (own := pipeline.standing(0).rules) != named:
                 raise click.UsageError(
                     f"the workers judge under {own.label}. To try other rules, use `backtest`."
                 )
@@ -110,7 +111,7 @@ def _rejudge(
     return rejudge(store, pipeline, stretches, dry_run=dry_run)
 
 
-def _watch(store: str | None, settings: "Settings") -> None:
+def _watch(store: str | None, settings: "Settings", named: "Rulebook") -> None:
     from streams.cluster import Cluster
     from tapewatch.batch.rejudge.watch import RejudgeWatcher
     from tapewatch.cli.serving import LazyStore
@@ -118,7 +119,7 @@ def _watch(store: str | None, settings: "Settings") -> None:
     with (
         suppress(KeyboardInterrupt),
         closing(LazyStore(store_location(store, settings), settings)) as lazy,
-        RejudgeWatcher(Cluster(settings), lazy),
+        RejudgeWatcher(Cluster(settings), lazy, named),
     ):
         logging.getLogger("tapewatch.rejudge").info("watching for late events")
         threading.Event().wait()

@@ -81,7 +81,7 @@ def command(
         worker = stack.enter_context(Worker(cluster, rulebook, lazy, change_rules))
         health = stack.enter_context(serve_health(worker, "127.0.0.1", metrics_port))
         worker.wait_until_ready()
-        stack.enter_context(RejudgeWatcher(cluster, lazy))
+        stack.enter_context(RejudgeWatcher(cluster, lazy, rulebook))
         variable = "" if settings.kafka == DEFAULT_ADDRESS else f"TAPEWATCH_KAFKA={settings.kafka} "
         click.echo(
             f"Tapewatch is up, under the rulebook {rulebook.label}. Ctrl-C stops it.\n\n"

@@ -27,13 +27,13 @@ class Desk:
     """The batch commands on one store, without the cost of a process for each."""
 
     def __init__(self, store, location):
-        self.store, self._location = store, location
+        self.store, self.location = store, location
 
     def replay(self, events, rules=MODERN, **flags):
         with tempfile.TemporaryDirectory() as scratch, LatestResults() as results:
             file = write_events(Path(scratch, "day.jsonl"), events)
             tape = Tape(open_sources([file], ReadOptions()), Selection(), Path(scratch))
-            replay = Replay(tape, rules, lambda: self.store, self._location, Settings(), **flags)
+            replay = Replay(tape, rules, lambda: self.store, self.location, Settings(), **flags)
             return replay.directly(results)
 
     def rejudge(self, rules=MODERN):

@@ -82,6 +82,7 @@ def store(path, samples):
             opened.raw("INSERT INTO raw_audit_trail (alert_id, comment) VALUES ('a', 'kept')")
             opened.raw("INSERT INTO raw_rulebooks VALUES ('desk/1', 'name = \"desk\"')")
             opened.raw("INSERT INTO resent_letters (id) VALUES ('a')")
+            opened.raw("INSERT INTO raw_replaced_events (symbol, event) VALUES ('XYZ', '{}')")
             note_not_kept(opened, Counter({("XYZ", dt.date(2009, 1, 6)): 7}))
             tables = opened.raw("SHOW TABLES").decode().split()
             stored = (

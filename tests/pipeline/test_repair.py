@@ -11,9 +11,11 @@ from processors.rulebook.parse import built_in
 from schemas.events.tape import Quote
 from schemas.outputs.results import Alert
 from schemas.times import SECOND
+from tapewatch.testing import CALL, quote, trade
 from tests.deployment import Deployment, eventually, json_lines, write_events
 from tests.feeding import Handler, status_of, stored_alerts
 from tests.pipeline.test_delivery import receiver  # noqa: F401
+from tests.processors.custom.files import rule_file
 from tests.streams import market
 
 IMPATIENT = {"TAPEWATCH_STALL_PATIENCE": "3s", "TAPEWATCH_LATENESS": "1s"}
@@ -106,3 +108,26 @@ def test_up_mends_a_gap_by_itself(tmp_path):
         found = deployment.run("rejudge", TAPEWATCH_KAFKA="").stdout  # by the store's directory
         assert ", up to " in found
         up.stop()
+
+
+def test_a_replay_through_kafka_restates_as_a_direct_one_does(deployment):
+    day = [quote("09:59:00", "8.80", "9.00", "B", CALL), trade("10:00:00", "t", "17", 1, "B", CALL)]
+    deployment.run("replay", write_events(deployment.folder / "wrong.jsonl", day))
+    right = write_events(deployment.folder / "right.jsonl", day[:1])
+    assert "trades 1" in deployment.run("replay", right, "--kafka", "--restates").stderr
+    assert deployment.sql(
+        "SELECT withdrawn_by, (SELECT count() FROM trades) AS trades FROM alerts"
+    ) == [{"withdrawn_by": "restatement", "trades": 0}]
+
+
+def test_rejudge_runs_a_firms_rule_only_if_the_operator_names_its_rulebook(deployment):
+    body = "def judge_trade(self, trade, nbbo): return Finding('Seen.', severity='low')"
+    rules = rule_file(deployment.folder, body)
+    worker = deployment.worker("--rules", rules)
+    day = write_events(deployment.folder / "day.jsonl", [trade("10:00:00", "t", "20")])
+    deployment.run("publish", day)
+    deployment.wait_until_stored(worker)
+    assert "has no rule that raises their kind: 1" in deployment.run("rejudge", "--all").stderr
+    named = deployment.run("rejudge", "--all", "--rules", rules)
+    assert ("None gained" in named.stdout, "Left alone" in named.stderr) == (True, False)
+    assert deployment.sql("SELECT status FROM alerts") == [{"status": "open"}]

@@ -92,8 +92,15 @@ class StoreAlone:
 
 
 class Topics:
-    def __init__(self, cluster: Cluster, sleep: Sleep = time.sleep) -> None:
-        self._cluster, self._sleep = cluster, sleep
+    def __init__(
+        self, cluster: Cluster, sleep: Sleep = time.sleep, named: Rulebook | None = None
+    ) -> None:
+        """`named` is the rulebook that the operator named, with the code of the firm's own rules.
+
+        A checkpoint holds only a rulebook's values. Unless `named` equals the workers' rulebook,
+        the firm's rules do not run, and their alerts are left alone.
+        """
+        self._cluster, self._sleep, self._named = cluster, sleep, named
 
     def partition_of(self, underlying: str) -> int:
         return partition_of(underlying, self._cluster.partitions)
@@ -103,7 +110,10 @@ class Topics:
         checkpoint = last_checkpoint(self._cluster, index)
         if checkpoint is None:
             raise Fatal(f"no worker has run on partition {index} yet")
-        return PartitionProgress.of(checkpoint, report, self._cluster.settings)
+        progress = PartitionProgress.of(checkpoint, report, self._cluster.settings)
+        if self._named and self._named == progress.rules:
+            return progress._replace(rules=self._named)
+        return progress
 
     def wait_until_read(self) -> None:
         """Waits until any running workers have read and reported on all that was sent so far."""

@@ -18,6 +18,7 @@ from confluent_kafka import KafkaException
 from infra.errors import Fatal
 from infra.store import Store
 from infra.store.scope import Scope
+from processors.rulebook.base import Rulebook
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.doubts import Doubt, Gap
 from streams.cluster import Cluster
@@ -58,10 +59,13 @@ class _Stopped(Exception):
 class RejudgeWatcher(threading.Thread):
     """A fault is logged and the work tried again: it never stops the process."""
 
-    def __init__(self, cluster: Cluster, store: Callable[[], Store]) -> None:
+    def __init__(
+        self, cluster: Cluster, store: Callable[[], Store], named: Rulebook | None = None
+    ) -> None:
+        """`named` gives the code of the firm's own rules: see `Topics`."""
         super().__init__(name="rejudge", daemon=True)
         self._stopping = threading.Event()
-        self._store, self._topics = store, Topics(cluster, self._sleep)
+        self._store, self._topics = store, Topics(cluster, self._sleep, named)
         self._counts: list[bytes] = []
         self._trouble: Trouble = Counter()
         self._judged: dict[tuple[str, dt.date], _Judged] = {}
@@ -120,7 +124,11 @@ class RejudgeWatcher(threading.Thread):
         for failure in outcome.failures:
             log.warning("while rejudging: %s", failure)
         if unknown := changes.left["no rule"]:
-            log.warning("rejudge left %d findings alone, as it has no rule of their kind", unknown)
+            log.warning(
+                "rejudge left %d findings alone, as it has no rule of their kind: give it the"
+                " workers' rulebook with --rules",
+                unknown,
+            )
         if changes.records:
             tally = Counter(each.change for each in changes.differences)
             log.warning(
