@@ -30,7 +30,7 @@ from schemas.wire import encode_batches, encode_each
 from streams.inbound.framing import Framer
 from tapewatch.evidence.not_kept import note_not_kept
 from tapewatch.tape.sorter import between
-from tests.schemas.test_wire import random_record
+from tests.formats.samples import random_record
 from tests.streams.interleavings import day
 from tests.streams.memory import Pipeline
 

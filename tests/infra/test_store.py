@@ -17,7 +17,7 @@ from schemas.events.tape import Trade
 from schemas.outputs.results import Alert
 from tapewatch.testing import trade
 from tests.deployment import Deployment, tapewatch
-from tests.schemas.test_wire import random_record
+from tests.formats.samples import random_record
 
 
 @pytest.fixture
