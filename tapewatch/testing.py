@@ -21,10 +21,11 @@ import numpy as np
 from processors.engine import Engine, drain, snapshot
 from processors.market.reporter import Output
 from processors.rulebook.base import Rulebook
-from processors.rulebook.parse import BUILT_IN, built_in, parse_rulebook
+from processors.rulebook.parse import parse_rulebook
+from schemas.catalog import OUTPUT_TYPES
 from schemas.checks import check
 from schemas.columns import Batch, concat, to_batch
-from schemas.native import event_from_native, to_json, to_native
+from schemas.native import event_from_native, nearest, to_json, to_native
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Alert, Result
@@ -112,11 +113,11 @@ def when(time: str) -> str:
 
 
 def rulebook(rules: Rules) -> Rulebook:
-    """The rulebook that `rules` stands for. Only a `Path` is read as a file."""
+    """The rulebook that `rules` stands for. Text that sets no key is a name or a path."""
     if isinstance(rules, Path):
         return rulebook_named(str(rules.absolute()))
     if isinstance(rules, str):
-        return built_in(rules) if rules in BUILT_IN else parse_rulebook(rules)
+        return parse_rulebook(rules) if "=" in rules or not rules else rulebook_named(rules)
     return rules
 
 
@@ -128,6 +129,8 @@ def run(
     `only` names the types of result, or the kinds of alert, to keep. The events may be in any
     order; those of one instant and topic take effect in the order given.
     """
+    rules = rulebook(rules)
+    wanted = _wanted(only, rules)
     latest: dict[str, Result] = {}
     next_revision: dict[str, int] = {}
     for record in records(events, rules):
@@ -137,7 +140,6 @@ def run(
             if record.revision != next_revision.get(record.id, 0):
                 raise AssertionError(f"Two results share an id: {_text(record)}")
             latest[record.id], next_revision[record.id] = record, record.revision + 1
-    wanted = {only} if isinstance(only, str) else set(only or ())
     results = map(to_native, latest.values())
     return [each for each in results if not wanted or {each["type"], each.get("kind")} & wanted]
 
@@ -151,7 +153,7 @@ def doubts(events: Iterable[Event], rules: Rules = "modern") -> list[tuple[str, 
 def dead_letters(events: Iterable[Event], rules: Rules = "classic") -> list[Native]:
     """Each event that was set aside: its own fields, with the letter's `cause` and `reason`.
 
-    This is the one way to run that does not fail when a rule raises an exception.
+    An exception in a rule is shown here as a letter, and does not fail the run.
     """
     letters = (each for each in _agreed_records(events, rules) if isinstance(each, DeadLetter))
     return [
@@ -206,6 +208,16 @@ class Driver:
         )
 
 
+def _wanted(only: str | Collection[str] | None, rules: Rulebook) -> set[str]:
+    """A misspelt name is an error, since a test that expects no results would pass with it."""
+    wanted = {only} if isinstance(only, str) else set(only or ())
+    known = [name for name, each in OUTPUT_TYPES.items() if issubclass(each, Result)]
+    known += [kind.name for rule in rules.RULES for kind in rule.KINDS]
+    for name in wanted.difference(known):
+        raise ValueError(f"{name!r} is no type of result or kind of alert: {nearest(name, known)}")
+    return wanted
+
+
 def _checked(events: Iterable[Event]) -> Batch:
     """The events as a reader delivers them. A faulty one is the test's own mistake."""
     batch: Batch = {}
@@ -225,10 +237,7 @@ def _agreed_records(
     for way, found in _each_way(_checked(events), book):
         for record in () if rules_may_fail else found:
             if isinstance(record, DeadLetter) and record.cause == "rule_failed":
-                raise AssertionError(f"A rule failed at {record.source} {way}: {record.reason}")
-        for record in found:
-            if isinstance(record, Alert | Doubt) and record.kind not in book.kinds:
-                raise AssertionError(f"No rule has the alert kind {record.kind!r} in its KINDS.")
+                raise AssertionError(f"In the run {way}, {record.reason}")
         if whole is None:
             whole = found
         else:
