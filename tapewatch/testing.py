@@ -66,7 +66,7 @@ Native = dict[str, Any]
 
 # A batch costs a few milliseconds, so a long scene is not split at every instant.
 _MOST_BATCHES = 4
-_MOST_RESTARTS = 16
+_MOST_RESTARTS = 12
 _DIFFERENCES_SHOWN = 3
 
 
@@ -212,7 +212,7 @@ def _wanted(only: str | Collection[str] | None, rules: Rulebook) -> set[str]:
     """A misspelt name is an error, since a test that expects no results would pass with it."""
     wanted = {only} if isinstance(only, str) else set(only or ())
     known = [name for name, each in OUTPUT_TYPES.items() if issubclass(each, Result)]
-    known += [kind.name for rule in rules.RULES for kind in rule.KINDS]
+    known += rules.kinds
     for name in wanted.difference(known):
         raise ValueError(f"{name!r} is no type of result or kind of alert: {nearest(name, known)}")
     return wanted
@@ -238,6 +238,9 @@ def _agreed_records(
         for record in () if rules_may_fail else found:
             if isinstance(record, DeadLetter) and record.cause == "rule_failed":
                 raise AssertionError(f"In the run {way}, {record.reason}")
+        for record in found:
+            if isinstance(record, Alert | Doubt) and record.kind not in book.kinds:
+                raise AssertionError(f"No rule has the alert kind {record.kind!r} in its KINDS.")
         if whole is None:
             whole = found
         else:

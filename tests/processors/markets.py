@@ -294,7 +294,8 @@ class _Stock(Story):
             self.add(ReviewRequest, *terms, symbol=self.option)
 
     def primary(self):
-        self.add(Instrument, self.pick("N", "N", "P", None), inferred=self.one_in(2))
+        venue, listed_on = self.pick("N", "N", "P", None), self.pick((), (), ("B",))
+        self.add(Instrument, venue, listed_on=listed_on, inferred=self.one_in(2))
 
     def opening(self):
         self.print(self.middle, self.pick("N", "N", "P"), ("opening",))

@@ -22,7 +22,11 @@ class Story:
         self.draw, self.events = draw, []
 
     def pick(self, *choices):
-        """One of the choices. Repeat a choice to make it more likely."""
+        """One of the choices. Repeat a choice to make it more likely.
+
+        Give at most 100. Hypothesis seeds larger draws with constants from whatever modules are
+        loaded, so the examples would change with the selection of tests.
+        """
         return choices[self.draw(_indices(len(choices)))]
 
     def one_in(self, count):

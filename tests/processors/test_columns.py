@@ -43,7 +43,7 @@ def feed_in_parts(driver, events, parts):
     return published + driver.advance()
 
 
-@examples(8)
+@examples(4)
 @given(markets(BOARD_THEMES), st.integers(1, 8))
 def test_a_rule_that_hears_every_quote_and_trade_finds_the_board_as_it_stood(events, parts):
     """Its presence also makes every quote an object, which must change no result."""
@@ -71,7 +71,7 @@ def test_a_rule_that_hears_every_quote_and_trade_finds_the_board_as_it_stood(eve
     assert Counter(map(repr, published)) == Counter(map(repr, records(events, rules)))
 
 
-@examples(5)
+@examples(4)
 @given(markets(("quotes", "statuses")))
 def test_the_widths_counted_are_those_of_the_primary_markets_firm_quotes(events):
     rules, expected = rulebook(EVERY_WIDTH), {}

@@ -6,7 +6,8 @@ so events that must share a batch share a time.
 
 import pytest
 
-from tapewatch.testing import CALL, dead_letters, event, instrument, pick, quote, run, trade
+from schemas.outputs.results import Alert
+from tapewatch.testing import CALL, Driver, dead_letters, event, instrument, pick, quote, run, trade
 
 TOMORROW = "2009-01-07T"
 
@@ -141,6 +142,12 @@ def test_a_print_that_is_no_reference_does_not_hide_a_jump(between):
     assert refs("clearly_erroneous", [*calm(2), between, trade("10:00:02", "t", "103")]) == ["t"]
 
 
+def test_a_print_with_no_price_is_no_reference_even_where_it_is_no_jump():
+    rules = 'extends = "modern"\nclearly_erroneous.percent = [{ value = 150 }]'
+    events = [*calm(1), trade("10:00:01", "x", "0"), trade("10:00:02", "t", "250")]
+    assert refs("clearly_erroneous", events, rules) == ["t"]
+
+
 def test_another_stocks_print_is_no_reference():
     first = [trade("10:00:00", "a", "103", symbol="ABC"), *calm(1)]
     second = [trade("10:00:01", "b", "103", symbol="ABC"), trade("10:00:01", "t", "103")]
@@ -247,13 +254,17 @@ def test_a_fill_finds_its_exempt_print_until_the_limit(time, named, found):
     assert refs("trade_through", [*events, fill(time, "20.10", trade_id=named)]) == found
 
 
-def test_a_fill_gives_way_to_its_exempt_print_in_a_later_batch():
+def test_a_fill_finds_its_print_from_the_start_of_an_earlier_batch():
+    driver, exempt = Driver("modern"), trade("10:00:00", "t", "20.10", conditions=["sweep"])
+    driver.feed([quote("09:59:00", *NARROW, "P"), exempt, trade("10:00:09", "u", "20")])
+    published = driver.feed([fill("10:00:10", "20.10", trade_id="t")]) + driver.advance()
+    assert [each for each in published if isinstance(each, Alert)] == []
+
+
+def test_a_fill_gives_way_to_its_exempt_print_in_the_days_last_batch():
     events = [quote("09:59:00", *NARROW, "P"), fill("10:00:00", "20.10", trade_id="t")]
-    events += [
-        trade("10:00:00.5", "t", "20.10", conditions=["sweep"]),
-        trade("10:01:00", "u", "20"),
-    ]
-    assert refs("trade_through", events) == []
+    exempt = trade("10:00:00.5", "t", "20.10", conditions=["sweep"])
+    assert (refs("trade_through", events), refs("trade_through", [*events, exempt])) == (["f"], [])
 
 
 def marked(*more):
@@ -280,6 +291,12 @@ def test_the_close_is_measured_from_the_last_priced_print_before_its_window(afte
 def test_the_price_before_the_window_falls_back_over_cancelled_prints():
     cancels = [cancel("15:57:00", f"c{39 - number}") for number in range(31)]
     assert marked(*calm(40, "15:50:00", "20"), *cancels) == [("20.00", "20.20", 200)]
+
+
+def test_a_screen_spares_no_rule_an_options_prints():
+    events = [trade("15:57:00", "a", "1", symbol=CALL), trade("15:59:30", "b", "1.10", symbol=CALL)]
+    events += [fill("15:59:00", "1.05", 10, symbol=CALL, id=name) for name in "fgh"]
+    assert refs("marking_the_close", events) == ["f"]
 
 
 # What the machine itself must hear

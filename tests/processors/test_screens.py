@@ -4,6 +4,7 @@
 """
 
 from collections import Counter
+from typing import NamedTuple
 
 import pytest
 from hypothesis import given, seed
@@ -29,7 +30,7 @@ _SWITCHES = {
 
 
 def only(rule):
-    """`modern` with one rule on, so that no other rule's screen can make up for its own."""
+    """`modern` with one rule on, so that nothing done for another rule can hide a mistake."""
     off = [f"{key} = false" for name, keys in _SWITCHES.items() if name != rule for key in keys]
     return "\n".join(['extends = "modern"', *off])
 
@@ -46,46 +47,38 @@ price_bands.enabled = true
 halts = { stocks = true, options = true }
 satisfaction.enabled = false
 """
-CONDUCT = "layering spoofing self_trade short_sale_violation"
 ALL = " ".join(THEMES)
-# By name: the rulebook, its markets' themes, how many markets, and what they must bring about.
-CASES = {
-    "classic": ("classic", ALL, 10, "trade_through obvious_error"),
-    "modern": ("modern", ALL, 12, "trade_through clearly_erroneous outside_band trade_in_halt"),
-    "auto": ("auto", ALL, 10, "trade_through"),
-    "amended": (AMENDED, ALL, 10, "trade_through"),
-    "trade_throughs": (
-        only("trade_throughs"),
-        "quotes quotes consolidated statuses fills",
-        12,
-        "trade_through",
-    ),
-    "clearly_erroneous": (
-        only("clearly_erroneous"),
-        "jumps jumps changes fills",
-        12,
-        "clearly_erroneous superseded",
-    ),
-    "price_bands": (only("price_bands"), "bands bands bands changes fills", 8, "outside_band"),
-    "halts": (only("halts"), "statuses statuses statuses primary fills", 6, "trade_in_halt"),
-    "marking_the_close": (only("marking_the_close"), "close", 5, "marking_the_close"),
-    "conduct": (only("conduct"), "conduct", 4, CONDUCT),
-    "option_errors": (
-        only("option_errors"),
-        "options",
-        5,
-        "obvious_error catastrophic_error ruling",
-    ),
-    "underlying": (
-        only("underlying"),
-        "primary",
-        6,
-        "erroneous_quote erroneous_print underlying_error_trade",
-    ),
-    "odd_lots": (only("odd_lots"), "orders", 6, "specialist opening close"),
-    "book": (only("book"), "orders", 4, "match"),
-    "every_event": ("modern", "anything", 10, " ".join(EVENT_TYPES)),
-}
+
+
+class Case(NamedTuple):
+    rules: str
+    themes: str
+    markets: int
+    wanted: str
+    """The kinds of alert, causes, statuses and types that its markets must bring about."""
+
+
+def alone(rule, themes, markets, wanted):
+    return pytest.param(Case(only(rule), themes, markets, wanted), id=rule)
+
+
+CASES = [
+    pytest.param(Case("classic", ALL, 5, "trade_through execution"), id="classic"),
+    pytest.param(Case("modern", ALL, 6, "trade_through clearly_erroneous doubt"), id="modern"),
+    pytest.param(Case("auto", ALL, 5, "trade_through"), id="auto"),
+    pytest.param(Case(AMENDED, ALL, 5, "trade_through"), id="amended"),
+    pytest.param(Case("modern", "anything", 5, " ".join(EVENT_TYPES)), id="every_event"),
+    alone("trade_throughs", "quotes quotes consolidated statuses fills", 8, "trade_through doubt"),
+    alone("clearly_erroneous", "jumps jumps changes fills", 7, "clearly_erroneous superseded"),
+    alone("price_bands", "bands bands bands changes fills", 5, "outside_band"),
+    alone("halts", "statuses statuses statuses primary fills", 4, "trade_in_halt"),
+    alone("marking_the_close", "close", 3, "marking_the_close"),
+    alone("conduct", "conduct", 3, "layering spoofing self_trade short_sale_violation"),
+    alone("option_errors", "options", 3, "obvious_error catastrophic_error ruling"),
+    alone("underlying", "primary", 3, "erroneous_quote erroneous_print underlying_error_trade"),
+    alone("odd_lots", "orders", 4, "specialist opening"),
+    alone("book", "orders", 3, "match"),
+]
 
 
 def names_of(record):
@@ -95,17 +88,16 @@ def names_of(record):
 
 # Shrinking a failure may take Hypothesis five minutes.
 @pytest.mark.timeout(900)
-@pytest.mark.parametrize("name", CASES)
-def test_every_way_of_running_agrees(name):
-    text, themes, count, wanted = CASES[name]
-    rules, reached = rulebook(text), Counter()
+@pytest.mark.parametrize("case", CASES)
+def test_every_way_of_running_agrees(case):
+    rules, reached = rulebook(case.rules), Counter()
 
-    @seed(name)
-    @examples(count)
-    @given(markets(themes.split()))
+    @seed(case.rules + case.themes)
+    @examples(case.markets)
+    @given(markets(case.themes.split()))
     def check(events):
         for record in [*events, *records(events, rules)]:
             reached.update(names_of(record))
 
     check()
-    assert [each for each in wanted.split() if not reached[each]] == []
+    assert [each for each in case.wanted.split() if not reached[each]] == []

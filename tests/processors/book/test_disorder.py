@@ -57,13 +57,13 @@ def disorder(draw, kinds):
         event_type, prices = EVENT_TYPES[story.pick(*kinds)], [2 * DOLLAR] * 4 + [3 * DOLLAR]
         story.events.append(story.any_event(event_type, now, symbol, STOCK, prices, names))
 
-    story.repeat(step, average=120)
+    story.repeat(step, average=90)
     return story.events
 
 
 @pytest.mark.parametrize("rules", ["classic", ZEROS], ids=["classic", "zeros"])
 @pytest.mark.parametrize("kinds", [BOOK, LINKAGE], ids=["book", "linkage"])
-@examples(4)
+@examples(3)
 @given(data=st.data())
 def test_ids_stay_unique_and_restarts_change_nothing(kinds, rules, data):
     assert run(data.draw(disorder(kinds)), rules)

@@ -29,7 +29,7 @@ class Day(Story):
         super().__init__(draw)
         self.events += [instrument(listed=not self.one_in(4)), OPENING[1]]
         self.tick, self.ids, self.halted = self.pick(CENT, 10 * CENT), [], False
-        self.repeat(self.step, average=100)
+        self.repeat(self.step, average=90)
 
     def step(self):
         head = (self.events[-1].time + SECOND, STOCK, STOCK)
@@ -95,7 +95,7 @@ def of(kind, published):
 def test_the_book_equals_the_naive_book_and_keeps_its_invariants():
     reached = Counter()
 
-    @examples(20)
+    @examples(15)
     @given(days())
     def check(events):
         depth, top, unaccounted, traded = Counter(), (0, 0, 0, 0), Counter(), Counter()

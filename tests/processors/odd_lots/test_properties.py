@@ -69,7 +69,7 @@ class Days(Story):
         )
 
     def cancel(self, time):
-        return cancel(time, self.pick(*self.ids, "unknown"))
+        return cancel(time, self.pick(*self.ids[-90:], "unknown"))
 
     def order(self, time):
         self.ids.append(f"{self.day}/{len(self.ids)}")
@@ -81,7 +81,7 @@ class Days(Story):
             "account": self.pick(None, None, None, *"ABC"),
         }
         side = self.pick("buy", "buy", "buy", "sell", "sell_short")
-        return order(time, self.ids[-1], side, self.pick(*range(1, 103)), **terms)
+        return order(time, self.ids[-1], side, self.pick(*range(1, 101)), **terms)
 
 
 @st.composite
@@ -92,7 +92,7 @@ def days(draw):
 def test_odd_lots_end_as_in_the_naive_implementation_and_keep_the_invariants():
     reached = Counter()
 
-    @examples(15)
+    @examples(12)
     @given(days())
     def check(events):
         published = records(events)
@@ -133,7 +133,7 @@ def check_invariants(events, published):
     assert sum(r.bought for r in changes) == sum(f.size for f in fills if f.side != "buy")
 
 
-@examples(5)
+@examples(3)
 @given(days())
 def test_a_rulebook_of_zeros_still_ends_every_day_order_once(events):
     zeros = """

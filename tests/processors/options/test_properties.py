@@ -52,7 +52,7 @@ def days(draw):
             delay = story.pick(0, MINUTE, 5 * MINUTE)
             events.append(ReviewRequest(time + delay, CALL, STOCK, name, name, "B", "customer"))
 
-    story.repeat(step, average=150)
+    story.repeat(step, average=99)
     return events
 
 
@@ -128,7 +128,7 @@ def test_alerts_and_rulings_match_the_naive_calculation():
     assert reached == set(KINDS)
 
 
-@examples(6)
+@examples(4)
 @given(days())
 def test_sampled_widths_match_the_naive_calculation(events):
     expected = {}

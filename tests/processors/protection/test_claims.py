@@ -141,6 +141,7 @@ def test_pro_rata_gives_out_the_total_and_rounds_no_part_by_a_whole_contract(tot
         assert abs(parts[venue] - Fraction(total * weight, sum(weights.values()))) < 1
 
 
+@examples(25)
 @given(st.integers(11, 120), st.booleans(), by_venue(st.integers(0, 80)))
 def test_shares_of_a_trade_above_the_firm_size_add_up_to_no_more_than_the_trade(
     size, late, customers
