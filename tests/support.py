@@ -2,18 +2,4 @@
 
 from pathlib import Path
 
-from tapewatch.testing import (  # noqa: F401
-    CALL,
-    DAY,
-    STOCK,
-    event,
-    instrument,
-    pick,
-    quote,
-    rulebook,
-    run,
-    trade,
-    when,
-)
-
 ROOT = Path(__file__).parent.parent
