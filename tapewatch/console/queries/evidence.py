@@ -77,7 +77,7 @@ def evidence_page(store: Store, alert_id: str, clock: Clock) -> Row:
             store, str(neighbour), alert["underlying"], alert["time"], basis.rulebook
         ),
         "has_draft": can_be_requested(alert["figures"], basis.kind),
-        "known_rulebooks": known,
+        "read_rulebooks": lambda: known,
         "clock": clock,
     }
 
@@ -97,10 +97,12 @@ def span_of(found: Row, basis: Basis | None = None) -> SymbolSpan:
 def review_request(store: Store, alert_id: str) -> str:
     alert = find_alert(store, alert_id, 0)
     rulebook, kind = basis_of(store, alert)
-    if not can_be_requested(alert["figures"], kind):
+    if not can_be_requested(alert["figures"]):
         raise RequestRefused(
             f"The alert {alert_id} is not on the price of one of the firm's fills.", 404
         )
+    if not kind.request:
+        raise RequestRefused(f"The kind {alert['kind']} declares no request for review.", 404)
     quotes = quotes_before(store, alert["symbol"], alert["underlying"], alert["time"], rulebook)
     return draft_request(alert, quotes, kind)
 

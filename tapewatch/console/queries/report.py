@@ -75,11 +75,11 @@ def day_report(store: Store, day: dt.date) -> Row:
     bounds = day_range(day)
     tables = {name: select(store, sql, day=day, **bounds) for name, sql in _TABLES.items()}
     whole_day = AlertFilter(status="all", since=day.isoformat(), until=day.isoformat())
-    lacking = not_kept(store, Scope((), day, day))
+    lacking, known = not_kept(store, Scope((), day, day)), rulebooks_in(store)
     return tables | {
         "day": day,
         "top": TOP,
-        "known_rulebooks": rulebooks_in(store),
+        "read_rulebooks": lambda: known,
         "ticks_not_kept": len(lacking),
         "doubts": count_doubts(store, whole_day.query()),
         "unchecked": [] if lacking else unchecked(store, bounds),

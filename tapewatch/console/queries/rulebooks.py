@@ -71,6 +71,6 @@ def rulebook_near(store: Store, underlying: str, time: Time) -> Rulebook:
     # The days around are searched first, since that reads few of a large store's alerts.
     for start, end in ((time - DAY, time + DAY), (0, END_OF_TIME)):
         (row,) = select(store, sql, underlying=underlying, time=time, start=start, end=end)
-        if row["label"]:
-            return rulebooks_in(store).labelled(row["label"])
+        if label := row["label"]:
+            return BUILT_IN_ONLY.by_label.get(label) or rulebooks_in(store).labelled(label)
     return built_in("auto")

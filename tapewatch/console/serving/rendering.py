@@ -20,7 +20,7 @@ from schemas.symbols import series_of
 from schemas.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND, Time, date_of, format_clock
 from tapewatch.console.decisions.workflow import ACTIONS, MAX_COMMENT, REASONS, deed_of
 from tapewatch.console.queries.rows import decimal_text, plain
-from tapewatch.console.queries.rulebooks import BUILT_IN_ONLY, KnownRulebooks
+from tapewatch.console.queries.rulebooks import BUILT_IN_ONLY
 from tapewatch.console.queries.venues import venue_name
 
 ASSETS = {
@@ -147,7 +147,10 @@ def _brief(text: str, symbol: str) -> str:
 
 @jinja2.pass_context
 def _kind_title(context: Context, name: str) -> str:
-    known: KnownRulebooks = context.get("known_rulebooks", BUILT_IN_ONLY)
+    """Only a firm's own kind costs a query, through the page's function `read_rulebooks`."""
+    known = BUILT_IN_ONLY
+    if not known.declaration(name) and "read_rulebooks" in context:
+        known = context["read_rulebooks"]()
     return known.kind(name).title
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 from urllib.parse import parse_qs
 
@@ -63,10 +63,9 @@ class Call:
         return read_clock(self.store)
 
     def page(self, template: str, context: Mapping[str, Any], status: int = 200) -> web.Response:
-        whole = who(self.actor, self.role, self.access) | {**context}
-        if "known_rulebooks" not in whole:
-            whole["known_rulebooks"] = rulebooks_in(self.store)
-        return html(render(template, whole), status)
+        shared = who(self.actor, self.role, self.access)
+        shared["read_rulebooks"] = cache(lambda: rulebooks_in(self.store))
+        return html(render(template, shared | {**context}), status)
 
 
 Handler = Callable[[Call], web.Response]
