@@ -117,7 +117,8 @@ def _may_be_primary(trades: TradeBatch, log: QuoteLog) -> Mask:
     if Instrument in batch.batch:
         owners = batch.owners(batch.keys[Instrument]).tolist()
         instruments = to_records(Instrument, batch.table(Instrument))
-        named += zip(owners, map(primary_market, instruments), strict=True)
+        primaries = (x.primary_venue if x.inferred else primary_market(x) for x in instruments)
+        named += zip(owners, primaries, strict=True)
     # A stock and a venue make one integer, so that one lookup finds every trade of such a pair.
     venues = log.venues.numbers
     pairs = prints.owners << 32 | prints.venues
