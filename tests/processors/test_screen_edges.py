@@ -316,3 +316,16 @@ def test_a_calm_print_on_the_primary_market_fills_an_odd_lot(naming):
 def test_an_id_from_an_earlier_batch_is_a_duplicate_in_the_days_last():
     events = [trade("10:00:00", "1", "20"), trade("10:00:01", "1", "20")]
     assert pick(dead_letters(events), "cause") == [("duplicate",)]
+
+
+def test_an_opening_trade_names_the_primary_market_that_an_instrument_has_just_cleared():
+    order = event(
+        "odd_lot_order", "09:00:00", id="o", side="buy", size=50, account_type="I", limit="19"
+    )
+    events = [
+        instrument(inferred=True),
+        instrument("09:30:00", None, inferred=True, listed_on=["Q"]),
+        trade("09:30:00", "open", "20", venue="P", conditions=["opening"]),
+        trade("09:30:00", "t", "19", venue="P"),
+    ]
+    assert pick(run([order, *events], only="execution"), "ref", "price") == [("o", "19.00")]
