@@ -1,6 +1,7 @@
 """The version, and the wheel used away from the checkout."""
 
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -43,6 +44,11 @@ def test_the_command_and_the_wheel_have_the_version_of_the_package(site):
         CliRunner().invoke(cli.tapewatch, "--version").stdout.split()[-1] == tapewatch.__version__
     )
     assert (site / f"tapewatch-{tapewatch.__version__}.dist-info").is_dir()
+
+
+def test_the_changelog_begins_with_this_version():
+    headings = re.findall(r"^## (\S+)", (ROOT / "CHANGELOG.md").read_text(), re.MULTILINE)
+    assert headings[0] == tapewatch.__version__
 
 
 def test_the_wheel_holds_every_file_and_says_that_it_is_typed(site):

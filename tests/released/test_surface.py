@@ -1,6 +1,7 @@
 """Every name, argument, command, flag, route and topic of every release still resolves."""
 
 import inspect
+import re
 from importlib import import_module
 from types import SimpleNamespace
 
@@ -50,6 +51,17 @@ def test_released_commands_routes_and_topics_are_kept(listing):
     )
     if lost:
         pytest.fail("\n".join(["These are not true of this version:", *lost]))
+
+
+def test_a_new_listing_holds_the_declared_modules_and_no_others(tmp_path, monkeypatch):
+    monkeypatch.setattr(surface, "HERE", tmp_path)
+    surface.freeze("next", every_module=False)
+    listing = surface.read_listing(tmp_path / "next.txt")
+    assert tuple(filter(surface.is_module, listing)) == surface.PUBLIC_MODULES
+    for module in map(import_module, surface.PUBLIC_MODULES):
+        lines = listing[module.__name__]
+        assert {re.match(r"\w+", line)[0] for line in lines} == set(module.__all__)
+        assert list(surface.broken_names(module, lines)) == []
 
 
 @pytest.mark.parametrize(
