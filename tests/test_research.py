@@ -22,7 +22,7 @@ from tests.support import ROOT
 
 def test_the_manuals_example_prints_what_it_says(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    manual = (ROOT / "docs" / "python.md").read_text("utf-8")
+    manual = (ROOT / "docs/reference/python.md").read_text("utf-8")
     code, printed = re.search(r"```python\n(.*?)```.*?```\n(.*?)```", manual, re.DOTALL).groups()
     exec(code, {})
     assert capsys.readouterr().out == printed

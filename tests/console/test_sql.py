@@ -32,7 +32,7 @@ def test_every_query_in_the_manual_runs(console, statement):
 
 
 def test_the_manual_names_every_table_and_the_sql_page_reads_every_column(store, console):
-    manual = (ROOT / "docs" / "sql.md").read_text("utf-8")
+    manual = (ROOT / "docs/reference/sql.md").read_text("utf-8")
     for table, columns in catalog(store).items():
         assert f"`{table}`" in manual
         names = ", ".join(f"`{name}`" for name, _ in columns)

@@ -28,4 +28,4 @@ def test_the_engine_that_was_asked_for_runs_here_and_in_every_kind_of_subprocess
 
 def test_the_oldest_engine_is_that_of_the_compose_file_and_the_manual():
     assert f"clickhouse-server:{OLDEST}\n" in (ROOT / "docker-compose.yml").read_text()
-    assert f"ClickHouse {OLDEST} or later" in (ROOT / "docs" / "store.md").read_text()
+    assert f"ClickHouse {OLDEST} or later" in (ROOT / "docs/reference/store.md").read_text()

@@ -57,5 +57,5 @@ def test_secrets_stay_out_of_logs_and_tracebacks(capsys, monkeypatch):
 
 
 def test_the_manual_lists_every_setting():
-    listed = re.findall(r"`TAPEWATCH_(\w+)`", (ROOT / "docs" / "operations.md").read_text())
+    listed = re.findall(r"`TAPEWATCH_(\w+)`", (ROOT / "docs/reference/settings.md").read_text())
     assert {each.name.upper() for each in fields(Settings)} <= set(listed)

@@ -46,7 +46,9 @@ def test_an_odd_lot_timer_fires_on_a_feed_that_has_gone_silent(deployment):
     metrics = get(f"{url}/metrics")[1]
     assert 'tapewatch_events_total{topic="trades"} 3.0' in metrics
     assert 'tapewatch_records_total{type="execution"} 1.0' in metrics
-    documented = re.findall(r"`(tapewatch_\w+)`", (ROOT / "docs" / "operations.md").read_text())
+    documented = re.findall(
+        r"`(tapewatch_\w+)`", (ROOT / "docs/reference/monitoring.md").read_text()
+    )
     assert documented
     assert [name for name in documented if f"# TYPE {name} " not in metrics] == []
     status = json.loads(deployment.run("status", "--json").stdout)
