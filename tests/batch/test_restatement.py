@@ -134,6 +134,13 @@ def test_one_accounts_blotter_does_not_replace_anothers(desk):
     assert desk.rows("SELECT account FROM own_fills ORDER BY account") == [("a",), ("b",)]
 
 
+def test_requests_for_review_that_come_in_a_file_each_do_not_replace_each_other(desk):
+    for time, name in (("10:05:00", "a"), ("10:06:00", "b")):
+        terms = {"trade_id": "error", "venue": "B", "capacity": "customer"}
+        desk.replay([event("review_request", time, CALL, id=name, **terms)])
+    assert desk.rows("SELECT id FROM review_requests ORDER BY id") == [("a",), ("b",)]
+
+
 def test_keeping_only_the_evidence_removes_no_tick_that_the_files_hold(desk):
     desk.replay([OPEN, ERROR, FAIR])
     desk.replay([OPEN, FAIR], restates=True, keep="evidence")

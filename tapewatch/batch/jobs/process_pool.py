@@ -56,6 +56,7 @@ def _pool(jobs: int, job: Job, location: str, settings: Settings) -> Iterator[Pr
         # The processes start with the first task, and can import while the first part is read.
         pool.submit(int)
         yield pool
+        pool.shutdown()  # loky needs `pgrep` to kill quietly, so only a run that failed kills.
     except BrokenProcessPool as error:
         if error.__cause__:  # A part or its result could not be unpickled.
             raise

@@ -30,7 +30,6 @@ from tapewatch.batch.restatement.reach import (
     Reach,
     Sources,
     note_sources,
-    replaceable,
     stored_sources,
 )
 from tapewatch.batch.restatement.replaced import lacking_from, may_remove_events, move_to_replaced
@@ -85,7 +84,8 @@ class Restatement:
         symbols, dates = zip(*files, strict=True)
         store, days = self._store(), Scope((), min(dates), max(dates))
         stored = stored_sources(store, {*symbols, *underlyings}, days)
-        if covered := replaceable(files, stored, self._reach.add(files, stored, self._forced)):
+        self._reach.add(files, stored, self._forced)
+        if covered := self._reach.replaceable(files, stored):
             for event_type, table in lacking_from(slices(), store, covered, days):
                 self._lacking.add(Entry({event_type: table}))
                 self._replaced[event_type] += len(table)

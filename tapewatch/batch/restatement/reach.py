@@ -39,7 +39,7 @@ _SOURCE_COLUMN: dict[type[Event], str] = {
     **dict.fromkeys((OwnOrder, OwnFill), "account"),
     Instrument: "primary_venue",
 }
-# No rule declares these, since every rule on trades or fills hears of their amendments.
+# Every rule on trades or fills hears of their amendments, whether it declares them or not.
 _AMENDMENTS = (TradeCancel, TradeCorrection, OwnBust, OwnCorrection)
 _NAMES_A_QUERY = 3_000
 
@@ -55,8 +55,8 @@ class Reach:
         self.lacking: set[SymbolDay] = set()
         """The symbols and days for which the store has events that the files do not cover."""
 
-    def add(self, files: Sources, stored: Sources, forced: bool) -> dict[SymbolDay, Time]:
-        """Returns what these files cover. With `forced`, they are taken to hold whole days."""
+    def add(self, files: Sources, stored: Sources, forced: bool) -> None:
+        """Notes what these files cover. With `forced`, they are taken to hold whole days."""
         covered = {}
         for key, own in files.items():
             needed = {x: span for x, span in stored.get(key, {}).items() if x[0] in self._needed}
@@ -69,24 +69,24 @@ class Reach:
         self.touched.update(files)
         self.until |= covered
         self.lacking.update(stored.keys() - covered.keys())
-        return covered
 
+    def replaceable(
+        self, files: Sources, stored: Sources
+    ) -> dict[type[Event], dict[SymbolDay, Time]]:
+        """By type, the stored events that these files speak for. They must have been added.
 
-def replaceable(
-    files: Sources, stored: Sources, covered: dict[SymbolDay, Time]
-) -> dict[type[Event], dict[SymbolDay, Time]]:
-    """By type, the stored events that the files speak for.
-
-    Files say nothing of a type that they lack, such as the requests for review that came by
-    telephone, unless the user has said that they replace the whole day.
-    """
-    by_type: defaultdict[type[Event], dict[SymbolDay, Time]] = defaultdict(dict)
-    for key, until in covered.items():
-        in_files = {event_type for event_type, _ in files[key]}
-        for event_type, _ in stored.get(key, ()):
-            if event_type in in_files or until == END_OF_TIME:
-                by_type[event_type][key] = until
-    return by_type
+        Unless the user has said that they replace the whole day, files say nothing of a type that
+        they lack, or of a day without trading. Requests for review may come in a file each.
+        """
+        by_type: defaultdict[type[Event], dict[SymbolDay, Time]] = defaultdict(dict)
+        for key in files.keys() & stored.keys() & self.until.keys():
+            event_types = {event_type for event_type, _ in stored[key]}
+            if self.until[key] != END_OF_TIME:
+                traded = any(each.TOPIC != "reference" for each in event_types & self._needed)
+                event_types &= {event_type for event_type, _ in files[key] if traded}
+            for event_type in event_types:
+                by_type[event_type][key] = self.until[key]
+        return by_type
 
 
 def note_sources(sources: Sources, batch: Batch) -> None:
