@@ -9,7 +9,7 @@ from processors.market.board import Board
 from schemas.outputs.results import Alert
 from schemas.times import MINUTE, SECOND, format_time, parse_time
 from streams.outbound.writer import Writer
-from tapewatch.console.queries.market import MAX_QUOTES, Span, quote_path
+from tapewatch.console.queries.market import MAX_QUOTES, SymbolSpan, quote_path
 from tapewatch.testing import CALL, DAY, event, instrument, pick, quote, trade, when
 from tests.console.day import fill, stock, wide_quotes
 
@@ -150,7 +150,7 @@ def test_a_sampled_chart_shows_only_states_that_the_market_was_in(store):
         board.quotes["XYZ"][each.venue] = each
         truth[each.time] = board.nbbo("XYZ")
     instant = start + 100 * SECOND
-    path = quote_path(store, Span("XYZ", "XYZ", start, quotes[-1].time + 1), [], instant)
+    path = quote_path(store, SymbolSpan("XYZ", "XYZ", start, quotes[-1].time + 1), [], instant)
     shown = dict(list(zip(path.times, path.sides[""], strict=True))[1:-1])
     assert path.sampled
     assert 400 < len(shown) < 600

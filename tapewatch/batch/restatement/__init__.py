@@ -167,7 +167,9 @@ def covered_by_files(
         if stored and not fresh and stored.rulebook != label:
             return "other rulebook"
         lacks_stock = (finding.underlying, day) in reach.lacking
-        if lacks_stock and rules.kinds[finding.kind].evidence.underlying:
+        kind = rules.kinds[finding.kind]
+        # An option's reference data, such as a halt, may be its stock's.
+        if lacks_stock and (kind.evidence.underlying or "reference" in kind.rests_on):
             return "not covered"
         return None if finding.time <= reach.until.get((finding.symbol, day), 0) else "not covered"
 
