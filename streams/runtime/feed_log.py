@@ -22,7 +22,10 @@ REMEDIES: dict[Cause, str] = {
     " TAPEWATCH_LATENESS.",
     "future": "It is stored. Check the producer's clock and time zone, and the worker's.",
     "over_limit": "Raise limits.open_orders in the rulebook.",
-    "rule_failed": "The other rules go on. Mend the rule, then use `tapewatch rejudge --all`.",
+    "rule_failed": (
+        "The other rules go on. Mend the rule, and use `tapewatch rejudge --all` before you raise"
+        " its VERSION."
+    ),
 }
 _AGAIN_AFTER_SECONDS = 3_600
 _named_at: dict[tuple[str, str], float] = {}
