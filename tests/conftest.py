@@ -23,7 +23,8 @@ os.environ.setdefault("JAVA_TOOL_OPTIONS", service_sources.BRIEF)
 SHARED = ROOT.parent / "shared"
 # The tests of these folders start processes, servers or a store, and so take seconds each.
 _SLOW_FOLDERS = [
-    ROOT / "tests" / name for name in ("cli", "connect", "console", "faults", "infra", "pipeline")
+    ROOT / "tests" / name
+    for name in ("cli", "connect", "console", "faults", "formats", "infra", "pipeline", "simulator")
 ]
 _SLOW_FIXTURES = {"browser", "services", "shared"}
 

@@ -10,6 +10,7 @@ def test_any_interleaving_with_crashes_equals_replay(seed):
     try_seed(seed)
 
 
+@pytest.mark.long
 def test_troubled_feeds_accuse_nobody_and_end_as_replay_does(tmp_path):
     with open_store(tmp_path) as store:
         runs = [try_feed(seed, store) for seed in (*range(5), 955)]

@@ -23,6 +23,7 @@ from tests.streams.test_stalls import at, feed
 
 RARE = market.series("XYZ", 60)
 PATIENCE = 5 * SECOND
+pytestmark = pytest.mark.long
 
 
 @pytest.fixture(scope="module")
