@@ -24,7 +24,10 @@ SHARED = ROOT.parent / "shared"
 # The tests of these folders start processes, servers or a store, and so take seconds each.
 _SLOW_FOLDERS = [
     ROOT / "tests" / name
-    for name in ("cli", "connect", "console", "faults", "formats", "infra", "pipeline", "simulator")
+    for name in (
+        *("batch", "cli", "connect", "console", "faults"),
+        *("formats", "infra", "pipeline", "simulator"),
+    )
 ]
 _SLOW_FIXTURES = {"browser", "services", "shared"}
 
