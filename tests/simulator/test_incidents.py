@@ -1,14 +1,11 @@
 """The rules find every planted incident, and nothing else."""
 
 import datetime as dt
-import re
 from collections import Counter
 from itertools import pairwise
-from pathlib import Path
 
 import pytest
 
-import processors
 from processors.rulebook.parse import built_in
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.doubts import Doubt
@@ -85,10 +82,7 @@ def test_the_background_trades_in_both_order_systems(tmp_path):
 
 def test_every_kind_and_reason_is_planted():
     expected = simulate().expected + simulate(rules="modern").expected
-    source = "".join(path.read_text() for path in Path(processors.__file__).parent.rglob("*.py"))
-    kinds = set(re.findall(r'\b(?:kind=|KIND = (?:"\w+", )?)"(\w+)"', source)) - {"stable"}
-    assert {"trade_through", "outside_band", "stale_book_order"} <= kinds
-    assert kinds <= {each.kind for each in expected}
+    assert {each.kind for each in expected} == built_in("modern").kinds.keys()
     reasons = {each.reason for each in expected if each.kind == "satisfaction_violation"}
     assert reasons == set(built_in("classic").satisfaction.severity.__struct_fields__)
     assert {each.status for each in expected} == {"open", "superseded"}
