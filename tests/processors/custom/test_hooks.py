@@ -241,7 +241,7 @@ def test_a_rule_that_fails_is_named_and_stops_nothing(tmp_path, statement, reaso
         ("trade_through", "t1"),
         ("my_kind", "t2"),
     ]
-    with pytest.raises(AssertionError, match="the rule mine .* raised"):
+    with pytest.raises(AssertionError, match=r"the rule mine .* raised"):
         records(events, rules)
 
 
