@@ -1,4 +1,4 @@
-PYTHON ?= python3
+PYTHON ?= python$(file < .python-version)
 BIN := .venv/bin
 OLDEST := $(CURDIR)/.venv/oldest-clickhouse
 OLDEST_TESTS ?= tests/infra tests/console
@@ -13,9 +13,10 @@ unexport PYTHONDONTWRITEBYTECODE
 install: .venv/.installed
 
 # The installed metadata takes its version from tapewatch/__init__.py.
-.venv/.installed: pyproject.toml constraints.txt tapewatch/__init__.py
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
-	$(PYTHON) -m venv .venv
+.venv/.installed: .python-version pyproject.toml constraints.txt tapewatch/__init__.py
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 14))' \
+		|| { echo "Python 3.14 is needed. Name yours with: make PYTHON=/path/to/python" >&2; exit 1; }
+	$(PYTHON) -m venv --clear .venv
 	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
 	@touch $@
 

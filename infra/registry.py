@@ -75,7 +75,7 @@ class SchemaRegistry:
             text, referenced = str(entry["schema"]), self._referenced(entry)
         except _Missing:
             return None
-        except (KeyError, TypeError):
+        except KeyError, TypeError:
             raise Fatal(f"what answers at {self._base} is not a schema registry") from None
         return self_contained(text, referenced) if referenced else text
 

@@ -5,11 +5,9 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from email.message import Message
 from email.utils import parsedate_to_datetime
-from typing import Any, TypeVar
+from typing import Any
 
 import tenacity
-
-_Result = TypeVar("_Result")
 
 
 class TransientError(Exception):
@@ -38,18 +36,18 @@ class BackOff:
     least_seconds: float = 0
     """No wait is shorter than this, for a service with a rate limit."""
 
-    def call(
-        self, attempt: Callable[[], _Result], announce: Announce, sleep: Callable[[float], Any]
-    ) -> _Result:
+    def call[Result](
+        self, attempt: Callable[[], Result], announce: Announce, sleep: Callable[[float], Any]
+    ) -> Result:
         """Blocks until `attempt` returns. To stop sooner, raise from `attempt` or `sleep`."""
         return tenacity.Retrying(sleep=sleep, **self._policy(announce))(attempt)
 
-    async def call_async(
+    async def call_async[Result](
         self,
-        attempt: Callable[[], Awaitable[_Result]],
+        attempt: Callable[[], Awaitable[Result]],
         announce: Announce,
         sleep: Callable[[float], Awaitable[None]],
-    ) -> _Result:
+    ) -> Result:
         """The same as `call`, for an `async def`. Cancelling the task stops it at once."""
         return await tenacity.AsyncRetrying(sleep=sleep, **self._policy(announce))(attempt)
 
@@ -91,6 +89,6 @@ def retry_after(headers: Message) -> float:
 def _moment(text: str) -> dt.datetime | None:
     try:
         moment = parsedate_to_datetime(text)
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         return None
     return moment if moment.tzinfo else moment.replace(tzinfo=dt.UTC)

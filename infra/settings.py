@@ -78,7 +78,7 @@ class Settings:
     log_level: str = _choice("info", "debug", "warning", "error")
     stall_patience: int = _duration(60 * SECOND)
 
-    def on_local_broker(self, address: str) -> "Settings":
+    def on_local_broker(self, address: str) -> Settings:
         """These settings for the local broker, which is one node with no security."""
         cluster_only = [each for each in fields(self) if each.name.startswith("kafka_")]
         plain: dict[str, Any] = {each.name: each.default for each in cluster_only}

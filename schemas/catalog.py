@@ -10,14 +10,13 @@ from schemas.outputs import linkage as linkage_outputs
 from schemas.outputs import odd_lots as odd_lot_outputs
 from schemas.record import Event, Record, type_name
 
-R = TypeVar("R", bound=Record)
-
 INPUT_TOPICS = ("reference", "trades", "orders", "linkage", "quotes")
 """The topics of events, in the order in which events with the same time take effect."""
 OUTPUT_TOPICS = ("alerts", "executions", "book-quotes", "measures", "dead-letters")
+R = TypeVar("R", bound=Record)  # This name was released, so it stays.
 
 
-def _defined_in(base: type[R], *modules: ModuleType) -> dict[str, type[R]]:
+def _defined_in[R: Record](base: type[R], *modules: ModuleType) -> dict[str, type[R]]:
     return {
         type_name(member): member
         for module in modules

@@ -49,7 +49,7 @@ def check(event_type: type[Event], table: pa.Table) -> tuple[pa.Table, list[Refu
 def refuse(event_type: type[Event], table: pa.Table, reasons: list[str]) -> list[Refusal]:
     """A refusal for every row, whose payload is the native JSON that would send the row again."""
     payloads = map(to_json, to_records(event_type, table))
-    return list(map(Refusal, table[ORIGIN].to_pylist(), reasons, payloads))
+    return list(map(Refusal, table[ORIGIN].to_pylist(), reasons, payloads, strict=True))
 
 
 def _faults(field: Field, column: pa.ChunkedArray) -> Faults:

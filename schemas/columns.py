@@ -14,8 +14,6 @@ import pyarrow.compute as pc
 from schemas.dictionaries import dictionary_of
 from schemas.record import Event, Field, Record, fields_of
 
-R = TypeVar("R", bound=Record)
-
 Batch = dict[type[Event], pa.Table]
 """Events by type. Each table has the columns of `arrow_schema`, then `origin`."""
 
@@ -31,6 +29,7 @@ _ARROW_TYPES = {
     "bool": pa.bool_(),
     "bytes": pa.binary(),
 }
+R = TypeVar("R", bound=Record)  # This name was released, so it stays.
 
 
 @cache
@@ -42,7 +41,7 @@ def arrow_schema(record_type: type[Record]) -> pa.Schema:
     return pa.schema([(field.name, arrow_type(field)) for field in fields_of(record_type)])
 
 
-def to_table(record_type: type[R], records: Sequence[R]) -> pa.Table:
+def to_table[R: Record](record_type: type[R], records: Sequence[R]) -> pa.Table:
     schema = arrow_schema(record_type)
     if not records:
         return schema.empty_table()
@@ -104,7 +103,7 @@ def row_count(batch: Batch) -> int:
     return sum(map(len, batch.values()))
 
 
-def to_records(record_type: type[R], table: pa.Table) -> list[R]:
+def to_records[R: Record](record_type: type[R], table: pa.Table) -> list[R]:
     fields = fields_of(record_type)
     rows = zip(*(_values(field, table[field.name]) for field in fields), strict=True)
     names = [field.name for field in fields]
@@ -114,7 +113,9 @@ def to_records(record_type: type[R], table: pa.Table) -> list[R]:
 def to_events(event_type: type[Event], table: pa.Table) -> list[Event]:
     """Like `to_records` but several times faster, for the rules, which do not read `seq`."""
     fields = fields_of(event_type)[:-1]
-    return list(map(event_type, *(_values(field, table[field.name]) for field in fields)))
+    return list(
+        map(event_type, *(_values(field, table[field.name]) for field in fields), strict=True)
+    )
 
 
 def _values(field: Field, column: pa.ChunkedArray) -> Iterable[Any]:

@@ -4,6 +4,8 @@ Programs may rely on `__all__` of this module, of `tapewatch.rules` and of `tape
 Every other module is internal, though the names of the first two releases keep working.
 """
 
+from __future__ import annotations
+
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 

@@ -1,5 +1,7 @@
 """A rulebook by its name, from a user's file, or from the store."""
 
+from __future__ import annotations
+
 import codecs
 import datetime as dt
 from contextlib import suppress
@@ -145,7 +147,7 @@ def described_rulebook(text: str) -> Rulebook:
     return parse_rulebook(text, own_rules=own)
 
 
-def keep_rulebooks(store: "Store", texts: dict[str, str]) -> None:
+def keep_rulebooks(store: Store, texts: dict[str, str]) -> None:
     """For the console's deadlines and exports, since an alert carries only the label."""
     import pyarrow as pa
 
@@ -153,12 +155,12 @@ def keep_rulebooks(store: "Store", texts: dict[str, str]) -> None:
         store.insert("raw_rulebooks", pa.table({"label": [*texts], "text": [*texts.values()]}))
 
 
-def kept_rulebooks(store: "Store") -> dict[str, str]:
+def kept_rulebooks(store: Store) -> dict[str, str]:
     rows = store.query("SELECT label, text FROM rulebooks").to_pylist()
     return {row["label"]: row["text"] for row in rows}
 
 
-def known_rulebooks(store: "Store") -> dict[str, Rulebook]:
+def known_rulebooks(store: Store) -> dict[str, Rulebook]:
     """By label, the built-in rulebooks and those that the store keeps, for showing its alerts."""
     books = {each.label: each for each in map(built_in, BUILT_IN)}
     for label, text in kept_rulebooks(store).items():

@@ -66,7 +66,7 @@ class OlderStore(Store):
     def close(self) -> None:
         self._store.close()
 
-    def _current_stand_ins(self) -> "_StandIns":
+    def _current_stand_ins(self) -> _StandIns:
         if (versions := pending(self._store)) != self._stand_ins.versions:
             self._stand_ins = _StandIns(self._store, versions)
             self.outdated = bool(versions)

@@ -32,7 +32,7 @@ class Scope(NamedTuple):
     def stop(self) -> Time:
         return at(self.last_day + dt.timedelta(1), dt.time()) if self.last_day else END_OF_TIME
 
-    def with_evening(self, rules: TradingDays) -> "Scope":
+    def with_evening(self, rules: TradingDays) -> Scope:
         """The scope from the start of its first trading day, which may be the evening before.
 
         The findings of the first night rest on the events of that evening.

@@ -72,7 +72,7 @@ class SharedStore(Store):
         while (store := self._take()) is None:
             try:
                 return self._ask_holder(call())
-            except (OSError, http.client.HTTPException, json.JSONDecodeError):
+            except OSError, http.client.HTTPException, json.JSONDecodeError:
                 if time.monotonic() > deadline:
                     raise StoreUnavailable(
                         f"another process holds {self._directory} and does not answer"

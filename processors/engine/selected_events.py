@@ -54,7 +54,7 @@ class SelectedEvents:
             self._order = np.lexsort((self._column("seq"), np.concatenate(ranks), joined))
             verdicts = list(map(verdicts.__getitem__, self._order.tolist()))
         self._bounds = batch.bounds(joined[self._order])
-        events = chain.from_iterable(map(to_events, kinds, self._tables))
+        events = chain.from_iterable(map(to_events, kinds, self._tables, strict=True))
         self._events: list[Event] = np.fromiter(events, object, len(joined))[self._order].tolist()
         self._verdicts = verdicts
 

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import heapq
-from typing import Any, ClassVar, Generic, TypeVar, cast
+from typing import Any, ClassVar, cast
 
 import msgspec
 
@@ -22,9 +22,6 @@ from schemas.events.reference import Instrument
 from schemas.outputs.results import Alert
 from schemas.prices import Price
 from schemas.times import EARLIEST, END_OF_TIME, Time, date_of
-
-S = TypeVar("S", bound=msgspec.Struct)
-P = TypeVar("P", bound="Processor[Any]")
 
 Timer = tuple[Time, int, str, str]
 """When a timer is due, the order in which it was set, its name and its key."""
@@ -83,17 +80,17 @@ class Market:
         self.alarm: Time = END_OF_TIME
         """The time of this market's entry in that heap. It is no later than the first timer."""
 
-    def add(self, processor: P) -> P:
+    def add[P: Processor[Any]](self, processor: P) -> P:
         """Register a processor, so that snapshots hold its state and later rules can find it."""
         if self.processors.setdefault(processor.key, processor) is not processor:
             raise DeclarationError(f"the name {processor.NAME!r} is already in use: choose another")
         return processor
 
-    def find(self, kind: type[P]) -> P | None:
+    def find[P: Processor[Any]](self, kind: type[P]) -> P | None:
         """The processor of this class, if an earlier rule has added one."""
         return cast("P | None", self.processors.get(kind.NAME))
 
-    def get(self, kind: type[P]) -> P:
+    def get[P: Processor[Any]](self, kind: type[P]) -> P:
         """The processor of this class, which an earlier rule must have added."""
         return cast(P, self.processors[kind.NAME])
 
@@ -156,7 +153,7 @@ class Market:
         return ([], []) if shut else fresh
 
 
-class Processor(Generic[S]):
+class Processor[S: msgspec.Struct]:
     """One rule, or one part of a rule, for one underlying. It subscribes in `__init__`.
 
     All that it remembers is in `state`, which snapshots encode and decode by its annotations

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from hashlib import blake2b
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -11,8 +11,6 @@ from schemas.outputs.results import Alert, Result
 from schemas.outputs.unmatched import UnmatchedEvent
 from schemas.record import Event, Record, type_name
 from schemas.times import Time
-
-R = TypeVar("R", bound=Result)
 
 
 class SetAside(NamedTuple):
@@ -35,7 +33,7 @@ class Reporter:
         """Gives the records to publish in an alert's place: see `processors.engine.doubts`."""
         self._records, self._set_aside = output
 
-    def issue(
+    def issue[R: Result](
         self,
         result_type: type[R],
         key: str,
@@ -64,7 +62,7 @@ class Reporter:
         self._publish(result, stale)
         return result
 
-    def reissue(self, result: R, **changes: Any) -> R:
+    def reissue[R: Result](self, result: R, **changes: Any) -> R:
         """Issue the next revision of a result, under the same id and time."""
         revised = msgspec.structs.replace(result, revision=result.revision + 1, **changes)
         self._publish(revised, stale=False)

@@ -2,11 +2,9 @@
 
 import typing
 from collections import deque
-from typing import Any, TypeVar
+from typing import Any
 
 import msgspec
-
-T = TypeVar("T")
 
 
 def _encode_deque(value: Any) -> Any:
@@ -23,5 +21,5 @@ def _decode_deque(hint: Any, items: Any) -> Any:
 encode_state = msgspec.msgpack.Encoder(enc_hook=_encode_deque).encode
 
 
-def decode_state(saved: bytes, state_type: type[T]) -> T:
+def decode_state[T](saved: bytes, state_type: type[T]) -> T:
     return msgspec.msgpack.decode(saved, type=state_type, dec_hook=_decode_deque)

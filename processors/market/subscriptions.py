@@ -1,15 +1,13 @@
 """The handlers by which the rules of one underlying hear its events."""
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 from schemas.events.orders import OrderCancel
 from schemas.events.tape import Quote, Trade
 from schemas.prices import Price
 from schemas.record import Event
 from schemas.times import Time
-
-E = TypeVar("E", bound=Event)
 
 
 class Judge(Protocol):
@@ -62,6 +60,6 @@ class Subscriptions:
         """The handler of each timer, by name. It is called with the due time and the key."""
         self.other_events: dict[type[Event], list[Callable[[Any], None]]] = {}
 
-    def on(self, event_type: type[E], handler: Callable[[E], None]) -> None:
+    def on[E: Event](self, event_type: type[E], handler: Callable[[E], None]) -> None:
         """Subscribe to any type but quotes, trades and order cancels."""
         self.other_events.setdefault(event_type, []).append(handler)

@@ -1,8 +1,10 @@
 """What every rulebook has. `processors.rulebook.assembly` adds a section for each rule."""
 
+from __future__ import annotations
+
 import datetime as dt
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import msgspec
 
@@ -19,8 +21,6 @@ from schemas.times import Time, at
 if TYPE_CHECKING:
     from processors.rules.declarations import AlertKind
     from processors.rules.definition import RuleDefinition
-
-S = TypeVar("S", bound=Section)
 
 
 class Rulebook:
@@ -42,15 +42,15 @@ class Rulebook:
     doubts: DoubtRules
     severity_by_amount: SeverityByAmount
     round_lots: RoundLotRules
-    amendments: tuple["Amendment", ...]
+    amendments: tuple[Amendment, ...]
     """In order of date. The rulebook's own values hold before the first."""
 
-    def section(self, parameters: type[S]) -> S:
+    def section[S: Section](self, parameters: type[S]) -> S:
         """The values of the rule whose `PARAMETERS` are of this class."""
         values: S = getattr(self, self._SECTION_NAMES[parameters])
         return values
 
-    def rule_of(self, kind: str) -> "type[RuleDefinition] | None":
+    def rule_of(self, kind: str) -> type[RuleDefinition] | None:
         """The rule that raises alerts of this kind, if the rulebook has one."""
         raising = (rule for rule in self.RULES if any(x.name == kind for x in rule.KINDS))
         return next(raising, None)
@@ -61,11 +61,11 @@ class Rulebook:
         return f"{self.name}/{self.version}"
 
     @property
-    def eras(self) -> tuple["Rulebook", ...]:
+    def eras(self) -> tuple[Rulebook, ...]:
         """The values as they have been at any time."""
         return (self, *(each.rules for each in self.amendments))
 
-    def on(self, day: dt.date) -> "Rulebook":
+    def on(self, day: dt.date) -> Rulebook:
         """The values in force on a trading day."""
         for amendment in reversed(self.amendments):
             if amendment.since <= day:

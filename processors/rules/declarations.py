@@ -3,6 +3,8 @@
 The engine, the console and delivery read these declarations, and name no kind themselves.
 """
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -94,10 +96,10 @@ class Evidence:
 class InDoubt:
     """How a finding of this kind is treated when the input may not support it."""
 
-    other_times: Callable[[Alert, "Market"], Iterable[Time]] = lambda alert, market: ()
+    other_times: Callable[[Alert, Market], Iterable[Time]] = lambda alert, market: ()
     """Instants that the finding rests on, beyond its own time and the times in its figures. A gap
     anywhere between the first and the last of them all puts the finding in doubt."""
-    is_large: Callable[[Alert, "Market"], bool] = lambda alert, market: False
+    is_large: Callable[[Alert, Market], bool] = lambda alert, market: False
     """Whether the error is too large to wait, so that it is an alert in spite of the doubt."""
     severity: Callable[[Alert, Rulebook], Severity] = lambda alert, rules: "low"
     """Its severity under a rulebook that raises doubts as alerts."""

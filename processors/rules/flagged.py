@@ -1,7 +1,7 @@
 """What every rule on prints does with one that it flags: raise the alert, and keep it true."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol
 
 import msgspec
 
@@ -41,18 +41,11 @@ class Flag(Protocol):
     def trade(self) -> Trade: ...
 
 
-F = TypeVar("F", bound=Flag)
-W = TypeVar("W")
-
-
-class Flags(msgspec.Struct, Generic[F]):
+class Flags[F: Flag](msgspec.Struct):
     flagged: dict[str, F] = msgspec.field(default_factory=dict)
 
 
-S = TypeVar("S", bound=Flags[Any])
-
-
-class PrintRule(Processor[S], Generic[S, F]):
+class PrintRule[S: Flags[Any], F: Flag](Processor[S]):
     """A cancel supersedes the alert, and a corrected trade is judged again."""
 
     KIND: ClassVar[str]
@@ -126,7 +119,7 @@ class PrintRule(Processor[S], Generic[S, F]):
         self.restored()
 
 
-class SecondLook(Generic[W]):
+class SecondLook[W]:
     """Holds a suspect until the tape has shown what came just after it.
 
     Make this before its `PrintRule`, so that a suspect is flagged before it is cancelled.

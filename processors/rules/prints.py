@@ -1,6 +1,6 @@
 """What the rules on prints share: how a print is named, remembered and corrected."""
 
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Protocol
 
 import msgspec
 
@@ -20,7 +20,6 @@ class _Finding(Protocol):
     def trade(self) -> Trade: ...
 
 
-T = TypeVar("T", bound=_Finding)
 OFF_TAPE = "fill:"
 """Starts the id of the trade that stands for one of the firm's fills, until it has a print."""
 AUCTIONS = frozenset({"opening", "reopening", "closing"})
@@ -73,7 +72,7 @@ def by_amount(severity: Severity, trade: Trade, amount: Price, market: Market) -
     return raised(severity, amount, trade.symbol == market.underlying, market.rules_at(trade.time))
 
 
-class Carried(Generic[T]):
+class Carried[T: _Finding]:
     """The findings kept from before today. Ids start afresh each day, and name the latest trade."""
 
     def __init__(self, flagged: dict[str, T], today: Session) -> None:
@@ -87,11 +86,13 @@ class Carried(Generic[T]):
             del self._flagged[key]
 
 
-def recent(flagged: dict[str, T], today: Session, rulebook: Rulebook | None = None) -> dict[str, T]:
+def recent[T: _Finding](
+    flagged: dict[str, T], today: Session, rulebook: Rulebook | None = None
+) -> dict[str, T]:
     return {key: x for key, x in flagged.items() if is_recent(x.trade.time, today, rulebook)}
 
 
-def remember(flagged: dict[str, T], trade: Trade, finding: T, most: int) -> None:
+def remember[T: _Finding](flagged: dict[str, T], trade: Trade, finding: T, most: int) -> None:
     """Keep a finding for a later cancel or correction, forgetting the oldest beyond `most`."""
     flagged[print_key(trade.symbol, trade.venue, trade.id)] = finding
     while len(flagged) > most:

@@ -22,7 +22,7 @@ every scene with the screens and without them, and fails if the results differ.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,8 +32,6 @@ from processors.market.columns.prints import Prints
 from processors.market.columns.sorted_batch import SortedBatch
 from schemas.events.tape import Trade
 from schemas.record import Event
-
-P = TypeVar("P", bound=Processor[Any])
 
 
 class Passed(NamedTuple):
@@ -79,7 +77,7 @@ class TradeBatch:
     def none(self) -> Mask:
         return np.zeros(len(self.prints.times), bool)
 
-    def processors(self, kind: type[P]) -> Iterator[tuple[int, P]]:
+    def processors[P: Processor[Any]](self, kind: type[P]) -> Iterator[tuple[int, P]]:
         """Each traded underlying's number, with its processor of this class."""
         return ((number, market.get(kind)) for number, market in self.markets)
 

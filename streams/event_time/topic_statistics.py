@@ -65,7 +65,7 @@ class Activity(msgspec.Struct):
     def longest_pause(self) -> int:
         return max((b - a for a, b in pairwise(sorted(self.counts))), default=0) * SECOND
 
-    def age(self, beside: "Activity") -> int:
+    def age(self, beside: Activity) -> int:
         """The seconds on which to judge the topic: a minute, or less while both this topic and the
         topic `beside` it are younger than that."""
         first = min(self.first, beside.first or self.first)
@@ -110,7 +110,7 @@ class TopicStatistics(msgspec.Struct):
         for each in times if self.latest else ():
             self._measure(each[each <= self.latest], min(before, self.latest))
 
-    def is_busy(self, topic: str, quotes: "TopicStatistics", lateness: int) -> bool:
+    def is_busy(self, topic: str, quotes: TopicStatistics, lateness: int) -> bool:
         """Whether time should wait for the topic when it falls silent.
 
         A stale quote accuses an innocent trade, so quotes are waited for even if they come in

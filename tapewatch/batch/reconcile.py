@@ -73,7 +73,7 @@ class Changes:
     left: Counter[WhyLeft] = field(default_factory=Counter)
     """How many findings were left alone, by the reason."""
 
-    def extend(self, other: "Changes") -> None:
+    def extend(self, other: Changes) -> None:
         self.records += other.records
         self.differences += other.differences
         self.divergences += other.divergences

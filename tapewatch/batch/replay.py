@@ -1,5 +1,7 @@
 """Runs a tape through the rules into the store, for `replay` and `demo`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -74,7 +76,7 @@ class Replay:
     def through_kafka(
         self,
         results: LatestResults,
-        cluster: "Cluster",
+        cluster: Cluster,
         speed: float = 0,
         watch: Callable[[list[Record]], None] = lambda records: None,
     ) -> Restated:

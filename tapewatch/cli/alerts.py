@@ -1,5 +1,7 @@
 """`tapewatch alerts`"""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Generator
 from contextlib import closing, suppress
@@ -68,7 +70,7 @@ def command(
                 print_alert(alert, with_date=True)
 
 
-def _from_topic(settings: "Settings", allowed: dict[str, Any]) -> Generator["Alert", None, None]:
+def _from_topic(settings: Settings, allowed: dict[str, Any]) -> Generator[Alert]:
     from infra.logs import configure_logs
     from schemas.outputs.results import Alert
     from streams.cluster import Cluster
@@ -87,8 +89,8 @@ def _from_topic(settings: "Settings", allowed: dict[str, Any]) -> Generator["Ale
 
 
 def _from_store(
-    store: "Store", allowed: dict[str, Any], limit: int, follow: bool
-) -> Generator["Alert", None, None]:
+    store: Store, allowed: dict[str, Any], limit: int, follow: bool
+) -> Generator[Alert]:
     from schemas.columns import to_records
     from schemas.outputs.results import Alert
 

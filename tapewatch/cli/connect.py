@@ -1,5 +1,7 @@
 """`tapewatch connect`"""
 
+from __future__ import annotations
+
 import datetime as dt
 import os
 import ssl
@@ -68,7 +70,7 @@ def _needing(extra: str) -> Iterator[None]:
 
 
 @contextmanager
-def _opened(state: Path, name: str, secret: str) -> Iterator[tuple["Outlet", "StateFile"]]:
+def _opened(state: Path, name: str, secret: str) -> Iterator[tuple[Outlet, StateFile]]:
     import logging
 
     from infra.logs import configure_logs

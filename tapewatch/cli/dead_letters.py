@@ -1,5 +1,7 @@
 """`tapewatch dead-letters`"""
 
+from __future__ import annotations
+
 import base64
 import json
 from decimal import Decimal
@@ -96,7 +98,7 @@ def resend(file: IO[bytes], store: str | None) -> None:
         click.echo(f"{kept:,} came late and are stored already: `tapewatch rejudge` judges them.")
 
 
-def _not_yet_stored(store: "Store", batch: "Batch", late: set[int]) -> "Batch":
+def _not_yet_stored(store: Store, batch: Batch, late: set[int]) -> Batch:
     """The batch without the late events that the store has already.
 
     Any other stored event takes its stored key, so that it is judged but not stored twice.
@@ -117,10 +119,10 @@ def _as_text(payload: bytes) -> str:
     return payload.decode(errors="backslashreplace")
 
 
-def _editable(letter: "DeadLetter") -> dict[str, Any]:
+def _editable(letter: DeadLetter) -> dict[str, Any]:
     try:
         event = json.loads(letter.payload, parse_float=Decimal)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         event = None
     line = {
         "id": letter.id,
@@ -138,7 +140,7 @@ def _editable(letter: "DeadLetter") -> dict[str, Any]:
         return line | {"event": None, "payload_base64": base64.b64encode(letter.payload).decode()}
 
 
-def _read_repairs(file: IO[bytes]) -> tuple[list[str], "Batch", set[int]]:
+def _read_repairs(file: IO[bytes]) -> tuple[list[str], Batch, set[int]]:
     """The letters' ids, their events, and the lines of those that were late."""
     from schemas.checks import check
     from schemas.columns import to_batch

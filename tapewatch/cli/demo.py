@@ -1,5 +1,7 @@
 """`tapewatch demo`"""
 
+from __future__ import annotations
+
 import sys
 import tempfile
 import threading
@@ -97,7 +99,7 @@ def command(
     return 0 if as_planted else 1
 
 
-def _print_alerts(records: Iterable["Record"]) -> None:
+def _print_alerts(records: Iterable[Record]) -> None:
     from schemas.outputs.results import Alert
     from tapewatch.cli.summary import print_alert
 
@@ -105,7 +107,7 @@ def _print_alerts(records: Iterable["Record"]) -> None:
         print_alert(alert)
 
 
-def _compare(day: "Simulation", findings: "LatestResults") -> bool:
+def _compare(day: Simulation, findings: LatestResults) -> bool:
     from schemas.outputs.results import Alert
 
     planted = Counter((each.kind, each.symbol, each.time, each.ref) for each in day.expected)

@@ -1,10 +1,12 @@
 """The files that `replay` and `publish` take, and the flags that choose from them."""
 
+from __future__ import annotations
+
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,12 +17,11 @@ if TYPE_CHECKING:
     from schemas.outputs.dead_letters import DeadLetter
     from tapewatch.tape import Tape
 
-F = TypeVar("F", bound=Callable[..., Any])
 
 _TIME_HELP = "a time of day (09:30), a date, or both (2018-01-02T09:30), in New York time."
 
 
-def file_options(command: F) -> F:
+def file_options[F: Callable[..., Any]](command: F) -> F:
     """Passes `files`, and the keywords of `open_tape`."""
     decorators: list[Any] = [
         click.argument("files", nargs=-1, required=True, metavar="FILE...", type=Path),
@@ -55,7 +56,7 @@ def open_tape(
     symbols: Sequence[str] = (),
     start: str | None = None,
     stop: str | None = None,
-) -> Iterator["Tape"]:
+) -> Iterator[Tape]:
     """Recognise the files. `load` then reads them."""
     from tapewatch.readers.recognise import recognise
     from tapewatch.tape import Tape
@@ -71,9 +72,9 @@ def open_tape(
 
 
 def load(
-    tape: "Tape",
-    settings: "Settings",
-    set_aside: Callable[["DeadLetter"], None],
+    tape: Tape,
+    settings: Settings,
+    set_aside: Callable[[DeadLetter], None],
     with_notes: bool = True,
     parts: int = 1,
 ) -> None:

@@ -1,5 +1,7 @@
 """`tapewatch inspect`: what each file was taken for, and which rules can run on them."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -52,7 +54,7 @@ def command(files: tuple[Path, ...], read_options: ReadOptions, rules: str | Non
             click.echo(f"  {printable(line)}")
 
 
-def _lines(facts: "Facts", contents: "Contents") -> Iterator[tuple[str, str]]:
+def _lines(facts: Facts, contents: Contents) -> Iterator[tuple[str, str]]:
     from schemas.times import format_time
 
     yield "Format", facts.format
@@ -77,7 +79,7 @@ def _lines(facts: "Facts", contents: "Contents") -> Iterator[tuple[str, str]]:
         yield "Note", note
 
 
-def _round_lots(contents: "Contents") -> str:
+def _round_lots(contents: Contents) -> str:
     from processors.rulebook.parse import built_in
     from schemas.times import date_of
 

@@ -1,5 +1,7 @@
 """Flags that several commands share, and what they open."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -61,11 +63,11 @@ console_port_option = click.option(
 )
 
 
-def store_location(store: str | None, settings: "Settings") -> str:
+def store_location(store: str | None, settings: Settings) -> str:
     return store or settings.clickhouse or DEFAULT_STORE
 
 
-def existing_store(store: str | None, settings: "Settings") -> "Store":
+def existing_store(store: str | None, settings: Settings) -> Store:
     """Opens the store for a command that only makes sense once something has been stored.
 
     No store is created and no right to write is needed, but a user who has that right can insert.
@@ -81,7 +83,7 @@ def existing_store(store: str | None, settings: "Settings") -> "Store":
     return open_existing(location, settings)
 
 
-def load_rules(rules: str | None, settings: "Settings") -> "Rulebook":
+def load_rules(rules: str | None, settings: Settings) -> Rulebook:
     from tapewatch.rulebooks import rulebook_named
 
     return rulebook_named(rules or settings.rules)

@@ -1,5 +1,7 @@
 """`tapewatch publish`"""
 
+from __future__ import annotations
+
 import hashlib
 import os
 import uuid
@@ -77,7 +79,7 @@ def command(
         return report_set_aside(findings, unread=tape.unread)
 
 
-def _feed_name(tape: "Tape", send_options: object) -> str:
+def _feed_name(tape: Tape, send_options: object) -> str:
     """A name that is the same for two runs only if they send exactly the same messages."""
     digest = hashlib.sha256(repr((version("tapewatch"), tape.selection, send_options)).encode())
     for path in (path for source in tape.sources for path in source.paths):

@@ -24,7 +24,7 @@ def _date(_context: Any, _flag: Any, text: str | None) -> datetime.date | None:
 def _time_zone(_context: Any, _flag: Any, name: str | None) -> str | None:
     try:
         return None if name is None else zoneinfo.ZoneInfo(name).key
-    except (KeyError, ValueError, OSError):
+    except KeyError, ValueError, OSError:
         raise click.BadParameter(f"{name!r} is not a zone such as America/Chicago or UTC") from None
 
 
@@ -35,7 +35,7 @@ def _encoding(_context: Any, _flag: Any, name: str | None) -> str | None:
         # This raises for a codec that is not for text, such as base64.
         "".encode(name)
         return codecs.lookup(name).name
-    except (LookupError, ValueError):
+    except LookupError, ValueError:
         raise click.BadParameter(f"{name!r} is not an encoding such as cp1252") from None
 
 

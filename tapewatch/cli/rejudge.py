@@ -1,5 +1,7 @@
 """`tapewatch rejudge`"""
 
+from __future__ import annotations
+
 import datetime as dt
 import logging
 import threading
@@ -97,9 +99,7 @@ def command(
     return None
 
 
-def _rejudge(
-    store: "Store", pipeline: "Pipeline", stretches: "list[Stretch]", dry_run: bool
-) -> "Outcome":
+def _rejudge(store: Store, pipeline: Pipeline, stretches: list[Stretch], dry_run: bool) -> Outcome:
     from confluent_kafka import KafkaException
 
     from tapewatch.batch.rejudge import rejudge
@@ -111,7 +111,7 @@ def _rejudge(
     return rejudge(store, pipeline, stretches, dry_run=dry_run)
 
 
-def _watch(store: str | None, settings: "Settings", named: "Rulebook") -> None:
+def _watch(store: str | None, settings: Settings, named: Rulebook) -> None:
     from streams.cluster import Cluster
     from tapewatch.batch.rejudge.watch import RejudgeWatcher
     from tapewatch.cli.serving import LazyStore
@@ -125,7 +125,7 @@ def _watch(store: str | None, settings: "Settings", named: "Rulebook") -> None:
         threading.Event().wait()
 
 
-def _cluster(store: str | None, settings: "Settings") -> "Cluster | None":
+def _cluster(store: str | None, settings: Settings) -> Cluster | None:
     """The topics that feed this store: those that are set, else those of `up` or the default."""
     from infra.kafka.clients import DEFAULT_ADDRESS
     from infra.kafka.local import is_listening, local_address
@@ -143,7 +143,7 @@ def _cluster(store: str | None, settings: "Settings") -> "Cluster | None":
     return None
 
 
-def _rules_of(store: "Store", rules: str | None, settings: "Settings") -> "Rulebook":
+def _rules_of(store: Store, rules: str | None, settings: Settings) -> Rulebook:
     """Under other rules than made them, every alert would differ."""
     from processors.rulebook.parse import BUILT_IN, built_in
 

@@ -1,5 +1,7 @@
 """`tapewatch replay`"""
 
+from __future__ import annotations
+
 from collections import Counter
 from contextlib import ExitStack
 from functools import cache
@@ -61,7 +63,7 @@ def command(
     output_format: str,
     rules: str | None,
     kafka: bool,
-    keep: "Keep" = "all",
+    keep: Keep = "all",
     jobs: int = 1,
     restates: bool = False,
     **choices: Any,
@@ -90,7 +92,7 @@ def command(
     with open_tape(files, **choices) as tape, LatestResults() as findings, ExitStack() as stack:
         # The store is opened late, so that a file which is refused leaves none behind.
         @cache
-        def opened() -> "Store":
+        def opened() -> Store:
             target = stack.enter_context(open_store(location, settings))
             keep_rulebooks(target, own_rulebook(rules or settings.rules))
             return target
@@ -132,7 +134,7 @@ def command(
         return summary.report_set_aside(findings, location, tape.unread)
 
 
-def _note_restated(restated: "Restated", forced: bool) -> None:
+def _note_restated(restated: Restated, forced: bool) -> None:
     from schemas.outputs.doubts import Doubt
     from tapewatch.cli.differences import note_left_to_their_rules
 
@@ -166,7 +168,7 @@ def _note_restated(restated: "Restated", forced: bool) -> None:
     note_left_to_their_rules(changes)
 
 
-def _note_what_was_read(tape: "Tape", rules: "Rulebook") -> None:
+def _note_what_was_read(tape: Tape, rules: Rulebook) -> None:
     from processors.rulebook.parse import built_in
     from schemas.times import date_of
 

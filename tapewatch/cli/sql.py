@@ -1,5 +1,7 @@
 """`tapewatch sql`"""
 
+from __future__ import annotations
+
 import json
 import re
 import signal
@@ -61,7 +63,7 @@ def command(query: str, store: str | None, output_format: str) -> None:
         print_table(names, rows, [n for n, each in enumerate(types) if _NUMERIC.match(each)])
 
 
-def _print_json_lines(store: "Store", query: str) -> None:
+def _print_json_lines(store: Store, query: str) -> None:
     from infra.store import json_rows
 
     if store.fixed_settings.keys().isdisjoint(_JSON):

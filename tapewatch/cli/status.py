@@ -1,5 +1,7 @@
 """`tapewatch status`"""
 
+from __future__ import annotations
+
 import json
 from typing import TYPE_CHECKING, Any
 
@@ -65,7 +67,7 @@ def _topic(facts: dict[str, Any]) -> str:
     return f"{facts['state']:<9}" + ", ".join(f"{n} {v:,.1f}s" for n, v in figures if v is not None)
 
 
-def _kafka(settings: "Settings") -> dict[str, dict[str, Any]]:
+def _kafka(settings: Settings) -> dict[str, dict[str, Any]]:
     from infra.kafka.clients import address
     from schemas.catalog import INPUT_TOPICS
     from streams.cluster import DATA_TOPICS, Cluster
@@ -86,7 +88,7 @@ def _kafka(settings: "Settings") -> dict[str, dict[str, Any]]:
     return status
 
 
-def _store(store: str | None, settings: "Settings") -> dict[str, dict[str, Any]]:
+def _store(store: str | None, settings: Settings) -> dict[str, dict[str, Any]]:
     query = """SELECT
         (SELECT max(version) FROM schema_migrations) AS table_version,
         (SELECT toString(maxOrNull(time)) FROM raw_quotes) AS latest_quote,

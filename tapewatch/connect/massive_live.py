@@ -97,7 +97,7 @@ class MassiveConnector:
         if self._waiting > _MOST_WAITING:
             self._send()
 
-    async def _follow(self, client: WebSocketClient, reading: "asyncio.Task[None]") -> None:
+    async def _follow(self, client: WebSocketClient, reading: asyncio.Task[None]) -> None:
         began, answer = time.monotonic(), None
         asked_at = beat = began
         asked_for: Time = 0

@@ -104,11 +104,11 @@ class MassiveStream:
     def _messages(self, frame: str | bytes, refusals: list[Refusal]) -> list[Any]:
         try:
             return _decode_frame(frame)
-        except (msgspec.DecodeError, RecursionError):
+        except msgspec.DecodeError, RecursionError:
             data = frame.encode(errors="replace") if isinstance(frame, str) else frame
         try:
             parts = list(map(bytes, _split_frame(data)))
-        except (msgspec.DecodeError, RecursionError):
+        except msgspec.DecodeError, RecursionError:
             parts = [data]
         sound = []
         for part in parts:

@@ -6,6 +6,8 @@ which a file was saved (zip, CSV, Parquet), `values` reads its cells (numbers, t
 vendor gives only indirectly.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 __all__ = ["ReadOptions", "open_sources"]
 
 
-def open_sources(paths: Sequence[Path], options: ReadOptions) -> list["Source"]:
+def open_sources(paths: Sequence[Path], options: ReadOptions) -> list[Source]:
     """Recognise files and folders by content. The order does not depend on that of `paths`.
 
     Raises UnreadableFile.

@@ -1,5 +1,7 @@
 """The released ways to run and compare batches, as wrappers of `tapewatch.batch`."""
 
+from __future__ import annotations
+
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -72,7 +74,7 @@ class Run:
         self._writer.flush(self._store())
 
     def through_kafka(
-        self, cluster: "Cluster", progress: Callable[[float], None], speed: float = 0
+        self, cluster: Cluster, progress: Callable[[float], None], speed: float = 0
     ) -> None:
         from tapewatch.batch.through_kafka import play
 

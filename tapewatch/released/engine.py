@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
-from typing import Any, Literal, cast
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 
@@ -32,6 +32,7 @@ from schemas.times import Time
 
 _KINDS = built_in("classic").kinds
 
+TYPE_VARIABLE = TypeVar("TYPE_VARIABLE")
 WORTHWHILE_ROWS = 500
 PatternName = Literal["layering", "spoofing", "self_trade"]
 PRICE_KINDS = frozenset(name for name, kind in _KINDS.items() if kind.subject == "trade")

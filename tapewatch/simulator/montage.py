@@ -45,7 +45,7 @@ class Montage:
         before = np.clip(before, fair - _MAX_OVERLAP, fair + _MAX_OVERLAP)
         low, high = np.minimum(fair, before)[:, None], np.maximum(fair, before)[:, None]
         shape = (2, len(fair), len(self._venues))
-        behind = np.array([0, 0, 0, 1, 1, 2])[rng.integers(6, size=shape)]
+        behind = np.take([0, 0, 0, 1, 1, 2], rng.integers(6, size=shape))
         if options:
             behind = behind // 2 * option_tick(high)
             self.bid, self.ask = option_spread(low - behind[0], high + behind[1])

@@ -41,7 +41,7 @@ def simulate(
     events: int = 150_000,
     day: dt.date = DEFAULT_DAY,
     rules: str = "classic",
-) -> "Simulation":
+) -> Simulation:
     """A trading day of about `events` events, with incidents for the rulebook `classic` or
     `modern`. Raises ValueError for one that cannot be made."""
     if rules not in FIRST_DAYS:

@@ -1,6 +1,6 @@
 """The tools with which an incident is scripted in one stock."""
 
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,6 @@ from tapewatch.simulator.expected import Expected, ExpectedRuling
 from tapewatch.simulator.listing import OPTION_VENUES, PRIMARY, STOCK_VENUES, Listing
 from tapewatch.simulator.spreads import option_spread, stock_spread
 from tapewatch.simulator.timeline import Flow, Reserved, ReservedSpan
-
-E = TypeVar("E", bound=Event)
 
 _LEAD = 300 * MILLISECOND
 """An incident's own quotes start this long before it."""
@@ -48,7 +46,7 @@ class Stage:
     def between(self, least: int, most: int) -> int:
         return int(self._rng.integers(least, most + 1))
 
-    def add(self, event_type: type[E], time: Time, symbol: str, **fields: Any) -> E:
+    def add[E: Event](self, event_type: type[E], time: Time, symbol: str, **fields: Any) -> E:
         event = event_type(time, symbol, self.stock, **fields)
         self.events.append(event)
         return event

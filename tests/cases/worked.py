@@ -44,7 +44,7 @@ def _matches(expected, actual):
     if isinstance(expected, dict):
         return all(key in actual and _matches(x, actual[key]) for key, x in expected.items())
     if isinstance(expected, list):
-        return len(actual) == len(expected) and all(map(_matches, expected, actual))
+        return len(actual) == len(expected) and all(map(_matches, expected, actual, strict=True))
     return _canonical(expected) == _canonical(actual)
 
 

@@ -17,6 +17,7 @@ import argparse
 import ast
 import inspect
 import re
+from enum import EnumType
 from importlib import import_module
 from inspect import Parameter
 from pathlib import Path
@@ -59,7 +60,7 @@ def _signature(owner, name):
     member = getattr(owner, name, None)
     try:
         parameters = list(inspect.signature(member).parameters.values())
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         return None
     is_static = isinstance(inspect.getattr_static(owner, name, None), staticmethod | type)
     if inspect.isclass(owner) and not is_static and not inspect.ismethod(member):
@@ -239,7 +240,8 @@ def broken_names(module, lines):
             yield from (f"{first}.{x} is gone" for x in attributes.split() if not _has(cls, x))
         elif not hasattr(owner, name):
             yield f"{line} is gone"
-        elif arguments:
+        elif arguments and not isinstance(getattr(owner, name), EnumType):
+            # An enumeration's signature is Python's own, and changes with its version.
             present = _signature(owner, name)
             if present is None or not accepts_the_same_calls(_parse_signature(arguments), present):
                 yield f"{line} became {present}"

@@ -19,10 +19,15 @@ CHANGED_BY_THE_SECOND_RELEASE = (
     # The command still takes that day, but chooses it by the rulebook.
     "$ tapewatch simulate: --day defaults to '2009-01-06'",
 )
+# The default is still the POM that ships with Tapewatch, which names a later Kafka.
+BUNDLED_POM = tuple(
+    f"infra.kafka.jars: {name}(name='Kafka', pom=b" for name in ("fetch_jars", "jar_folder")
+)
 
 
 def unexcused(faults):
-    return [fault for fault in faults if not fault.startswith(CHANGED_BY_THE_SECOND_RELEASE)]
+    excused = (*CHANGED_BY_THE_SECOND_RELEASE, *BUNDLED_POM)
+    return [fault for fault in faults if not fault.startswith(excused)]
 
 
 @each_release

@@ -28,11 +28,11 @@ class AsOfJoin(NamedTuple):
         """That field of each pair's quote."""
         return self.log.rows[field][self.rows]
 
-    def where(self, mask: Mask) -> "AsOfJoin":
+    def where(self, mask: Mask) -> AsOfJoin:
         places = np.flatnonzero(mask)
         return AsOfJoin(self.log, self.trades[places], self.rows[places])
 
-    def replaced(self) -> "AsOfJoin":
+    def replaced(self) -> AsOfJoin:
         """Steps each pair back to the venue's previous quote, and drops the pairs that have
         none."""
         earlier = self._replace(rows=self.of("previous"))

@@ -270,7 +270,7 @@ class QuoteLog:
             self._slot_keys, self._last_rows = self._slot_keys[slots], self._last_rows[slots]
             self._first_quoted = self._first_quoted[slots]
         # NONE is -1, so the extra item at the end makes NONE map to itself.
-        renumbered = np.append(np.where(needed, np.cumsum(needed, dtype=np.int32) - 1, NONE), NONE)
-        self._last_rows, self._batch_index = renumbered[self._last_rows].astype(np.int64), _EMPTY
+        renumbered = np.append(np.where(needed, np.cumsum(needed) - 1, NONE), NONE)
+        self._last_rows, self._batch_index = renumbered[self._last_rows], _EMPTY
         self.rows.keep(needed, max(int(np.count_nonzero(needed)) // 2, 3 * coming, _MIN_SPARE_ROWS))
         self.rows["previous"][:] = renumbered[self.rows["previous"]]

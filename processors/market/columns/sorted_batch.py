@@ -61,7 +61,7 @@ class SortedBatch:
 
     def bounds(self, keys: Ints) -> list[int]:
         """The index at which each underlying starts among sorted keys, and then their length."""
-        return np.searchsorted(keys, self._bounds).tolist()  # type: ignore[no-any-return]
+        return np.searchsorted(keys, self._bounds).tolist()
 
     def table(self, kind: type[Event], places: Ints | None = None) -> pa.Table:
         """The type's events in sorted order: all of them, or those at these sorted positions."""
@@ -83,7 +83,7 @@ class SortedBatch:
         """Each event's venue number, in sorted order. New venues are added to `venues`."""
         column = self.batch[kind][name]
         codes, names = encoded(column.fill_null("") if column.null_count else column)
-        return venues.add(names.to_pylist()).take(self.ordered(kind, codes))
+        return venues.add(names.to_pylist()).take(self.ordered(kind, codes))  # type: ignore[no-any-return]
 
     def symbols(self, kind: type[Event], symbols: Symbols) -> Ints:
         """Each event's symbol number, in sorted order.

@@ -34,7 +34,7 @@ class Guard(Processor[_State]):
         market.subscriptions.new_day.append(self._on_new_day)
 
     @classmethod
-    def of(cls, market: Market, rule: type[RuleDefinition]) -> "Guard":
+    def of(cls, market: Market, rule: type[RuleDefinition]) -> Guard:
         return cast(Guard, market.processors[_key(rule)])
 
     def around(self, handler: Callable[..., None]) -> Callable[..., None]:

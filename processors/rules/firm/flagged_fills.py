@@ -1,6 +1,6 @@
 """What every rule on single fills does: raise the alert, and follow busts and corrections."""
 
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar
 
 import msgspec
 
@@ -15,20 +15,15 @@ from schemas.outputs.results import Alert
 from schemas.prices import dollars
 from schemas.times import Time, format_clock
 
-C = TypeVar("C")
 
-
-class FillFlags(msgspec.Struct, Generic[C]):
+class FillFlags[C](msgspec.Struct):
     alerts: dict[str, Alert] = msgspec.field(default_factory=dict)
     """By the account and id of the fill."""
     circumstances: dict[str, tuple[Time, C]] = msgspec.field(default_factory=dict)
     """Under the same keys, each judged fill's time and what it was judged against."""
 
 
-S = TypeVar("S", bound=FillFlags[Any])
-
-
-class FillRule(Processor[S], Generic[S, C]):
+class FillRule[S: FillFlags[Any], C](Processor[S]):
     """A bust supersedes a fill's alert. A corrected fill is judged again, in the circumstances of
     its own time, whether or not it had an alert."""
 

@@ -76,7 +76,7 @@ class Patterns(Processor[_State]):
         market.subscriptions.new_day.append(lambda: self.state.patterns.clear())
 
     @classmethod
-    def of(cls, market: Market) -> "Patterns":
+    def of(cls, market: Market) -> Patterns:
         """The market's own, which is made for the first rule that asks."""
         orders, fills = market.get(OwnOrders), market.get(OwnFills)
         return market.find(cls) or market.add(cls(market, orders, fills))

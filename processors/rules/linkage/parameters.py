@@ -33,7 +33,7 @@ class TradeThroughRules(Section, frozen=True):
     round_lots_only: bool = False
     option_exceptions: OptionExceptions = OptionExceptions()
 
-    def exceptions(self, is_stock: bool) -> "TradeThroughRules | OptionExceptions":
+    def exceptions(self, is_stock: bool) -> TradeThroughRules | OptionExceptions:
         return self.option_exceptions if self.option_exceptions.enabled and not is_stock else self
 
 

@@ -103,7 +103,7 @@ class RunInParts:
 
         sizes: list[int] = []
 
-        def handed_out() -> Generator[Part, None, None]:
+        def handed_out() -> Generator[Part]:
             """Ticks that are already in memory are stored by a thread, while reading goes on."""
             with ThreadPoolExecutor(1) as beside:
                 storing: list[Future[None]] = []

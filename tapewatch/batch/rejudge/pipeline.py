@@ -47,7 +47,7 @@ class PartitionProgress(NamedTuple):
     @classmethod
     def of(
         cls, checkpoint: Checkpoint, report: Report | None, settings: Settings
-    ) -> "PartitionProgress":
+    ) -> PartitionProgress:
         rules, since, watermark = outline(checkpoint.snapshot)
         watermark = max([watermark, *(cut.live_watermark for cut in checkpoint.cuts)])
         # A partition that has had only published files has no live clock to stop at.

@@ -59,7 +59,7 @@ async def _channel(port: int, say: Say) -> web.AppRunner:
     async def post(request: web.Request) -> web.Response:
         try:
             say(f"\n#alerts\n{(await request.json())['text']}\n")
-        except (ValueError, LookupError, TypeError):
+        except ValueError, LookupError, TypeError:
             return web.Response(status=400, text="no_text")
         return web.Response(text="ok")
 

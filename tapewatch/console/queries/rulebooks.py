@@ -34,7 +34,7 @@ class KnownRulebooks(NamedTuple):
         title = name.replace("_", " ").strip().capitalize() or "Alert"
         return AlertKind("undeclared", title, _UNDECLARED_GIST, subject="market", rests_on=())
 
-    def basis_of(self, alert: Row) -> "Basis":
+    def basis_of(self, alert: Row) -> Basis:
         label = alert["rulebook"]
         return Basis(self.labelled(label), self.kind(alert["kind"], label))
 

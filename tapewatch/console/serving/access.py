@@ -144,5 +144,5 @@ def _credentials(header: str) -> tuple[str, str]:
 def _login_name() -> str:
     try:
         return getpass.getuser()
-    except (KeyError, OSError):  # a container's user may have no name
+    except KeyError, OSError:  # a container's user may have no name
         return "analyst"

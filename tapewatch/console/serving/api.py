@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import fields
-from typing import TypeVar
 from urllib.parse import quote
 
 import msgspec
@@ -23,8 +22,6 @@ from tapewatch.console.queries.rows import RequestRefused, Row
 from tapewatch.console.queries.sandbox import MAX_EXPORT_ROWS, MAX_ROWS
 from tapewatch.console.queries.symbols import list_symbols, market_at, symbol_days
 from tapewatch.console.serving.web import Call, Handler, csv_file, json
-
-T = TypeVar("T")
 
 _MAX_EXPORT = 1_000_000
 _ALERT_COLUMNS = (
@@ -51,7 +48,7 @@ def _listing(call: Call, name: str, fetch: Callable[[int, int], list[Row]]) -> R
     return {name: rows[:limit], "next_offset": offset + limit if len(rows) > limit else None}
 
 
-def _body(call: Call, shape: type[T]) -> T:
+def _body[T](call: Call, shape: type[T]) -> T:
     if call.content_type != "application/json":
         raise RequestRefused("Send the body as application/json.", 415)
     try:

@@ -5,7 +5,6 @@ import re
 import secrets
 import time
 from collections import OrderedDict
-from typing import Generic, TypeVar
 
 from aiohttp import web
 
@@ -15,8 +14,6 @@ from tapewatch.console.serving.oidc import CALLBACK
 from tapewatch.console.serving.rendering import link, render
 from tapewatch.console.serving.users import Person
 from tapewatch.console.serving.web import html, see_other
-
-T = TypeVar("T")
 
 OPEN_PATHS = (
     "/sign-in",
@@ -30,7 +27,7 @@ SESSION_SECONDS, _ATTEMPT_SECONDS = 12 * 3600, 600
 _MOST_COOKIES = 10_000
 
 
-class _CookieValues(Generic[T]):
+class _CookieValues[T]:
     """Values that a browser names by a cookie."""
 
     def __init__(self, cookie: str, seconds: int) -> None:

@@ -97,7 +97,7 @@ def _verify(given: str, expected: str) -> bool:
         return hmac.compare_digest(_bytes(given), _bytes(expected))
     try:
         return PasswordHasher().verify(expected.strip(), _bytes(given))
-    except (VerificationError, InvalidHashError):
+    except VerificationError, InvalidHashError:
         return False
 
 

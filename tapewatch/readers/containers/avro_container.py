@@ -236,7 +236,7 @@ def _read_limited(stream: Stream, schema: Any, max_bytes: int, first: bytes = b"
     limited: Any = _LimitedStream(stream, max_bytes, first)
     try:
         return fastavro.schemaless_reader(limited, schema, None)
-    except (EOFError, IndexError):
+    except EOFError, IndexError:
         raise EOFError from None
 
 

@@ -86,7 +86,7 @@ class Parquet(Table):
     def _as_text(self, label: str, column: pa.Array) -> pa.Array:
         try:
             return text_of(column)
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        except pa.ArrowInvalid, pa.ArrowNotImplementedError:
             raise UnreadableFile(
                 f"{self.member.name}: the column {label!r} holds {column.type}, "
                 "which cannot be read as text, numbers or times"

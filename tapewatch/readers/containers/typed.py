@@ -34,7 +34,7 @@ class TypedCells(MutableMapping[str, pa.Array]):
         renumbered = is_used.cumsum(dtype=np.int32) - 1
         return pa.DictionaryArray.from_arrays(renumbered[codes], texts, safe=False)
 
-    def filtered(self, keep: pa.Array) -> "TypedCells":
+    def filtered(self, keep: pa.Array) -> TypedCells:
         cells = TypedCells({n: each.filter(keep) for n, each in self.typed.items()}, self._as_text)
         cells._text = {name: each.filter(keep) for name, each in self._text.items()}
         return cells

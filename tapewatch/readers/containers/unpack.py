@@ -32,7 +32,7 @@ _DAMAGE = (
 class Stream:
     """Unpacked bytes. Damage and runaway expansion raise UnreadableFile."""
 
-    def __init__(self, member: "Member", plain: Any, packed: Any, packed_size: int) -> None:
+    def __init__(self, member: Member, plain: Any, packed: Any, packed_size: int) -> None:
         self._member, self._plain, self._packed = member, plain, packed
         self._packed_size = max(packed_size, 1)
         self._bytes_read = 0

@@ -120,7 +120,7 @@ def _parse(toml: dict[str, Any]) -> ColumnMap:
     zone = toml.get("time_zone")
     try:
         zone = None if zone is None else ZoneInfo(_text(zone)).key
-    except (KeyError, ValueError, OSError):
+    except KeyError, ValueError, OSError:
         raise ValueError(f"time_zone: {zone!r} is not a zone such as America/Chicago") from None
     decimals = [toml.get(key, 0) for key in ("price_decimals", "strike_decimals")]
     if not all(type(places) is int and 0 <= places <= 9 for places in decimals):

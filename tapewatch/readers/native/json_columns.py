@@ -55,7 +55,7 @@ def json_columns(lines: Mapping[int, bytes]) -> Batch:
     for origin, line in lines.items():
         try:
             parts = split(line)
-        except (msgspec.DecodeError, RecursionError):
+        except msgspec.DecodeError, RecursionError:
             continue
         by_shape[type(parts)][origin] = parts
     return {shapes[shape]: _table(shapes[shape], rows) for shape, rows in by_shape.items()}
@@ -123,4 +123,4 @@ def _in_new_york(wall: np.ndarray) -> np.ndarray:
     for at, text in enumerate(np.datetime_as_string(minutes.astype("datetime64[m]")).tolist()):
         with suppress(ValueError):
             starts[at] = parse_time(text)
-    return np.where(starts[places], starts[places] + wall % MINUTE, 0)
+    return np.where(starts[places], starts[places] + wall % MINUTE, 0)  # type: ignore[no-any-return]

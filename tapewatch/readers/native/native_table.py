@@ -69,7 +69,7 @@ def layout_of_one_type(header: list[str]) -> Layout | None:
     return layouts[0] if len(layouts) == 1 else None
 
 
-def native_table(table: Table, layout: Layout, options: ReadOptions) -> "MappedTable":
+def native_table(table: Table, layout: Layout, options: ReadOptions) -> MappedTable:
     """Reads a table of native columns. Unknown columns are ignored, unless they look like typos.
 
     Otherwise a column named `limt` would silently make every order a market order.

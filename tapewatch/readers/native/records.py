@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
 from functools import cache
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -22,8 +22,6 @@ from tapewatch.readers.tables import column_key
 from tapewatch.readers.values.clocks import one_time
 from tapewatch.readers.values.rows import checked
 from tapewatch.readers.values.spelling import Ambiguous, Spelling, usual_case
-
-T = TypeVar("T")
 
 _LONGEST_REASON = 500
 
@@ -96,7 +94,7 @@ def _strict(field: Field, value: Any, spelling: Spelling) -> Any:
     return usual_case(field.name, value.strip())
 
 
-def chunks_of(
+def chunks_of[T](
     name: str,
     records: Iterable[tuple[int, T]],
     to_event: Callable[[T], Event],

@@ -57,7 +57,7 @@ class Rows:
     def __contains__(self, name: str) -> bool:
         return name in self.columns
 
-    def where(self, mask: Mask) -> "Rows":
+    def where(self, mask: Mask) -> Rows:
         """The marked rows. A fault that is found in them is recorded in this block too."""
         if mask.all():
             return self
@@ -117,7 +117,7 @@ class Rows:
             return np.zeros(len(self), bool)
         encoded = self._distinct(name)
         found = [plain(text).upper() in wanted for text in encoded.dictionary.to_pylist()]
-        return np.take(np.array(found, bool), _indices(encoded))
+        return np.take(np.array(found, bool), _indices(encoded))  # type: ignore[no-any-return]
 
     def has_any(self, name: str, test: Callable[[str], Any]) -> bool:
         return name in self and any(map(test, self._distinct(name).dictionary.to_pylist()))
@@ -165,7 +165,7 @@ class Rows:
         encoded = self._distinct(name)
         values, others = _plain_decimals(encoded.dictionary, places, self.spelling)
         values[others] = [value or 0 for value in self._converted(name, encoded, others, convert)]
-        return np.take(values, _indices(encoded))
+        return np.take(values, _indices(encoded))  # type: ignore[no-any-return]
 
     def serials(self, name: str) -> pa.Array:
         """Sequence numbers as text, whether saved as 1234, 1234.0 or 1,234. Null for none."""
@@ -279,7 +279,7 @@ def _scaled(column: pa.Array | None, places: int, optional: bool) -> Ints | None
         return None
     if column.null_count:
         values[column.is_null().to_numpy(zero_copy_only=False)] = ABSENT
-    return values
+    return values  # type: ignore[no-any-return]
 
 
 def _indices(encoded: pa.DictionaryArray) -> npt.NDArray[np.integer[Any]]:

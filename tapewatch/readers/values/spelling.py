@@ -101,7 +101,7 @@ class Spelling:
     """The date from which numbers of days or seconds count, if the format or a column map says."""
 
     @classmethod
-    def learn(cls, cells: Iterable[str], options: ReadOptions, separator: str = ",") -> "Spelling":
+    def learn(cls, cells: Iterable[str], options: ReadOptions, separator: str = ",") -> Spelling:
         """Takes the conventions from the flags, or else from sample cells that can be read only one
         way."""
         marks: Counter[str] = Counter()

@@ -80,7 +80,7 @@ class Databento(TableSource):
             return "tbbo" if is_trades else "mbp-1"
         return "mbo" if "order_id" in has else "trades" if "action" in has else "summary"
 
-    def covers(self, other: "Databento") -> bool:
+    def covers(self, other: Databento) -> bool:
         """Whether this file answers the same request as `other` in a richer schema.
 
         It then holds all of the other's trades.

@@ -71,7 +71,7 @@ def _shape(line: str, separator: str) -> tuple[bool, int] | None:
     return None
 
 
-def pair_up(halves: list[LobsterFile], options: ReadOptions) -> list["Lobster"]:
+def pair_up(halves: list[LobsterFile], options: ReadOptions) -> list[Lobster]:
     """Pairs each message file with its order book by name.
 
     The partner of a file that was given alone is looked for in its folder. If just two files are
@@ -165,7 +165,7 @@ class Lobster(Source):
             batch, refused = checked(to_batch(events, origins))
             yield Chunk(batch, refusals + refused, progress)
 
-    def _pairs(self) -> Iterator[tuple["_Row | Refusal", "_Row | Refusal | None"]]:
+    def _pairs(self) -> Iterator[tuple[_Row | Refusal, _Row | Refusal | None]]:
         messages = self._message_rows()
         if self._book is None:
             yield from ((message, None) for message in messages)
@@ -178,7 +178,7 @@ class Lobster(Source):
                 )
             yield message, book
 
-    def _message_rows(self) -> Iterator["_Row | Refusal"]:
+    def _message_rows(self) -> Iterator[_Row | Refusal]:
         for rows in self._messages.rows({name: at for at, name in enumerate(_MESSAGE)}):
             times = clocks.counted_times(rows, "time", 9, self._day)
             kinds, ids, sizes, sides = map(rows.numbers, ("type", "order_id", "size", "side"))

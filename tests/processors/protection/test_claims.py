@@ -147,7 +147,7 @@ def test_shares_of_a_trade_above_the_firm_size_add_up_to_no_more_than_the_trade(
     size, late, customers
 ):
     time = "15:56:00" if late else "10:00:00"
-    found = claims(*map(offer, customers, customers.values()), bought(size, time=time))
+    found = claims(*map(offer, customers, customers.values(), strict=True), bought(size, time=time))
     assert [claim[0] for claim in found] == sorted(v for v in customers if customers[v])
     assert all(share <= most == min(customers[venue], size) for venue, _, most, share in found)
     total = sum(claim[3] for claim in found)
