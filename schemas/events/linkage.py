@@ -46,9 +46,12 @@ class SatisfactionCancel(Event, frozen=True):
 
     TOPIC = "linkage"
     TABLE = "satisfaction_cancels"
+    VERSION = 2
 
     order_id: Code
     """The Satisfaction Order."""
+    by: Literal["sender", "receiver"] = "sender"
+    """Who cancels it. The receiver may cancel only what it does not owe."""
 
 
 class SatisfactionFillReject(Event, frozen=True):

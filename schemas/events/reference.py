@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from schemas.prices import Price
+from schemas.prices import DOLLAR, Price
 from schemas.record import Code, Event, Size
 
 VenueState = Literal["open", "halted", "non_firm", "out_of_service"]
@@ -13,6 +13,7 @@ class Instrument(Event, frozen=True):
 
     TOPIC = "reference"
     TABLE = "instruments"
+    VERSION = 2
 
     primary_venue: Code | None = None
     """The primary market. When absent it is chosen from `listed_on` and `traded_on`."""
@@ -30,6 +31,12 @@ class Instrument(Event, frozen=True):
     """The markets that trade it."""
     inferred: bool = False
     """Set when only `primary_venue` is known. It never replaces a stated instrument."""
+    leverage: Price = DOLLAR
+    """A fund's multiple of its index, with no sign. It is scaled as a price is, so 3 is $3."""
+    options_close: Code | None = None
+    """When its options stop trading, as `16:15`, if that is later than the stock's close."""
+    options_open: Code | None = None
+    """When its options start trading for the next trade date, as `20:15`."""
 
 
 class RoundLot(Event, frozen=True):
@@ -47,11 +54,14 @@ class Status(Event, frozen=True):
 
     TOPIC = "reference"
     TABLE = "statuses"
+    VERSION = 2
 
     venue: Code
     """The market concerned."""
     state: VenueState
     """In any state but `open`, its quotes add nothing to the NBBO."""
+    pause: bool = False
+    """Whether a halt is a limit up-limit down pause, which ends at the close at the latest."""
 
 
 class PriceBand(Event, frozen=True):

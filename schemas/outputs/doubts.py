@@ -6,19 +6,35 @@ from schemas.record import Code, Record
 from schemas.times import Time
 
 STALE_FEED, CLOCK, NO_CONDITIONS = "stale_feed", "clock", "no_conditions"
+CROSSED_MARKET, NO_RESUMPTION = "crossed_market", "no_resumption"
 REASONS = {
     STALE_FEED: "the feed had a gap, so the quote may be stale",
     CLOCK: "the clock cannot tell which came first, the trade or the change in the market",
     NO_CONDITIONS: "the source has no sale conditions, so the trade may be exempt",
+    CROSSED_MARKET: "the other venues' quotes crossed each other, so either may have been wrong",
+    NO_RESUMPTION: "the halt began on an earlier day, and the input may have missed its end",
 }
+UNCHECKED_REASONS = {
+    "no_quote": "there was no firm quote to test against",
+    "one_sided_quote": "the quote lacked the side that could have shown an error",
+    "no_reference": "the quote gave no Theoretical Price, and no sound quote could stand in",
+    "no_last_sale": "there was neither an earlier sale nor a two-sided quote to test against",
+    "no_prints": "the tape had no prints both before the closing minutes and in them",
+    "corrected": "the new price of a correction is tested only if the first price was flagged",
+}
+"""Why a rule could not test a trade at all. Each is the `reason` of an `unchecked` doubt."""
 
 
 class Doubt(Record, frozen=True):
-    """A finding that would have been an alert, had the input been sound."""
+    """A finding that would have been an alert, had the input been sound.
+
+    With the status `unchecked` it is no finding, but a trade that the rule could not test.
+    """
 
     TOPIC = "measures"
     TABLE = "doubt_history"
     KEY = ("time", "id")
+    VERSION = 2
 
     id: Code
     """That of the alert that it would have been."""
@@ -36,7 +52,7 @@ class Doubt(Record, frozen=True):
     """Why the input cannot support it, such as `stale_feed`."""
     summary: str
     """The alert's sentence."""
-    status: Literal["open", "superseded", "confirmed", "dismissed"] = "open"
+    status: Literal["open", "superseded", "confirmed", "dismissed", "unchecked"] = "open"
     """`superseded` by a cancel or correction, `confirmed` as an alert, or `dismissed`."""
     revision: int = 0
     """Raised each time that it is issued again. The highest stands."""

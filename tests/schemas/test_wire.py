@@ -86,7 +86,8 @@ def test_native_json_shows_the_times_and_numbers_of_an_output_exactly(record_typ
 def test_the_reference_codec_writes_the_same_bytes(record_type, data):
     """In version 1, unless a later field has other than its default."""
     record, added = data.draw(any_record(record_type)), added_fields(record_type)
-    unusual = {name: not x if isinstance(x, bool) else "N" for name, x in added.items()}
+    others = {bool: lambda x: not x, int: lambda x: x + 1}
+    unusual = {name: others.get(type(x), lambda x: "N")(x) for name, x in added.items()}
     first = f"{type_name(record_type)}.v1.avsc"
     for values, name in ((added, first), (unusual, file_name(record_type))):
         table = to_table(record_type, [replace(record, **values)])
