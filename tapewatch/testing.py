@@ -49,6 +49,7 @@ __all__ = [
     "rulebook",
     "run",
     "trade",
+    "unchecked",
     "when",
 ]
 
@@ -146,8 +147,12 @@ def run(
 
 def doubts(events: Iterable[Event], rules: Rules = "modern") -> list[tuple[str, str, str]]:
     """The kind, ref and reason of each doubt that is open at the end."""
-    latest = {each.id: each for each in records(events, rules) if isinstance(each, Doubt)}
-    return [(each.kind, each.ref, each.reason) for each in latest.values() if each.status == "open"]
+    return _doubts_with_status("open", events, rules)
+
+
+def unchecked(events: Iterable[Event], rules: Rules = "modern") -> list[tuple[str, str, str]]:
+    """The kind of alert, ref and reason for each trade that a rule could not test."""
+    return _doubts_with_status("unchecked", events, rules)
 
 
 def dead_letters(events: Iterable[Event], rules: Rules = "classic") -> list[Native]:
@@ -206,6 +211,13 @@ class Driver:
         return Engine(
             self._rules, self._output, lambda _, origin: f"event {origin}", self._screened
         )
+
+
+def _doubts_with_status(
+    status: str, events: Iterable[Event], rules: Rules
+) -> list[tuple[str, str, str]]:
+    latest = {each.id: each for each in records(events, rules) if isinstance(each, Doubt)}
+    return [(each.kind, each.ref, each.reason) for each in latest.values() if each.status == status]
 
 
 def _wanted(only: str | Collection[str] | None, rules: Rulebook) -> set[str]:

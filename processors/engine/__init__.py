@@ -7,6 +7,7 @@ import msgspec
 import pyarrow as pa
 
 from processors.engine.machine import Machine
+from processors.engine.screening import select_quotes
 from processors.engine.selected_events import SelectedEvents
 from processors.market import lookback_of
 from processors.market.calendar import session_at
@@ -16,6 +17,7 @@ from processors.market.gaps import Gaps
 from processors.market.reporter import Output, SetAside
 from processors.rulebook.base import Rulebook
 from schemas.columns import Batch, to_events
+from schemas.events.reference import Instrument
 from schemas.events.tape import Quote
 from schemas.native import to_json
 from schemas.outputs.dead_letters import DeadLetter, dead_letter
@@ -123,10 +125,19 @@ class Engine:
                 self.machines.get(underlying) or self._start(underlying, first, carried)
             )
             machines[-1].begin(first)
-        rows = batch.log_quotes(self._log)
-        selected = SelectedEvents(batch, machines, self._log, rows[0], self._screened)
+        if ends := _own_day_ends(batch, machines):
+            for part in batch.split_at(ends[len(ends) // 2]):
+                self._process(part, carried)
+            return
+        sessions = [each.market.session for each in machines]
+        rows = batch.log_quotes(self._log, [each.start for each in sessions])
+        # A screen knows only the market's trading day, which an evening session runs ahead of.
+        screened = self._screened and all(each.day == batch.session.day for each in sessions)
+        selected = SelectedEvents(batch, machines, self._log, rows[0], screened)
+        quotes = select_quotes(batch, machines, self._log, rows, screened)
         for at, machine in enumerate(machines):
-            machine.run(selected.of(at), range(rows[at], rows[at + 1]), batch.lasts[at])
+            own_rows = range(rows[at], rows[at + 1])
+            machine.run(selected.of(at), own_rows, batch.lasts[at], quotes.get(at, ()))
         if self._output.set_aside:
             sources = selected.sources()
             for each in self._output.set_aside:
@@ -146,6 +157,26 @@ class Engine:
         # The id leaves out the source, so that it is the same from a file and through Kafka.
         letter = dead_letter(f"#{seq}", cause, reason, to_json(event))
         return msgspec.structs.replace(letter, source=self._locate(type(event), origin))
+
+
+def _own_day_ends(batch: SortedBatch, machines: list[Machine]) -> list[Time]:
+    """The instants inside the batch at which one underlying's trading day ends, or may move.
+
+    A machine runs one day at a time, and a class with an evening session has days of its own.
+    """
+    ends = {
+        machine.market.session.end
+        for machine, last in zip(machines, batch.lasts, strict=True)
+        if machine.market.session.end <= last
+    }
+    if Instrument in batch.batch:
+        owners = batch.owners(batch.keys[Instrument]).tolist()
+        stated = batch.table(Instrument).select(["time", "options_open"]).to_pydict().values()
+        for owner, time, opens in zip(owners, *stated, strict=True):
+            is_new = opens != machines[owner].market.instrument.options_open
+            if is_new and time < batch.lasts[owner]:
+                ends.add(time + 1)
+    return sorted(ends)
 
 
 def drain(output: Output) -> list[Record]:

@@ -1,6 +1,8 @@
 """No accusation from bad data: a finding that the input cannot support is a doubt.
 
-A rule gives the reason in the figure `doubt`. Gaps in the feed are looked for here.
+A rule gives the reason in the figure `doubt`. Gaps in the feed are looked for here. A large error
+is an alert in spite of its doubt, unless the figure `sound_at` names an instant of the trade's own
+time stamp at which its price was no error at all.
 """
 
 import msgspec
@@ -75,7 +77,8 @@ class Doubts(Processor[_State]):
         rules, severity = self.market.rules_at(alert.time), alert.severity
         line = f"In doubt: {REASONS[reason]}."
         in_doubt = self.market.kind_of(alert).in_doubt
-        if in_doubt.is_large(alert, self.market) and (entry.alerted or alert.status == "open"):
+        is_large = "sound_at" not in alert.figures and in_doubt.is_large(alert, self.market)
+        if is_large and (entry.alerted or alert.status == "open"):
             line += " The error is too large to wait."
         elif rules.doubts.as_alerts:
             severity = in_doubt.severity(alert, rules)

@@ -2,12 +2,14 @@
 
 import datetime as dt
 import heapq
-from collections.abc import Callable, Iterable
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from processors.engine.doubts import Doubts
 from processors.market import Market, Processor, ScreenedOut
 from processors.market.columns.quote_log import QuoteLog
+from processors.market.hours import stated_hours
 from processors.market.primary import primary_market
 from processors.market.recent_ids import RecentIds
 from processors.market.reporter import Output
@@ -19,6 +21,7 @@ from schemas.events.orders import OrderCancel
 from schemas.events.own import OwnFill
 from schemas.events.reference import Instrument, RoundLot, Status
 from schemas.events.tape import Quote, Trade
+from schemas.prices import DOLLAR
 from schemas.record import Event, type_name
 from schemas.times import END_OF_TIME, Time
 
@@ -28,6 +31,7 @@ OTHER_ID_BYTES = 1024 * 1024
 DUPLICATE: ScreenedOut = frozenset({"duplicate"})
 """The verdict on a stock trade whose id has been seen."""
 _CHECK_THEIR_OWN_IDS = (BookOrder, OwnFill)
+_PAUSES_END = "pauses_end"
 
 TradeHandler = Callable[[Trade], None]
 
@@ -49,6 +53,7 @@ class Machine:
         self._build()
         self.last_event_time: Time = 0
         self.has_had_orders = False
+        self._screened_rows: Sequence[int] = ()
         self.stock_trade_ids = RecentIds(STOCK_TRADE_ID_BYTES)
         self.other_ids = RecentIds(OTHER_ID_BYTES)
 
@@ -58,9 +63,18 @@ class Machine:
         if time >= self.market.session.end:
             self._reach(time)
 
-    def run(self, events: Iterable[tuple[Event, ScreenedOut]], rows: range, last: Time) -> None:
-        """Apply one day's events, and between them the quotes in these rows of the log."""
-        market = self.market
+    def run(
+        self,
+        events: Iterable[tuple[Event, ScreenedOut]],
+        rows: range,
+        last: Time,
+        screened_rows: Sequence[int] = (),
+    ) -> None:
+        """Apply one day's events, and between them the quotes in these rows of the log.
+
+        `screened_rows` are those of the option quotes that passed a rule's screen.
+        """
+        market, self._screened_rows = self.market, screened_rows
         quotes = market.board.quotes
         if rows:
             quotes.open(rows)
@@ -79,6 +93,7 @@ class Machine:
             quotes.until = last + 1
             self._count_widths()
             quotes.close()
+            self._screened_rows = ()
             self._follow_primary()
         market.board.forget(last)
         self.last_event_time = last
@@ -109,6 +124,7 @@ class Machine:
         subscribed = market.subscriptions
         on_stocks, on_options = (subscribed.every_print, subscribed.screened_trades), 0
         market.add(Doubts(market))
+        subscribed.timers[_PAUSES_END] = self._end_pauses
         screened = [0, 0]  # How many handlers of each list belong to earlier rules.
         for rule in market.rules.RULES:
             rule.build(market)
@@ -152,6 +168,9 @@ class Machine:
             row = quotes.limit if quotes.limit < quotes.batch.stop else None
         else:
             row = market.primary_quotes.next_wanted(quotes, market.wants_quote_from)
+            passed = self._screened_rows
+            if passed and (at := bisect_left(passed, quotes.limit)) < len(passed):
+                row = passed[at] if row is None else min(row, passed[at])
         return (0, END_OF_TIME) if row is None else (row, quotes.log.rows.cells["time"][row])
 
     def _enter_day(self, time: Time) -> None:
@@ -200,7 +219,7 @@ class Machine:
         subscribed = market.subscriptions
         handlers = subscribed.stock_quotes
         if quote.symbol != market.underlying:
-            handlers = subscribed.option_quotes
+            handlers = subscribed.screened_quotes + subscribed.option_quotes
         elif quote.venue == market.primary:
             market.wants_quote_from = END_OF_TIME
             handlers = subscribed.wanted_quotes + subscribed.primary_quotes + handlers
@@ -246,21 +265,36 @@ class Machine:
             if not any(handler(event) for handler in market.subscriptions.order_cancels):
                 market.report.unmatched(event, event.order_id, "no open order has this id")
         elif type(event) is Instrument:
+            if fault := _fault_in(event):
+                market.report.set_aside(event, "invalid", fault)
+                return
             self._on_instrument(event)
         elif type(event) is RoundLot and event.symbol == market.underlying:
             market.tape_round_lot = event.round_lot
         elif type(event) is Status:
-            self._count_widths()
-            market.board.set_status(event)
+            self._on_status(event)
         for handler in market.subscriptions.other_events.get(event_type, ()):
             handler(event)
+
+    def _on_status(self, status: Status) -> None:
+        market = self.market
+        self._count_widths()
+        market.board.set_status(status)
+        if status.pause:
+            market.set_timer(max(status.time, market.session.close), _PAUSES_END)
+
+    def _end_pauses(self, close: Time, _key: str) -> None:
+        """A pause that lasts to the close has no resumption, so no input ends it."""
+        for symbol, venue in list(self.market.board.pauses):
+            self._on_status(Status(close, symbol, self.market.underlying, venue, "open"))
 
     def _on_instrument(self, instrument: Instrument) -> None:
         market = self.market
         if instrument.symbol != market.underlying:
             market.series_multipliers[instrument.symbol] = instrument.multiplier
         elif not instrument.inferred:
-            market.instrument = instrument
+            market.set_instrument(instrument)
+            self._enter_day(instrument.time)
             self._set_primary(primary_market(instrument) or market.primary)
         elif market.instrument.inferred or not primary_market(market.instrument):
             self._set_primary(instrument.primary_venue)
@@ -268,6 +302,14 @@ class Machine:
     def _duplicate(self, event: Event, event_id: str) -> None:
         reason = f"an earlier {type_name(type(event))} of this day has the id {event_id!r}"
         self.market.report.set_aside(event, "duplicate", reason)
+
+
+def _fault_in(instrument: Instrument) -> str:
+    try:
+        stated_hours(instrument)
+    except ValueError as error:
+        return str(error)
+    return "leverage must be at least 1" if instrument.leverage < DOLLAR else ""
 
 
 def unheard_by(rule: str) -> str:

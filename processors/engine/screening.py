@@ -20,10 +20,10 @@ from processors.market.columns.sorted_batch import SortedBatch
 from processors.market.primary import primary_market
 from processors.market.recent_ids import entries_of
 from processors.rules.definition import RuleDefinition
-from processors.rules.screens import Passed, TradeBatch
+from processors.rules.screens import Passed, QuoteBatch, TradeBatch
 from schemas.columns import to_records
 from schemas.events.reference import Instrument
-from schemas.events.tape import Trade
+from schemas.events.tape import Quote, Trade
 
 _MOST_MARKS = 62  # Each mark takes one bit of a trade's 64-bit code.
 _DUPLICATE_CODE = -1
@@ -59,6 +59,35 @@ def select_trades(
             selected |= heard
     places = np.flatnonzero(selected)
     return places, _verdicts(marks, places, duplicates)
+
+
+def select_quotes(
+    batch: SortedBatch,
+    machines: Sequence[Machine],
+    log: QuoteLog,
+    first_rows: list[int],
+    screened: bool = True,
+) -> dict[int, list[int]]:
+    """By underlying, the log's rows of the option quotes that some rule's screen passes.
+
+    `first_rows` has the row at which each underlying's quotes start, and the row after them all.
+    """
+    table = batch.batch.get(Quote)
+    if table is None or not any(x.market.subscriptions.screened_quotes for x in machines):
+        return {}
+    if table["symbol"].equals(table["underlying"]):
+        return {}
+    rows = np.arange(first_rows[0], first_rows[-1])
+    if screened:
+        rules = machines[0].market.rules
+        quotes = QuoteBatch(log, slice(first_rows[0], first_rows[-1]), rules)
+        masks = [mask for rule in rules.RULES if (mask := rule.screen_quotes(quotes)) is not None]
+        rows = rows[np.logical_or.reduce(masks)] if masks else rows
+    numbers, places = np.unique(log.rows["symbol"][rows], return_inverse=True)
+    names, underlyings = log.symbols.names, log.symbols.underlyings
+    rows = rows[np.array([names[x] != underlyings[x] for x in numbers.tolist()], bool)[places]]
+    bounds = enumerate(pairwise(np.searchsorted(rows, first_rows).tolist()))
+    return {at: rows[start:stop].tolist() for at, (start, stop) in bounds if stop > start}
 
 
 def _verdicts(marks: dict[str, Mask], places: Ints, duplicates: Mask) -> list[ScreenedOut]:

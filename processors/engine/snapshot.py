@@ -35,10 +35,14 @@ class _Saved(msgspec.Struct):
     quotes: SavedQuotes | None = None
     past: BoardHistory | None = None
     tape_round_lot: int = 0
+    pauses: list[tuple[str, str]] = msgspec.field(default_factory=list)
+    day_start: Time = 0
+    """When the day began, if an instrument has changed its hours since then."""
 
 
 def save(machine: Machine) -> bytes:
     market = machine.market
+    usual = session_under(market.session.day, market.rulebook)
     saved = _Saved(
         Board(market.underlying, {}, market.board.suspended, market.board.halts),
         market.instrument,
@@ -56,6 +60,8 @@ def save(machine: Machine) -> bytes:
         market.board.quotes.pack(),
         market.board.past,
         market.tape_round_lot,
+        market.board.pauses,
+        0 if market.session.start == usual.start else market.session.start,
     )
     return msgspec.msgpack.encode(saved)
 
@@ -67,10 +73,14 @@ def restore(snapshot: bytes, rules: Rulebook, output: Output) -> Machine:
     market = machine.market
     market.board.suspended, market.board.halts = saved.board.suspended, saved.board.halts
     market.tape_round_lot = saved.tape_round_lot
-    market.instrument = saved.instrument
     market.series_multipliers = saved.series_multipliers
     market.primary = saved.primary
-    market.session = session_under(saved.day, rules)
+    market.board.pauses = saved.pauses
+    market.set_instrument(saved.instrument)
+    market.rules = market.rulebook.on(saved.day)
+    market.session = session_under(saved.day, market.rulebook)
+    if saved.day_start:
+        market.session = market.session._replace(start=saved.day_start)
     market.board.begin_day(market.session.start)
     market.board.quotes.packed = saved.quotes
     market.timers = saved.timers

@@ -12,6 +12,7 @@ from processors.market.columns.quote_log import QuoteLog
 from processors.market.columns.quote_view import QuoteView
 from processors.market.columns.running_board import QuoteChange, RunningBoard
 from processors.market.gaps import Gaps
+from processors.market.hours import stated_hours, with_class_hours
 from processors.market.reporter import Output, Reporter
 from processors.market.saved_state import decode_state, encode_state
 from processors.market.subscriptions import Subscriptions
@@ -49,8 +50,10 @@ class Market:
     ) -> None:
         """The markets of one engine share a `log`. The market starts with the rules of `day`."""
         self.underlying = underlying
-        self.rulebook = rules
-        self.rules = rules.on(day)
+        self._engine_rulebook = rules
+        self.rulebook = with_class_hours(rules, underlying)
+        """The engine's rulebook, with the hours of this underlying's options."""
+        self.rules = self.rulebook.on(day)
         """Today's values. A later step on an earlier day's trade asks `rules_at`."""
         self.report = Reporter(underlying, rules.label, output)
         self.subscriptions = Subscriptions()
@@ -64,7 +67,8 @@ class Market:
         """The rules that their screens have excused from the current trade."""
         self.off_tape = False
         """Whether the current trade stands for one of the firm's fills that has no print. Such a
-        trade is judged, but is no reference for others."""
+        trade is judged, but is no reference for others. It is also set while such a trade is
+        corrected to the size of its fills, at the same price."""
         self.gaps = Gaps()
         self.instrument = Instrument(EARLIEST, underlying, underlying, inferred=True)
         self.tape_round_lot = 0
@@ -97,6 +101,15 @@ class Market:
     def kind_of(self, alert: Alert) -> AlertKind:
         """A program that issues alerts by hand may not have declared their kind."""
         return self.rulebook.kinds.get(alert.kind, _UNDECLARED)
+
+    def set_instrument(self, instrument: Instrument) -> None:
+        """Takes the stock's terms. New hours can move the end of today, but not its start."""
+        before, self.instrument = self.instrument, instrument
+        if stated_hours(before) != stated_hours(instrument):
+            self.rulebook = with_class_hours(self._engine_rulebook, self.underlying, instrument)
+            self.rules = self.rulebook.on(self.session.day)
+            today = session_under(self.session.day, self.rulebook)
+            self.session, self.quiet_until = today._replace(start=self.session.start), 0
 
     def multiplier(self, symbol: str) -> int:
         return self.series_multipliers.get(symbol, self.instrument.multiplier)

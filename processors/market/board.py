@@ -1,5 +1,6 @@
 """Each venue's latest quote in a stock and its options, and the NBBO over them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import msgspec
@@ -105,3 +106,21 @@ class Board(msgspec.Struct):
             bid = bid if consolidated.bid_venue == without else consolidated.bid
             ask = ask if consolidated.ask_venue == without else consolidated.ask
         return Nbbo(bid, ask)
+
+    def round_lot_nbbo(
+        self, symbol: str, round_lot: Callable[[Price], int], protected_only: bool = False
+    ) -> Nbbo:
+        """The best bid and offer that are of at least a round lot, or that give no size.
+
+        `round_lot` gives the least size at a price.
+        """
+        consolidated, quotes = self.markets(symbol)
+
+        def best(among: list[Quote]) -> Nbbo:
+            counted = [each for each in among if each.protected or not protected_only]
+            bids = (x.bid for x in counted if not 0 < x.bid_size < round_lot(x.bid))
+            asks = (x.ask for x in counted if x.ask and not 0 < x.ask_size < round_lot(x.ask))
+            return Nbbo(max(bids, default=0), min(asks, default=0))
+
+        of_venues, of_all = best(quotes), best([consolidated] if consolidated else [])
+        return Nbbo(of_all.bid or of_venues.bid, of_all.ask or of_venues.ask)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from schemas.outputs.dead_letters import Cause
+from schemas.outputs.doubts import UNCHECKED_REASONS, Doubt
 from schemas.outputs.results import Alert, Result
 from schemas.outputs.unmatched import UnmatchedEvent
 from schemas.record import Event, Record, type_name
@@ -32,6 +33,8 @@ class Reporter:
         self.vet: Callable[[Alert, bool], list[Record]] = lambda alert, stale: [alert]
         """Gives the records to publish in an alert's place: see `processors.engine.doubts`."""
         self._records, self._set_aside = output
+        self.hold_unchecked: Callable[[Doubt, str], bool] = lambda doubt, venue: False
+        """Returns whether it has taken over the record of an unchecked trade on this venue."""
 
     def issue[R: Result](
         self,
@@ -47,11 +50,10 @@ class Reporter:
         Its id follows from the type, symbol, time and `key`, so `key` must tell it from every
         other result with those three, and must not depend on thresholds or unrelated events.
         """
-        identity = f"{type_name(result_type)}\0{self.underlying}\0{symbol}\0{time}\0{key}"
         stale = fields.pop("stale", False)
         self.issued += 1
         result = result_type(
-            id=blake2b(identity.encode(), digest_size=10).hexdigest(),
+            id=self._id(type_name(result_type), symbol, time, key),
             time=time,
             underlying=self.underlying,
             symbol=symbol,
@@ -71,6 +73,16 @@ class Reporter:
     def measure(self, record: Record) -> None:
         self._records.append(record)
 
+    def unchecked(
+        self, kind: str, reason: str, time: Time, symbol: str, venue: str, ref: str
+    ) -> None:
+        """Count a trade that the rule of this kind of alert could not test."""
+        key = self._id("unchecked", symbol, time, f"{kind}\0{venue}\0{ref}")
+        summary = f"A trade on {venue} was not checked: {UNCHECKED_REASONS[reason]}."
+        doubt = Doubt(key, time, self.underlying, symbol, kind, ref, reason, summary, "unchecked")
+        if not self.hold_unchecked(doubt, venue):
+            self.measure(doubt)
+
     def unmatched(self, event: Event, ref: str, reason: str) -> None:
         """Record an event that names something unknown. Files that start at noon have many."""
         name = type_name(type(event))
@@ -79,6 +91,10 @@ class Reporter:
     def set_aside(self, event: Event, cause: Cause, reason: str) -> None:
         """Send the current event to `dead_letters`."""
         self._set_aside.append(SetAside(event, cause, reason))
+
+    def _id(self, record_type: str, symbol: str, time: Time, key: str) -> str:
+        identity = f"{record_type}\0{self.underlying}\0{symbol}\0{time}\0{key}"
+        return blake2b(identity.encode(), digest_size=10).hexdigest()
 
     def _publish(self, result: Result, stale: bool) -> None:
         if isinstance(result, Alert):

@@ -38,6 +38,8 @@ class Subscriptions:
         """Each hears at least the primary market's quotes that are `wide_from` wide, or that
         `Market.want_quote` asked for."""
         self.wide_from: Price | None = None
+        self.screened_quotes: list[Callable[[Quote], None]] = []
+        """Each hears at least the option quotes that its rule's `screen_quotes` passes."""
         self.passed_quotes: list[Callable[[], None]] = []
         """Each is called at the last moment to take `Market.fresh_widths`: as a batch ends, or just
         before a status or the primary market changes."""

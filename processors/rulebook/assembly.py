@@ -11,6 +11,7 @@ from processors.rulebook.base import Amendment, Rulebook
 from processors.rulebook.market import (
     DoubtRules,
     Limits,
+    OptionHours,
     RoundLotRules,
     SessionRules,
     SeverityByAmount,
@@ -35,6 +36,7 @@ _SHARED_LATER: list[Field] = [
     ("severity_by_amount", SeverityByAmount, SeverityByAmount()),
     ("round_lots", RoundLotRules, RoundLotRules()),
 ]
+_SHARED_LAST: list[Field] = [("option_hours", OptionHours, OptionHours())]
 _OTHER_KEYS = {
     "extends",
     "amendments",
@@ -57,6 +59,7 @@ def _built_in_type() -> type[Rulebook]:
         *_SHARED_LATER,
         *(each for each in sections if len(each) == 3),
         ("amendments", tuple[Amendment, ...], ()),
+        *_SHARED_LAST,
     ]
     made = msgspec.defstruct(
         "BuiltInRulebook", fields, bases=(Section, Rulebook), module=__name__, namespace=declared
@@ -111,7 +114,7 @@ def _field(rule: type[RuleDefinition]) -> Field:
 def _declared(rules: Sequence[type[RuleDefinition]]) -> dict[str, Any]:
     for rule in rules:
         rule.check_declaration()
-    shared = (name for name, *_ in (*_SHARED_FIRST, *_SHARED_LATER))
+    shared = (name for name, *_ in (*_SHARED_FIRST, *_SHARED_LATER, *_SHARED_LAST))
     taken = {*shared, *_OTHER_KEYS, *vars(Rulebook)}
     _refuse_repeats("name", [*taken, *(x for r in rules for x in {r.NAME, r.section_name()})])
     _refuse_repeats("alert kind", (kind.name for rule in rules for kind in rule.KINDS))

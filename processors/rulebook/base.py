@@ -11,6 +11,7 @@ import msgspec
 from processors.rulebook.market import (
     DoubtRules,
     Limits,
+    OptionHours,
     RoundLotRules,
     SessionRules,
     SeverityByAmount,
@@ -42,6 +43,7 @@ class Rulebook:
     doubts: DoubtRules
     severity_by_amount: SeverityByAmount
     round_lots: RoundLotRules
+    option_hours: OptionHours
     amendments: tuple[Amendment, ...]
     """In order of date. The rulebook's own values hold before the first."""
 

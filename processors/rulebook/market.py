@@ -11,6 +11,19 @@ class SessionRules(Section, frozen=True):
     close: dt.time
     early_close: dt.time
     next_day_starts: dt.time = dt.time()
+    options_close: dt.time = dt.time()
+
+
+class OptionClasses(Section, frozen=True):
+    """Some classes of options, and the hours that they keep."""
+
+    underlyings: tuple[str, ...]
+    options_close: dt.time | None = None
+    options_open: dt.time | None = None
+
+
+class OptionHours(Section, frozen=True):
+    classes: tuple[OptionClasses, ...] = ()
 
 
 class Limits(Section, frozen=True):

@@ -4,6 +4,7 @@ import datetime as dt
 import tomllib
 import types
 import typing
+from collections.abc import Callable
 from decimal import Decimal
 from functools import cache
 from hashlib import blake2b
@@ -24,6 +25,7 @@ from processors.rulebook.assembly import (
     rulebook_type,
 )
 from processors.rulebook.base import Amendment, Rulebook
+from processors.rulebook.editions import FIRST_AUTO, differs_only_by_edition
 from processors.rulebook.layers import (
     AMENDMENTS,
     Table,
@@ -72,7 +74,12 @@ def parse_rulebook(text: str, name: str = "custom", own_rules: Rules = ()) -> Ru
         return rules
     if rules.name not in BUILT_IN:
         return rules
-    own = _own_values(rules, built_in(later_base_of(given)))
+    if given.get("name") == "auto" and rules == built_in(FIRST_AUTO):
+        return built_in("auto")
+    if base_of(given) == "auto":
+        own = _own_values(_resolved(given, own_rules, _load_first_edition), built_in(FIRST_AUTO))
+    else:
+        own = _own_values(rules, built_in(later_base_of(given)))
     digest = blake2b(msgspec.json.encode(own), digest_size=4).hexdigest()
     return _named(rules, f"{name}-{digest}")
 
@@ -85,6 +92,8 @@ def from_saved(values: dict[str, Any], newer: Rulebook | None = None) -> Ruleboo
     rule, it keeps its values and hears nothing.
     """
     newer = newer or built_in(values["name"] if values["name"] in BUILT_IN else "classic")
+    if newer.amendments and _has_only_older_dates(values, newer):
+        return newer
     loaded = {rule.NAME: rule for rule in own_rules_of(newer)}
     own = tuple(
         loaded.get(name) or absent_rule(name, version, tuple(values[name]))
@@ -101,6 +110,13 @@ def from_saved(values: dict[str, Any], newer: Rulebook | None = None) -> Ruleboo
         for each in values.get(AMENDMENTS, ())
     ]
     return from_values(filled(values, newer) | {AMENDMENTS: amendments}, own)
+
+
+def _has_only_older_dates(saved: Table, newer: Rulebook) -> bool:
+    same_rules = [*map(tuple, saved.get(RULE_VERSIONS, ()))] == [*getattr(newer, RULE_VERSIONS, ())]
+    return same_rules and differs_only_by_edition(
+        saved, newer, built_in(FIRST_AUTO), built_in("auto")
+    )
 
 
 def _fits(section: Table, usual: Table, rule: type[RuleDefinition]) -> bool:
@@ -123,7 +139,13 @@ def _load(name: str) -> Table:
     return parse_toml(built_in_text(name))
 
 
-def _resolved(given: Table, own_rules: Rules = ()) -> Rulebook:
+def _load_first_edition(name: str) -> Table:
+    return _load(FIRST_AUTO if name == "auto" else name)
+
+
+def _resolved(
+    given: Table, own_rules: Rules = (), load: Callable[[str], Table] = _load
+) -> Rulebook:
     if (base := base_of(given)) not in BUILT_IN:
         raise RulebookError(f"extends: unknown rulebook {base!r}: {nearest(str(base), BUILT_IN)}")
     _check_amendments(given.get(AMENDMENTS, []))
@@ -131,7 +153,7 @@ def _resolved(given: Table, own_rules: Rules = ()) -> Rulebook:
         kind = rulebook_type(own_rules)
     except DeclarationError as error:
         raise RulebookError(f"{RULE_FILES}: {error}") from None
-    first, *later = (_era(kind, *each) for each in eras(stacked(given, _load)))
+    first, *later = (_era(kind, *each) for each in eras(stacked(given, load)))
     return first.rules.changed(amendments=tuple(later))
 
 
@@ -153,6 +175,9 @@ def _era(kind: type[Rulebook], since: dt.date, values: Table) -> Amendment:
         hours = rules.session
         if dt.time() < hours.next_day_starts <= hours.close:
             raise RulebookError("session.next_day_starts: must be after the close, or 00:00:00")
+        for each in rules.option_hours.classes:
+            if each.options_open and each.options_open <= hours.close:
+                raise RulebookError("option_hours.classes: options_open must be after the close")
         for rule in rules.RULES:
             rule.check_values(rules)
     except ValueError as error:

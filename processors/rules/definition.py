@@ -9,7 +9,7 @@ from processors.rulebook.base import Rulebook
 from processors.rulebook.values import Section
 from processors.rules.declarations import NAME_PATTERN, AlertKind, DeclarationError
 from processors.rules.needs import Check, Inputs, Need
-from processors.rules.screens import Passed, TradeBatch
+from processors.rules.screens import Passed, QuoteBatch, TradeBatch
 from schemas.record import Event, type_name
 
 
@@ -55,6 +55,11 @@ class RuleDefinition:
 
         `processors.rules.screens` explains what a screen may and may not do.
         """
+        return None
+
+    @classmethod
+    def screen_quotes(cls, quotes: QuoteBatch) -> Mask | None:
+        """Mark the option quotes that the rule's handler on `screened_quotes` must hear."""
         return None
 
     @classmethod

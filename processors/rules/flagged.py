@@ -68,6 +68,10 @@ class PrintRule[S: Flags[Any], F: Flag](Processor[S]):
         """Put the corrected trade in the flag, and judge it. Return None if it is now sound."""
         raise NotImplementedError
 
+    def tests(self, symbol: str) -> bool:
+        """Whether the rule tests the prices of this symbol's trades today."""
+        return False
+
     def release(self, flag: F, change: TradeChange) -> None:
         """Called before a flagged trade is cancelled or corrected."""
 
@@ -103,7 +107,13 @@ class PrintRule[S: Flags[Any], F: Flag](Processor[S]):
     def on_change(self, change: TradeChange) -> None:
         key = print_key(change.symbol, change.venue, change.trade_id)
         flag = self.state.flagged.get(key)
-        if flag is None or (trade := restated(flag.trade, change)) == flag.trade:
+        if flag is None:
+            is_new_price = isinstance(change, TradeCorrection) and not self.market.off_tape
+            if is_new_price and self.tests(change.symbol):
+                named = change.time, change.symbol, change.venue, change.trade_id
+                self.report.unchecked(self.KIND, "corrected", *named)
+            return
+        if (trade := restated(flag.trade, change)) == flag.trade:
             return
         self.release(flag, change)
         finding, note = None, print_note(change)

@@ -81,6 +81,7 @@ class Inputs:
     """How many trades came from a source that has no sale conditions."""
     sells_short: bool = False
     """Whether any of the firm's fills is a short sale."""
+    odd_lots_without_account: int = 0
 
     def having(self, *features: str) -> set[str]:
         """The underlyings that have any one of these features."""

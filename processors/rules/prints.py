@@ -1,5 +1,6 @@
 """What the rules on prints share: how a print is named, remembered and corrected."""
 
+from collections.abc import Collection
 from typing import Any, Protocol
 
 import msgspec
@@ -10,9 +11,10 @@ from processors.market.calendar import Session, next_trading_day, session_at
 from processors.rulebook.base import Rulebook
 from processors.rules.severity import raised
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
+from schemas.outputs.doubts import CLOCK
 from schemas.outputs.results import Severity
 from schemas.prices import Price, format_price
-from schemas.times import Time, date_of
+from schemas.times import SECOND, Time, date_of, format_clock, format_time
 
 
 class _Finding(Protocol):
@@ -27,6 +29,35 @@ AUCTIONS = frozenset({"opening", "reopening", "closing"})
 
 def print_key(symbol: str, venue: str, trade_id: str) -> str:
     return f"{symbol}\0{venue}\0{trade_id}"
+
+
+def end_of_stamp(time: Time) -> Time:
+    """The last instant at which a fill with this time may have happened.
+
+    Most brokers' statements are stamped in whole seconds, and such a stamp covers its second.
+    """
+    return time if time % SECOND else time + SECOND - 1
+
+
+def last_instant(trade: Trade) -> Time:
+    """The trade's own time or, if it stands for a fill, the end of that fill's stamp."""
+    return end_of_stamp(trade.time) if trade.id.startswith(OFF_TAPE) else trade.time
+
+
+def sound_within_its_second(time: Time, what: str) -> tuple[str, dict[str, str]]:
+    """The line of working and the figures for a fill that was no error at this instant."""
+    line = f"The fill is stamped in whole seconds, and {what} at {format_clock(time)}."
+    return line, {"doubt": CLOCK, "sound_at": format_time(time)}
+
+
+def conditions_that_count(trade: Trade) -> Collection[str]:
+    """A sweep is marked `exempt` because it is a sweep, which excuses only a trade-through."""
+    conditions = trade.conditions
+    return {*conditions} - {"exempt"} if "sweep" in conditions else conditions
+
+
+def count_unchecked(kind: str, reason: str, trade: Trade, market: Market) -> None:
+    market.report.unchecked(kind, reason, trade.time, trade.symbol, trade.venue, trade.id)
 
 
 def in_regular_hours(time: Time, session: Session) -> bool:

@@ -29,7 +29,9 @@ import numpy as np
 from processors.market import Market, Processor
 from processors.market.columns.arrays import Ints, Mask
 from processors.market.columns.prints import Prints
+from processors.market.columns.quote_log import QuoteLog
 from processors.market.columns.sorted_batch import SortedBatch
+from processors.rulebook.base import Rulebook
 from schemas.events.tape import Trade
 from schemas.record import Event
 
@@ -97,6 +99,17 @@ class TradeBatch:
         if not keys:
             return self.none()
         return self.of_underlyings(np.unique(self.batch.owners(np.concatenate(keys))))
+
+
+class QuoteBatch(NamedTuple):
+    """The quotes of one day's batch. Each array and each mask has one value for each quote."""
+
+    log: QuoteLog
+    rows: slice
+    rules: Rulebook
+
+    def of(self, field: str) -> Ints:
+        return self.log.rows[field][self.rows]
 
 
 def last_of_each(prints: Prints, among: Mask, most: int) -> Ints:

@@ -65,7 +65,7 @@ def count_committed(records: Sequence[Record], alerts_published: Sequence[Time])
             DEAD_LETTERS.labels(record.cause).inc()
         elif type(record) is Gap and not record.revision:
             GAPS.labels(record.topic).inc()
-        elif type(record) is Doubt and not record.revision:
+        elif type(record) is Doubt and not record.revision and record.status != "unchecked":
             DOUBTS.inc()
     now = time.time_ns()
     for published in alerts_published:

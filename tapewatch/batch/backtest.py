@@ -1,5 +1,6 @@
 """Runs stored events under another rulebook and compares the alerts. It writes nothing."""
 
+from collections import Counter
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from infra.store.scope import Scope
 from processors.rulebook.base import Rulebook
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Alert
+from tapewatch.batch.night_before import last_sales_from, with_evenings
 from tapewatch.batch.reconcile import Changes, by_own_rules, reconcile
 from tapewatch.batch.results import LatestResults, RuleFailure
 from tapewatch.batch.run import ProgressBars, counting, no_bars, run, share_done
@@ -29,6 +31,8 @@ class Backtest(NamedTuple):
     not_tested: set[StockDay]
     """The days whose quotes and trades were not kept. Their alerts are in no count."""
     failures: list[RuleFailure]
+    unchecked: list[tuple[str, str, int]]
+    """How many trades could not be tested, by the kind of alert and the reason."""
 
 
 def backtest(
@@ -43,21 +47,25 @@ def backtest(
             lacking = not_kept(store, scope)
             stored = [each for each in stored_alerts(store, scope) if is_whole(each, lacking)]
             decisions = decisions_on(store, scope)
-            wider = scope.with_evening(rules)
-            tape = stack.enter_context(stored_tape(store, wider, Selection(), show))
+            wider, since = with_evenings(store, scope, rules), last_sales_from(scope, rules)
+            tape = stack.enter_context(stored_tape(store, wider, Selection(), show, since))
         results = stack.enter_context(LatestResults())
         with bars("Replaying") as show:
             progress = counting(share_done(tape.counts.total(), show))
             run(source_of(tape), rules, [results.sink, progress])
-        fresh, doubts = {}, 0
+        fresh, doubts, unchecked = {}, 0, Counter[tuple[str, str]]()
         for each in results.findings():
             if scope.start <= each.time < scope.stop:
                 doubts += isinstance(each, Doubt) and each.status == "open"
+                if isinstance(each, Doubt) and each.status == "unchecked":
+                    unchecked[each.kind, each.reason] += 1
                 if isinstance(each, Alert) and is_whole(each, lacking):
                     fresh[each.id] = each
     changes = reconcile(stored, fresh.values(), by_own_rules(rules, results.failures), "backtest")
     failures = list(results.failures.values())
-    return Backtest(changes, tape, len(stored), len(fresh), doubts, decisions, lacking, failures)
+    counts = len(stored), len(fresh), doubts
+    untested = [(kind, reason, count) for (kind, reason), count in unchecked.items()]
+    return Backtest(changes, tape, *counts, decisions, lacking, failures, untested)
 
 
 def decisions_on(store: Store, scope: Scope) -> dict[str, str]:

@@ -182,7 +182,7 @@ def _revised_doubt(versions: Versions) -> Doubt | None:
     old, new, alert = versions.stored_doubt, versions.fresh_doubt, versions.fresh
     if old is None:
         return new and replace(new, revision=0)
-    if new is None and old.status == "open":
+    if new is None and old.status in ("open", "unchecked"):
         confirmed = isinstance(alert, Alert) and alert.status == "open"
         new = replace(old, status="confirmed" if confirmed else "dismissed")
     if new is None or replace(new, revision=old.revision) == old:

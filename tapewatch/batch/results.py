@@ -121,6 +121,12 @@ class LatestResults:
         )
         return self._db.execute(query).fetchall()
 
+    def unchecked(self) -> list[tuple[str, str, int]]:
+        """How many trades could not be tested, by the kind of alert and the reason."""
+        query = "SELECT min(body), count(*) FROM doubts WHERE status = 'unchecked' GROUP BY label"
+        rows = ((msgspec.msgpack.decode(x, type=Doubt), n) for x, n in self._db.execute(query))
+        return [(each.kind, each.reason, count) for each, count in rows]
+
     def __enter__(self) -> Self:
         return self
 

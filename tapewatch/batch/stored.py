@@ -13,6 +13,7 @@ from schemas.outputs.results import Alert
 from schemas.record import Event
 from schemas.times import END_OF_TIME, SECOND, Time
 from streams.inbound.flood import FloodGate
+from tapewatch.batch.night_before import last_sales
 from tapewatch.batch.results import Finding
 from tapewatch.batch.run import EventSource
 from tapewatch.readers.source import Chunk, Source
@@ -23,16 +24,22 @@ _CHUNK_ROWS = 200_000
 
 
 class StoredEvents(Source):
-    """The events of a scope, with all earlier reference data, which still holds."""
+    """The events of a scope, with all earlier reference data, which still holds.
+
+    Each stock's last prints since `last_sales_from` come too, since the reference price and the
+    tick carry over the night.
+    """
 
     name = "the store"
     paths = ()
 
-    def __init__(self, store: Store, scope: Scope) -> None:
-        self._store, self._scope = store, scope
+    def __init__(self, store: Store, scope: Scope, last_sales_from: Time = END_OF_TIME) -> None:
+        self._store, self._scope, self._last_sales_from = store, scope, last_sales_from
 
     def read(self) -> Iterator[Chunk]:
         store, scope = self._store, self._scope
+        if self._last_sales_from < scope.start:
+            yield Chunk(last_sales(store, scope, self._last_sales_from), [], 0)
         spans = []
         for event_type in stored_types(store):
             start = 0 if event_type.TOPIC == "reference" else scope.start
@@ -70,10 +77,11 @@ def stored_tape(
     scope: Scope,
     selection: Selection,
     progress: Callable[[float], None] = lambda done: None,
+    last_sales_from: Time = END_OF_TIME,
 ) -> Iterator[Tape]:
     """The scope's events, read and sorted. The store may be closed while the tape is in use."""
     with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
-        tape = Tape([StoredEvents(store, scope)], selection, Path(scratch))
+        tape = Tape([StoredEvents(store, scope, last_sales_from)], selection, Path(scratch))
         list(tape.load(FloodGate(0), progress))  # The store has no bad rows to yield.
         yield tape
 

@@ -37,6 +37,7 @@ def command(
     from tapewatch.cli.summary import describe, print_unchecked
     from tapewatch.cli.terminal import note, progress
     from tapewatch.text import printable
+    from tapewatch.unchecked import unchecked_lines
 
     settings = load_settings()
     rulebook = load_rules(rules, settings)
@@ -65,7 +66,8 @@ def command(
             differences.print_decisions(changed, found.decisions)
     else:
         differences.print_all(changed, output_format, found.decisions)
-    print_unchecked(found.tape.unchecked(rulebook), as_notes=output_format != "table")
+    unchecked = [*found.tape.unchecked(rulebook), *unchecked_lines(found.unchecked)]
+    print_unchecked(unchecked, as_notes=output_format != "table")
     for failure in found.failures:
         note(str(failure))
     differences.note_left_to_their_rules(found.changes)

@@ -89,7 +89,7 @@ def command(
             replay.directly(findings)
             _print_alerts(findings.results())
         summary.print_summary(findings, top_alerts=0)
-        summary.print_unchecked(tape.unchecked(built_in(rules)))
+        summary.print_unchecked(summary.unchecked_in_the_store(tape, built_in(rules), findings))
         as_planted = _compare(day, findings)
         summary.print_next_steps(store, _QUERY)
         if sys.stdin.isatty() and sys.stdout.isatty():

@@ -118,11 +118,12 @@ def command(
         else:
             restated = replay.directly(findings)
         _note_restated(restated, restates)
+        unchecked = summary.unchecked_in_the_store(tape, rulebook, findings)
         if output_format == "table":
             click.echo(f"{summary.describe(tape)}, under {rulebook.label}.")
             summary.print_summary(findings)
             summary.print_remarks(tape)
-            summary.print_unchecked(tape.unchecked(rulebook))
+            summary.print_unchecked(unchecked)
             if keep == "evidence":
                 click.echo("\nOnly the quotes and trades that the alerts' pages show were stored.")
             summary.print_next_steps(location, _QUERY)
@@ -130,7 +131,7 @@ def command(
             summary.print_results(findings, output_format)
             summary.note_doubts(findings)
             summary.print_remarks(tape, as_notes=True)
-            summary.print_unchecked(tape.unchecked(rulebook), as_notes=True)
+            summary.print_unchecked(unchecked, as_notes=True)
         return summary.report_set_aside(findings, location, tape.unread)
 
 
@@ -174,8 +175,9 @@ def _note_what_was_read(tape: Tape, rules: Rulebook) -> None:
 
     for text in tape.notes:
         note(text)
-    # The first amendment came while the classic rules were still being filed.
-    if rules.name == "classic" and date_of(tape.last) >= built_in("auto").amendments[1].since:
+    # The earlier amendments came while the classic rules were still being filed.
+    outdated_from = next(x.since for x in built_in("auto").amendments if x.since.year > 2008)
+    if rules.name == "classic" and date_of(tape.last) >= outdated_from:
         note(
             "These are the rules of 2003 to 2008. For those of each trade's own date, use --rules"
             " auto. For today's, use --rules modern."

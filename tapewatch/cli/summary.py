@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import click
 
+from processors.rulebook.base import Rulebook
 from schemas.native import to_json, to_native
 from schemas.outputs.results import Alert, Result
 from schemas.times import date_of, format_clock
@@ -20,6 +21,7 @@ from tapewatch.cli.options import DEFAULT_STORE
 from tapewatch.cli.terminal import note, print_csv, print_table
 from tapewatch.tape import Tape
 from tapewatch.text import printable
+from tapewatch.unchecked import unchecked_lines
 
 TOP_ALERTS = 10
 _STATE_WIDTH = 12
@@ -93,6 +95,13 @@ def note_doubts(findings: LatestResults) -> None:
     if doubts := findings.doubts():
         counts = ", ".join(f"{count:,} {label}" for label, count in doubts)
         note(f"Doubts: {counts}. {_DOUBTS}")
+
+
+def unchecked_in_the_store(tape: Tape, rules: Rulebook, findings: LatestResults) -> list[str]:
+    """What a run that stored its results could not check."""
+    counted = unchecked_lines(findings.unchecked())
+    listed = ["The table `unchecked_trades` lists those trades."] if counted else []
+    return [*tape.unchecked(rules), *counted, *listed]
 
 
 def print_unchecked(lines: list[str], as_notes: bool = False) -> None:

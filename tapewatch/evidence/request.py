@@ -25,8 +25,10 @@ def draft_request(
     """
     kind = kind or BuiltInRulebook.kinds[alert["kind"]]
     figures = alert["figures"]
-    did = "bought" if figures["own_side"] == "buy" else "sold"
+    did = _did(figures["own_side"])
     bid, ask = (_price(figures.get(side) or quotes[side]) for side in ("bid", "ask"))
+    is_other_quote = "bid" in figures and "quote_time" in figures
+    when = "as the steps below explain" if is_other_quote else "just before the trade"
     terms = {
         "Symbol": alert["symbol"],
         "Time": format_time(alert["time"]),
@@ -35,9 +37,17 @@ def draft_request(
         "Price": _price(figures["price"]),
         "Execution id": figures["fill_id"],
         "Print on the tape": alert["ref"] if figures["on_tape"] else "none was matched",
-        "Best bid and offer": f"{bid} and {ask}, just before the trade",
+        "Best bid and offer": f"{bid} and {ask}, {when}",
         "Loss": _price(figures["harm"]) if figures["harmed"] else "none",
     }
+    for other in figures.get("harmed_accounts", ()):
+        if other["account"] != figures["account"]:
+            terms[f"Also {other['account']}"] = (
+                f"{_did(other['side'])} {other['size']:,} and lost {_price(other['harm'])},"
+                f" in {other['fills']}"
+            )
+        else:
+            terms["Execution id"] = other["fills"]
     due = figures.get("request_by")
     steps = (step for step in alert["working"] if not step.startswith(_OWN_LINES))
     lines = ["DRAFT: check it against the venue's own rule and form before you send it."]
@@ -52,7 +62,7 @@ def draft_request(
         f"We ask that this trade be reviewed as {kind.request}.",
         f"The rule: {alert['rule']}.",
         "",
-        *(f"  {name + ':':<21}{value}" for name, value in terms.items()),
+        *(f"  {name + ':':<20} {value}" for name, value in terms.items()),
         "",
         *(f"  {number}. {step}" for number, step in enumerate(steps, 1)),
         "",
@@ -60,6 +70,10 @@ def draft_request(
         f"Our reference: {alert['id']}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _did(side: str) -> str:
+    return "bought" if side == "buy" else "sold"
 
 
 def _price(value: object) -> str:

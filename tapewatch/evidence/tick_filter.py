@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from processors.market.hours import with_class_hours
 from processors.rulebook.base import Rulebook
 from processors.rulebook.parse import built_in
 from schemas.dictionaries import dictionary_of
@@ -29,7 +30,8 @@ class TickFilter:
         refs = set()
         for alert in alerts:
             moments = [time_figure(alert.figures, name) for name in MOMENTS]
-            span = span_around(alert.time, moments, alert.symbol == alert.underlying, rulebook)
+            hours = with_class_hours(rulebook, alert.underlying)
+            span = span_around(alert.time, moments, alert.symbol == alert.underlying, hours)
             kind = rulebook.kinds.get(alert.kind)
             if kind and kind.subject == "claim":  # the chart follows the claim to its last step
                 span = trading_day_of(alert.time, rulebook)

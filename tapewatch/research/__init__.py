@@ -23,6 +23,7 @@ from tapewatch.research.tables import Gatherer, Tables
 from tapewatch.rulebooks import rulebook_named
 from tapewatch.tape import Tape
 from tapewatch.tape.selection import BadChoice, selection_of
+from tapewatch.unchecked import unchecked_lines
 
 __all__ = ["IncompleteInput", "InputError", "Tables", "check"]
 
@@ -89,7 +90,8 @@ def _gather(tape: Tape, rules: Rulebook, gatherer: Gatherer) -> Tables:
     source = EventSource(tape.slices(), tape.locate)
     run(source, rules, [FloodGate(limit).count_set_aside, gatherer.add])
     failures = map(str, gatherer.results.failures.values())
-    unchecked = [f"Not checked. {line}" for line in tape.unchecked(rules)]
+    lines = [*tape.unchecked(rules), *unchecked_lines(gatherer.results.unchecked())]
+    unchecked = [f"Not checked. {line}" for line in lines]
     return gatherer.tables([*tape.notes, *tape.remarks(), *failures, *unchecked])
 
 

@@ -77,10 +77,15 @@ class Gatherer:
             for kind in RECORD_TYPES.values()
         }
         history = tables[Doubt.TABLE]
-        open_doubts = history.filter(pc.equal(history["status"], "open"))
+
+        def with_status(status: str) -> pa.Table:
+            rows = history.filter(pc.equal(history["status"], status))
+            return rows.drop_columns(["status", "revision"])
+
         first = {
             "alerts": tables["alerts"],
-            "doubts": open_doubts.drop_columns(["status", "revision"]),
+            "doubts": with_status("open"),
+            "unchecked_trades": with_status("unchecked"),
         }
         return Tables(first | tables, notes)
 

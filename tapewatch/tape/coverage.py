@@ -14,6 +14,7 @@ from processors.rules.definition import RuleDefinition
 from processors.rules.needs import Inputs, listed
 from schemas.columns import Batch
 from schemas.dictionaries import dictionary_of
+from schemas.events.odd_lots import OddLotOrder
 from schemas.events.own import OwnFill
 from schemas.events.tape import Quote, Trade
 from schemas.record import type_name
@@ -34,6 +35,8 @@ class Coverage:
             self._add(table, type_name(kind))
         if (fills := batch.get(OwnFill)) is not None:
             inputs.sells_short |= "sell_short" in pc.unique(fills["side"]).to_pylist()
+        if (odd_lots := batch.get(OddLotOrder)) is not None:
+            inputs.odd_lots_without_account += odd_lots["account"].null_count
         if (trades := batch.get(Trade)) is not None:
             inputs.without_conditions += len(trades) - pc.sum(trades["has_conditions"]).as_py()
             names = trades.select(["symbol", "underlying"])

@@ -18,6 +18,7 @@ WHOLE = {
     "trade": trade("10:00:00", "t", "20"),
     "option trade": trade("10:00:00", "t", "2", 1, "B", CALL),
 }
+ODD_LOT = event("odd_lot_order", "10:00:00", id="o", side="buy", size=5, account_type="I")
 IN_SECONDS = {n: trade(f"10:00:{n:02}", f"t{n}", "20") for n in range(1, 9)}
 
 
@@ -46,6 +47,7 @@ IN_SECONDS = {n: trade(f"10:00:{n:02}", f"t{n}", "20") for n in range(1, 9)}
             ["Erroneous quotes and prints: no primary", "Halts on other"],
         ),
         ("modern", {"trade": trade("10:00:00", "t", "20", has_conditions=False)}, ["Exemptions"]),
+        ("modern", {"odd lot": ODD_LOT}, ["Odd-lot practices: no account on 1 order"]),
         ("modern", IN_SECONDS, ["The order of events within a second"]),
         (
             "modern",

@@ -7,8 +7,8 @@ so a stock with every kind of event would hide the screens' mistakes.
 from hypothesis import strategies as st
 
 from schemas.catalog import EVENT_TYPES
-from schemas.events.book import BookOrder
-from schemas.events.odd_lots import OddLotOrder
+from schemas.events.book import BookOrder, MarketHalt
+from schemas.events.odd_lots import ExDate, OddLotOrder
 from schemas.events.orders import OrderCancel
 from schemas.events.own import OwnBust, OwnCorrection, OwnFill, OwnOrder
 from schemas.events.reference import Instrument, PriceBand, ShortSaleRestriction, Status
@@ -47,6 +47,8 @@ THEMES = {
     "options": ["option_quote", "option_trade", "option_trade", "request", "change"],
     "primary": ["primary", "opening", "quote", "trade", "wide_quote", "wrong_print"],
     "orders": ["odd_lot", "book_order", "quote", "trade", "primary", "opening"],
+    "flashes": ["option_quote", "flash", "flash", "walk", "fill_in_seconds", "change", "request"],
+    "nights": ["trade", "trade", "jump", "quote", "night", "night", "split", "hours", "pause"],
     "anything": ["anything"] * 4,
 }
 """The steps of each theme, as methods of `_Stock`."""
@@ -287,6 +289,61 @@ class _Stock(Story):
         self.print(price, *terms, symbol=self.option, buyer=self.pick(None, "customer"), **carried)
         if self.one_in(6):
             self.own_fill("buy", price, terms[2], terms[0], symbol=self.option)
+
+    def flash(self):
+        """The option's quote goes wide, and it trades at once or reopens a while later."""
+        self.show(self.pick(*VENUES), 98 * CENT, DOLLAR, self.option)
+        self.wait()
+        wide = self.pick((5 * CENT, 3 * DOLLAR), (25 * CENT, DOLLAR), (26 * CENT, DOLLAR), (0, 0))
+        for venue in VENUES:
+            self.show(venue, *wide, self.option, firm=not self.one_in(6))
+        self.now += self.pick(1, SECOND, 10 * SECOND, 10 * SECOND + 1, 5 * MINUTE)
+        conditions = self.pick((), ("reopening",))
+        self.print(3 * DOLLAR, "B", conditions, symbol=self.option, buyer="customer")
+
+    def walk(self):
+        self.show("B", 98 * CENT, DOLLAR, self.option)
+        self.now += MILLISECOND
+        order = self.add(OwnOrder, self.new_id(), "A1", "buy", 300, symbol=self.option)
+        for price in (DOLLAR, 130 * CENT, 3 * DOLLAR):
+            self.show("B", 98 * CENT, price, self.option)
+            self.now += self.pick(MILLISECOND, 400 * MILLISECOND)
+            self.own_fill("buy", price, venue="B", symbol=self.option, order_id=order.id)
+            if self.one_in(2):
+                self.now += 1
+                self.print(price, "B", symbol=self.option)
+
+    def fill_in_seconds(self):
+        symbol, price = self.pick((self.option, DOLLAR), (self.name, self.middle))
+        self.show("N", price - CENT, price, symbol)
+        self.now += SECOND - self.now % SECOND
+        self.own_fill("buy", 2 * price, symbol=symbol)
+        self.now += self.pick(0, 1, SECOND - 1, SECOND)
+        self.show("N", 2 * price - CENT, 2 * price, symbol)
+        self.print(2 * price, "N", symbol=symbol)
+
+    def night(self):
+        """An option is quoted just before an hour at which a day may end, and trades just after."""
+        today = self.now - (self.now - self.midnight) % DAY
+        boundary = today + self.pick(20 * HOUR + 15 * MINUTE, 21 * HOUR, DAY)
+        self.now = max(self.now, boundary - SECOND)
+        self.option_quote()
+        self.now += self.pick(SECOND - 1, SECOND)
+        self.option_quote()
+        self.now += self.pick(1, MILLISECOND)
+        self.option_trade()
+
+    def split(self):
+        self.add(ExDate, self.new_id(), new_shares=self.pick(2, 1), old_shares=self.pick(1, 2))
+
+    def hours(self):
+        self.add(Instrument, "N", options_open=self.pick("20:15", "20:15", "22:00", None))
+
+    def pause(self):
+        if self.one_in(2):
+            self.add(Status, "N", "halted", pause=True)
+        else:
+            self.add(MarketHalt, self.pick("halted", "resumed"))
 
     def request(self):
         for each in [each for each in self.prints if each.symbol == self.option][-1:]:

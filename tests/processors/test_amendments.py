@@ -8,17 +8,55 @@ import pytest
 from processors.market.calendar import session_at
 from processors.rulebook.parse import RulebookError, built_in, from_saved, parse_rulebook
 from schemas.times import MINUTE, format_time, parse_time
-from tapewatch.testing import STOCK, event, pick, quote, run, trade
+from tapewatch.testing import event, pick, quote, run, trade
 
 CALL = "XYZ300118C00050000"
 RESCINDED = 'extends = "auto"\n[[amendments]]\nfrom = 2027-03-01\ntrade_throughs.stocks = false'
 
 
-def test_auto_starts_as_classic_and_ends_as_modern():
-    auto = built_in("auto")
-    for day, name in (("2007-07-08", "classic"), ("2026-12-06", "modern")):
-        rules = auto.on(dt.date.fromisoformat(day))
-        assert msgspec.structs.replace(rules, name=name, amendments=()) == built_in(name)
+def test_auto_ends_as_modern_and_is_classic_but_for_two_rules_when_that_was_filed():
+    auto, classic = built_in("auto"), built_in("classic")
+    assert auto.on(dt.date(2026, 12, 6)).changed(name="modern") == built_in("modern")
+    later = {name: getattr(classic, name) for name in ("halts", "option_errors")}
+    assert auto.changed(name="classic", amendments=(), **later) == classic
+
+
+def test_a_trade_through_among_the_pilot_stocks_says_so():
+    found = run([*scene("2007-08-17"), *scene("2007-08-20")], "auto", "trade_through")
+    stocks = [each for each in found if each["ref"] == "plain"]
+    assert [("pilot" in x["summary"], x.get("pilot")) for x in stocks] == [
+        (True, True),
+        (False, None),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("day", "kind", "outcome"),
+    [("2008-12-23", "obvious_error", "late"), ("2008-12-24", "catastrophic_error", "adjust")],
+)
+def test_catastrophic_errors_start_with_their_filing(day, kind, outcome):
+    request = {"id": "r1", "trade_id": "t1", "venue": "B", "capacity": "market_maker"}
+    events = [
+        quote(f"{day}T09:59:00", "8.80", "9", "B", CALL),
+        trade(f"{day}T10:00:00", "t1", "17", 10, "B", CALL),
+        event("review_request", f"{day}T12:00:00", CALL, **request),
+    ]
+    assert pick(run(events, "auto"), "kind", "outcome") == [(kind, None), (None, outcome)]
+
+
+@pytest.mark.parametrize(("day", "outcome"), [("2015-05-07", "stand"), ("2015-05-08", "bust")])
+def test_an_option_trade_in_a_halt_is_always_flagged_but_busted_only_since_2015(day, outcome):
+    request = {"id": "r1", "trade_id": "t1", "venue": "B", "capacity": "customer"}
+    events = [
+        quote(f"{day}T09:00:00", "8.80", "9", "C", CALL),
+        event("status", f"{day}T09:59:00", CALL, venue="B", state="halted"),
+        trade(f"{day}T10:00:00", "t1", "9", 10, "B", CALL),
+        event("review_request", f"{day}T10:01:00", CALL, **request),
+    ]
+    assert pick(run(events, "auto"), "kind", "outcome") == [
+        ("trade_in_halt", None),
+        (None, outcome),
+    ]
 
 
 def scene(day):
@@ -40,13 +78,15 @@ def test_one_run_judges_each_day_under_its_own_rules():
         "2007-07-06": "option",
         "2007-07-09": "plain option",
         "2009-08-31": "plain",
-        "2010-09-10": "plain far",
+        "2009-10-02": "plain",
+        "2009-10-05": "plain far",
         "2013-04-08": "plain far low",
         "2022-10-03": "plain low",
     }
-    found = run([each for day in days for each in scene(day)], "auto")
+    rules = 'extends = "auto"\nname = "dated"\nclearly_erroneous.reference_days = 0'
+    found = run([each for day in days for each in scene(day)], rules)
     assert {day: " ".join(x["ref"] for x in found if x["time"][:10] == day) for day in days} == days
-    assert {each["rulebook"] for each in found} == {"auto/1"}
+    assert {each["rulebook"] for each in found} == {"dated/1"}
 
 
 def test_a_later_step_is_judged_under_the_rules_of_the_trades_day():
@@ -99,8 +139,6 @@ def test_the_nights_quotes_and_deadlines_belong_to_the_next_day():
         quote("2026-12-15T23:00:00", "8.80", "9", "B", CALL),
         trade("2026-12-15T23:30:00", "t1", "17", 10, "B", CALL),
         trade("2026-12-16T00:30:00", "t2", "17", 10, "B", CALL),
-        trade("2026-12-15T20:00:00", "s1", "100", symbol=STOCK),
-        trade("2026-12-15T21:00:00", "s2", "50", symbol=STOCK),
     ]
     due = "2026-12-17T08:30:00-05:00"
     assert pick(run(events, "auto"), "ref", "deadline") == [("t1", due), ("t2", due)]

@@ -115,8 +115,8 @@ def test_quotes_and_trades_that_concern_no_rule_never_become_objects(monkeypatch
 
         monkeypatch.setattr(Machine, name, counted)
     driver.feed(events)
-    # The quote that opens the book; the trades that a cancel could fall back on.
-    assert seen == {Quote: 1, Trade: 32}
+    # The quote that opens the book; the first trade, and those that a cancel could fall back on.
+    assert seen == {Quote: 1, Trade: 33}
 
 
 def test_the_log_holds_only_what_can_still_be_asked_for():

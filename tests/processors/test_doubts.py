@@ -29,7 +29,7 @@ def judged(events, topic="quotes", rules="classic", start="09:59:30", end="10:01
             x.status,
         )
         for x in published
-        if isinstance(x, Alert | Doubt)
+        if isinstance(x, Alert | Doubt) and x.status != "unchecked"
     ]
 
 
@@ -79,7 +79,7 @@ def test_a_large_error_that_was_an_alert_ends_as_one():
 
 @pytest.mark.parametrize(("price", "form"), [("21.99", "doubt"), ("22", "stated")])
 def test_a_stock_trade_as_far_from_the_quote_as_the_guideline_is_an_alert(price, form):
-    events = [STOCK, trade("10:00:00", "t", price, venue="P")]
+    events = [trade("09:00:00", "last", price), STOCK, trade("10:00:00", "t", price, venue="P")]
     assert judged(events, rules="modern") == [(form, "trade_through", "open")]
 
 

@@ -63,11 +63,14 @@ def alone(rule, themes, markets, wanted):
 
 
 CASES = [
-    pytest.param(Case("classic", ALL, 5, "trade_through execution"), id="classic"),
+    pytest.param(Case("classic", ALL + " orders", 5, "trade_through execution"), id="classic"),
     pytest.param(Case("modern", ALL, 6, "trade_through clearly_erroneous doubt"), id="modern"),
     pytest.param(Case("auto", ALL, 5, "trade_through"), id="auto"),
     pytest.param(Case(AMENDED, ALL, 5, "trade_through"), id="amended"),
     pytest.param(Case("modern", "anything", 5, " ".join(EVENT_TYPES)), id="every_event"),
+    pytest.param(Case("modern", "flashes", 4, "possible_error obvious_error"), id="flashes"),
+    pytest.param(Case("modern", "nights", 5, "clearly_erroneous trade_in_halt"), id="nights"),
+    pytest.param(Case(AMENDED, "nights", 3, "obvious_error"), id="amended_nights"),
     alone("trade_throughs", "quotes quotes consolidated statuses fills", 8, "trade_through doubt"),
     alone("clearly_erroneous", "jumps jumps changes fills", 7, "clearly_erroneous superseded"),
     alone("price_bands", "bands bands bands changes fills", 5, "outside_band"),

@@ -201,3 +201,46 @@ def test_short_sale_restrictions_in_databentos_statuses(events):
         ("01", True),
         ("03", False),
     ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        (
+            ["09:37:00,News Pending,11:00:00", "09:35:00,LULD Pause,09:40:00"],
+            ["09:35 pause", "09:37 halted", "09:40 halted", "11:00 open"],
+        ),
+        (
+            ["09:35:00,News Pending,11:00:00", "10:00:00,Order Imbalance,10:05:00"],
+            ["09:35 halted", "10:00 halted", "10:05 halted", "11:00 open"],
+        ),
+        (
+            ["09:35:00,News Pending,See Subsequent Halt", "10:00:00,News Dissemination,10:30:00"],
+            ["09:35 halted", "10:00 halted", "10:30 open"],
+        ),
+        (
+            ["09:35:00,LULD Pause,09:40:00", "09:37:00,News Pending,"],
+            ["09:35 pause", "09:37 halted", "09:40 halted"],
+        ),
+        (["15:52:00,LULD Pause,"], ["15:52 pause"]),
+    ],
+)
+def test_trading_resumes_only_when_every_listed_halt_has_ended(events, rows, expected):
+    header = "Halt Date,Resume Date,Symbol,Exchange,Halt Time,Reason,NYSE Resume Time\n"
+    found = events(header + "".join(f"2026-06-16,2026-06-16,XYZ,Nasdaq,{row}\n" for row in rows))
+    states = (
+        f"{x['time'][11:16]} {'pause' if x.get('pause') else x['state']}"
+        for x in of_type(found, "status")
+    )
+    assert list(states) == expected
+
+
+def test_taqs_and_databentos_pauses_are_marked(events):
+    taq = events(QUOTES + "100000000000000|N|QQY|0|0|0|0||M\n110000000000000|N|QQY|0|0|0|0||P\n")
+    rows = "".join(f"2024-06-03T14:00:00Z,18,2,9,{reason},N,QQY\n" for reason in (50, 30))
+    databento = events("ts_event,rtype,publisher_id,action,reason,is_trading,symbol\n" + rows)
+    for found in (taq, databento):
+        assert pick(of_type(found, "status"), "state", "pause") == [
+            ("halted", True),
+            ("halted", None),
+        ]

@@ -37,7 +37,9 @@ def assert_as_planted(simulation, records):
         for a in last_versions(records, Alert)
     ) == Counter((*e[:5], e.reason) for e in simulation.expected)
     assert Counter(
-        (d.kind, d.symbol, d.time, d.ref, d.reason) for d in last_versions(records, Doubt)
+        (d.kind, d.symbol, d.time, d.ref, d.reason)
+        for d in last_versions(records, Doubt)
+        if d.status != "unchecked"
     ) == Counter((*e[:4], e.reason) for e in simulation.expected_doubts)
     assert Counter(
         (r.outcome, r.symbol, r.time, r.ref, r.status, r.price)

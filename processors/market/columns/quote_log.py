@@ -56,13 +56,13 @@ class QuoteLog:
         self._by_underlying: dict[str, Ints] | None = None
 
     def append(
-        self, symbols: Ints, venues: Ints, values: Mapping[str, Ints], day_start: Time
+        self, symbols: Ints, venues: Ints, values: Mapping[str, Ints], day_start: Time | Ints
     ) -> range:
         """Adds a batch of one day's quotes, given by symbol and venue number, and returns its rows.
 
         The caller must have called `make_room`. `values` has a column for each of FIELDS, and may
         have SIDE_VENUES. A snapshot also gives `place`, the order in which the slots were first
-        quoted.
+        quoted. `day_start` is the start of the trading day, for all quotes or for each.
         """
         count, base = len(symbols), self.rows.size
         codes, distinct = encoded(symbols << _SHIFT | venues)
@@ -75,7 +75,8 @@ class QuoteLog:
         run_starts = np.append(0, run_ends[:-1] + 1)
         slots, earlier = slots[run_starts], self._last_rows[slots[run_starts]]
         if base:
-            earlier[self.rows["time"][earlier] < day_start] = NONE
+            starts = day_start if isinstance(day_start, int) else day_start[rows[run_starts] - base]
+            earlier[self.rows["time"][earlier] < starts] = NONE
         replaced = np.append(NONE, rows[:-1])
         replaced[run_starts] = earlier
         previous = np.empty(count, np.int64)

@@ -43,6 +43,7 @@ class QuoteView(Mapping[str, dict[str, Quote]]):
 
     def begin_day(self, start: Time) -> None:
         self.day_start = start
+        self._cursors.clear()
 
     @property
     def limit(self) -> int:

@@ -1,6 +1,6 @@
 """The board that the rules read, which also remembers what the venues showed a moment ago."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -9,6 +9,7 @@ from processors.market.board import Board
 from processors.market.columns.quote_log import Shown
 from processors.market.columns.quote_view import QuoteView
 from schemas.events.reference import Status
+from schemas.events.tape import Quote
 from schemas.prices import Price
 from schemas.times import Time
 
@@ -38,6 +39,8 @@ class BoardHistory(msgspec.Struct):
 class RunningBoard(Board):
     quotes: QuoteView  # type: ignore[assignment]
     past: BoardHistory = msgspec.field(default_factory=BoardHistory)
+    pauses: list[tuple[str, str]] = msgspec.field(default_factory=list)
+    """The symbol and venue of each current halt that is only a pause."""
 
     @property
     def is_plain(self) -> bool:
@@ -54,6 +57,11 @@ class RunningBoard(Board):
         switch = StatusChange(status.time, status.venue, was_open, status.state == "open")
         if switch.is_open != was_open or status.symbol == self.underlying:
             self.past.switches.setdefault(status.symbol, []).append(switch)
+        place = status.symbol, status.venue
+        if status.state != "halted" or not status.pause:
+            self.pauses = [each for each in self.pauses if each != place]
+        elif status.venue not in self.halts.get(status.symbol, ()):
+            self.pauses.append(place)
         super().set_status(status)
 
     def forget(self, now: Time) -> None:
@@ -92,6 +100,19 @@ class RunningBoard(Board):
         for change in reversed(self.shown(symbol, since)):
             venues.setdefault(change[1], []).append(change)
         return venues
+
+    def since(self, symbol: str, start: Time) -> Iterator[tuple[Time, Board]]:
+        """A board of this symbol after each of its quotes from `start` on, with the quote's time.
+
+        It is one board, which changes as the iteration goes on. Its statuses are today's latest.
+        """
+        shown, standing = self.quotes.since(symbol, start), dict[str, Quote]()
+        board = Board(self.underlying, {symbol: standing}, self.suspended)
+        for time, row, _, _ in sorted(each for own in shown.values() for each in own):
+            quote = self.quotes.log.quote(row)
+            standing[quote.venue] = quote
+            if time >= start:
+                yield time, board
 
     def _with_statuses(self, symbol: str, quotes: list[QuoteChange]) -> list[QuoteChange]:
         """Merges in the changes of status, each of which withdraws or restores a venue's quote."""

@@ -1,6 +1,6 @@
 """One day's batch, laid out by underlying and then in the order in which events take effect."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +14,7 @@ from processors.rulebook.base import Rulebook
 from schemas.columns import Batch, concat
 from schemas.events.tape import Quote
 from schemas.record import Event
+from schemas.times import Time
 
 _TIME_BITS = 47
 """The low bits of a key. They hold 39 hours of nanoseconds, which is more than any trading day."""
@@ -29,16 +30,16 @@ class SortedBatch:
     """
 
     def __init__(self, batch: Batch, session: Session, codes: Ints, names: list[str]) -> None:
-        """`codes` present each event's index in `names`, for one table of `batch` after another."""
+        """`codes` has each event's index in `names`, for one table of `batch` after another."""
         self.batch, self.session, self.underlyings = batch, session, names
         self.ends_day = False
-        """Whether the input present no later event for these underlyings on this day."""
+        """Whether the input has no later event for these underlyings."""
         self.keys: dict[type[Event], Ints] = {}
         """The sorted keys of each type's events."""
         self._orders: dict[type[Event], Ints | None] = {}
         self._bounds = np.arange(len(names) + 1) << _TIME_BITS
         firsts, lasts, start = self._bounds[1:].copy(), self._bounds[:-1].copy(), 0
-        """The time of each underlying's first event. `lasts` present the time of its last."""
+        """The time of each underlying's first event. `lasts` has the time of its last."""
         for kind, table in batch.items():
             own = codes[start : start + len(table)]
             keys = own.astype(np.int64) << _TIME_BITS | (table["time"].to_numpy() - session.start)
@@ -104,8 +105,16 @@ class SortedBatch:
         stocks = [self.underlyings[each] for each in (pairs.to_numpy() >> 32).tolist()]
         return number(stocks, names.take(pairs.to_numpy() & (2**32 - 1)).to_pylist())[codes]
 
-    def log_quotes(self, log: QuoteLog) -> list[int]:
-        """Appends the quotes to the log.
+    def split_at(self, time: Time) -> list[SortedBatch]:
+        """The events before this time, and then the rest. Neither part may be empty."""
+        before, after = _split(self.batch, pc.field("time") < time)
+        rest = list(_within_a_day(after, self.session))
+        for each in rest:
+            each.ends_day = self.ends_day
+        return [*_within_a_day(before, self.session), *rest]
+
+    def log_quotes(self, log: QuoteLog, day_starts: Sequence[Time] = ()) -> list[int]:
+        """Appends the quotes to the log. `day_starts` is when each underlying's day began.
 
         Returns the row at which each underlying's quotes start, and then the row after them all.
         """
@@ -118,7 +127,10 @@ class SortedBatch:
         for name in SIDE_VENUES:
             if self.batch[Quote][name].null_count < len(symbols):
                 values[name] = self.venues(Quote, log.venues, name)
-        base = log.append(symbols, venues, values, self.session.start).start
+        day_start: Time | Ints = self.session.start
+        if any(each != day_start for each in day_starts):
+            day_start = np.array(day_starts)[self.owners(self.keys[Quote])]
+        base = log.append(symbols, venues, values, day_start).start
         return [base + bound for bound in self.bounds(self.keys[Quote])]
 
 
@@ -132,7 +144,7 @@ def sorted_batches(batch: Batch, rulebook: Rulebook, last: bool = False) -> Iter
         if max(extent["max"] for extent in extents) >= session.end:
             day, batch = _split(day, pc.field("time") < session.end)
         for sorted_batch in _within_a_day(day, session):
-            sorted_batch.ends_day = last
+            sorted_batch.ends_day = last and not batch
             yield sorted_batch
 
 

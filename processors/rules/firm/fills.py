@@ -14,6 +14,7 @@ from msgspec.structs import replace
 
 from processors.market import Market, Processor
 from processors.market.columns.arrays import Mask
+from processors.rulebook.base import Rulebook
 from processors.rules.definition import RuleDefinition
 from processors.rules.firm.matched_trades import MatchedTrade, Party
 from processors.rules.firm.matching import RecentPrint, Unprinted, print_of
@@ -21,16 +22,18 @@ from processors.rules.firm.notices import Notices
 from processors.rules.firm.orders import OwnOrders, key_of
 from processors.rules.firm.parameters import OwnFillRules
 from processors.rules.firm.screens import with_own_fills
+from processors.rules.firm.walked_orders import Walk, WalkedOrders
 from processors.rules.linkage.parameters import TradeThroughRules
 from processors.rules.needs import (
     OWN_FILLS,
     Need,
 )
+from processors.rules.options.option_trades import OptionTrades
 from processors.rules.prints import OFF_TAPE, is_recent, print_key
 from processors.rules.screens import TradeBatch
 from schemas.events.own import OwnBust, OwnCorrection, OwnFill
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
-from schemas.times import Time
+from schemas.times import SECOND, Time
 
 _RELEASE, _SETTLE = "own_fills.release", "own_fills.settle"
 
@@ -40,6 +43,7 @@ class _State(msgspec.Struct):
     deals: dict[str, MatchedTrade] = msgspec.field(default_factory=dict)
     """The trades to which the firm was a party, by `print_key` and oldest first."""
     latest_fill: Time = 0
+    walks: dict[str, Walk] = msgspec.field(default_factory=dict)
 
 
 class OwnFills(RuleDefinition, Processor[_State]):
@@ -65,6 +69,11 @@ class OwnFills(RuleDefinition, Processor[_State]):
             passed |= prints.times >= np.array(trades.batch.lasts)[prints.owners] - reach
         return passed
 
+    @classmethod
+    def lookback(cls, rules: Rulebook) -> int:
+        """A fill in whole seconds is judged against every quote of its second."""
+        return SECOND
+
     def __init__(self, market: Market, orders: OwnOrders) -> None:
         super().__init__(market, _State())
         self.rules, self._orders = market.rules.section(OwnFillRules), orders
@@ -73,6 +82,12 @@ class OwnFills(RuleDefinition, Processor[_State]):
         self.on_change: list[Callable[[OwnFill, OwnFill | None, Time], None]] = []
         """Called with a fill as it stood, and as corrected or None if it is busted."""
         self.on_bust: list[Callable[[OwnFill, Time], None]] = []
+        self._walked_orders: WalkedOrders | None = None
+        trades = market.find(OptionTrades)
+        if trades and trades.rules.order_fills_within:
+            walked = WalkedOrders(market, trades, lambda: self.state.walks, self._trade_of)
+            self._walked_orders = walked
+            orders.on_fill.append(walked.on_fill)
         self.restored()
         subscriptions = market.subscriptions
         subscriptions.every_print.append(self._on_print)
@@ -145,6 +160,8 @@ class OwnFills(RuleDefinition, Processor[_State]):
         matched.parties.append(Party(fill, [fill.id]))
         self._index(matched, matched.parties[-1:])
         self._restate(matched)
+        if not matched.waiting:
+            self._follow_its_fills(matched, fill.time)
 
     def _judge_stand_in(self, fill: OwnFill) -> MatchedTrade:
         market, own_id = self.market, OFF_TAPE + fill.id
@@ -170,6 +187,8 @@ class OwnFills(RuleDefinition, Processor[_State]):
 
     def _replace_stand_in(self, stand_in: MatchedTrade, printed: MatchedTrade) -> None:
         """Moves the fills to their print, and cancels the stand-in trade so that its alerts end."""
+        if self._walked_orders:
+            self._walked_orders.on_print(stand_in)
         printed.parties += stand_in.parties
         printed.published |= stand_in.published
         self._index(printed, stand_in.parties)
@@ -199,7 +218,8 @@ class OwnFills(RuleDefinition, Processor[_State]):
                 for handler in self.on_bust:
                     handler(party.fill, change.time)
                 self._notify_change(party.fill, None, change.time)
-                self._restate(matched)
+                if not self._follow_its_fills(matched, change.time):
+                    self._restate(matched)
             else:
                 self._correct(matched, party, change)
         return None
@@ -210,13 +230,27 @@ class OwnFills(RuleDefinition, Processor[_State]):
             party.ids.append(new_id)
             self._index(matched, [party])
         if (party.fill.price, party.fill.size) == (change.price, change.size):
-            return None
+            return
         before, party.fill = party.fill, replace(party.fill, price=change.price, size=change.size)
         self._notify_change(before, party.fill, change.time)
-        if matched.printed:
-            return self._restate(matched)
-        named = (matched.symbol, self.market.underlying, matched.id, matched.venue)
-        return self._amend(TradeCorrection(change.time, *named, change.price, change.size))
+        if not self._follow_its_fills(matched, change.time):
+            self._restate(matched)
+        return
+
+    def _follow_its_fills(self, matched: MatchedTrade, time: Time) -> bool:
+        """Corrects a stand-in to the price and size of its fills. Returns whether they differed."""
+        terms = None if matched.printed else matched.terms_of_its_fills()
+        if terms is None or matched.first is None:
+            return False
+        before = matched.terms or (matched.first.price, matched.first.size)
+        if terms == before:
+            return False
+        matched.terms, market = terms, self.market
+        market.off_tape = terms[0] == before[0]
+        named = (matched.symbol, market.underlying, matched.id, matched.venue)
+        self._amend(TradeCorrection(time, *named, *terms))
+        market.off_tape = False
+        return True
 
     def _notify_change(self, before: OwnFill, after: OwnFill | None, time: Time) -> None:
         for handler in self.on_change:
@@ -231,8 +265,9 @@ class OwnFills(RuleDefinition, Processor[_State]):
             if judge.time_of(matched.symbol, matched.venue, matched.id) == matched.time:
                 judge.restate(matched.symbol, matched.venue, matched.id)
 
-    def _release(self, _now: Time, key: str) -> None:
+    def _release(self, now: Time, key: str) -> None:
         if matched := self.state.deals.get(key):
+            self._follow_its_fills(matched, now)
             self._notices.release(matched)
 
     def _settle(self, _now: Time, key: str) -> None:
@@ -279,8 +314,13 @@ class OwnFills(RuleDefinition, Processor[_State]):
             if fill_id in party.ids
         ]
 
+    def _trade_of(self, fill: OwnFill) -> MatchedTrade | None:
+        named = self._parties(fill.symbol, fill.id)
+        return next((matched for matched, party in named if party.fill.time == fill.time), None)
+
     def _on_new_day(self) -> None:
         market, state = self.market, self.state
+        state.walks.clear()
         state.recent.clear()
         for key, matched in list(state.deals.items()):
             if not is_recent(matched.time, market.session, market.rulebook):

@@ -9,7 +9,7 @@ from processors.rules.firm.fills import OwnFills
 from processors.rules.firm.orders import OpenOrder, OwnOrders, key_of
 from processors.rules.firm.parameters import OwnFillRules
 from processors.rules.flagged import AlertFields, revised
-from processors.rules.prints import is_recent
+from processors.rules.prints import end_of_stamp, is_recent
 from schemas.events.own import OwnFill
 from schemas.outputs.results import Alert
 from schemas.prices import dollars
@@ -21,6 +21,8 @@ class FillFlags[C](msgspec.Struct):
     """By the account and id of the fill."""
     circumstances: dict[str, tuple[Time, C]] = msgspec.field(default_factory=dict)
     """Under the same keys, each judged fill's time and what it was judged against."""
+    waiting: dict[str, OwnFill] = msgspec.field(default_factory=dict)
+    """Under the same keys, the fills in whole seconds whose second has not ended."""
 
 
 class FillRule[S: FillFlags[Any], C](Processor[S]):
@@ -28,6 +30,8 @@ class FillRule[S: FillFlags[Any], C](Processor[S]):
     its own time, whether or not it had an alert."""
 
     KIND: ClassVar[str]
+    WAITS_FOR_ITS_SECOND: ClassVar[bool] = False
+    """Whether a fill in whole seconds is judged only after `at_the_end_of_its_second`."""
 
     def __init__(self, market: Market, state: S, orders: OwnOrders, fills: OwnFills) -> None:
         super().__init__(market, state)
@@ -35,6 +39,8 @@ class FillRule[S: FillFlags[Any], C](Processor[S]):
         orders.on_fill.append(self.on_fill)
         fills.on_change.append(self.on_change)
         market.subscriptions.new_day.append(self._forget)
+        if self.WAITS_FOR_ITS_SECOND:
+            market.subscriptions.timers[f"{self.NAME}.second_ends"] = self._on_second_ended
 
     def circumstances(self, fill: OwnFill, order: OpenOrder | None) -> C | None:
         """What `judge` must know of this moment, or None if no price or size could be at fault."""
@@ -44,15 +50,23 @@ class FillRule[S: FillFlags[Any], C](Processor[S]):
         """The fields of the fill's alert, or None if it is not at fault."""
         raise NotImplementedError
 
+    def at_the_end_of_its_second(self, fill: OwnFill, circumstances: C) -> C:
+        """The circumstances, with whatever the rest of the fill's second has shown."""
+        return circumstances
+
     def on_fill(self, fill: OwnFill, order: OpenOrder | None) -> None:
         if (circumstances := self.circumstances(fill, order)) is None:
             return
         self._remember(self.state.circumstances, fill, (fill.time, circumstances))
-        if finding := self.judge(fill, circumstances):
+        if self.WAITS_FOR_ITS_SECOND and (until := end_of_stamp(fill.time)) > fill.time:
+            self.state.waiting[_key(fill)] = fill
+            self.market.set_timer(until, f"{self.NAME}.second_ends", _key(fill))
+        elif finding := self.judge(fill, circumstances):
             self._flag(fill, finding)
 
     def on_change(self, fill: OwnFill, corrected: OwnFill | None, time: Time) -> None:
         state, key = self.state, _key(fill)
+        self._on_second_ended(time, key)
         # Ids start afresh each day, so an entry is this fill's only if it has this fill's time.
         alert = state.alerts.get(key)
         alert = alert if alert and alert.time == fill.time else None
@@ -67,6 +81,14 @@ class FillRule[S: FillFlags[Any], C](Processor[S]):
             state.alerts[key] = self.report.reissue(alert, **revised(alert, finding, note))
         elif finding:
             self._flag(fill, finding | {"working": (note, *finding["working"])})
+
+    def _on_second_ended(self, _now: Time, key: str) -> None:
+        state = self.state
+        if (fill := state.waiting.pop(key, None)) and key in state.circumstances:
+            circumstances = self.at_the_end_of_its_second(fill, state.circumstances[key][1])
+            state.circumstances[key] = fill.time, circumstances
+            if finding := self.judge(fill, circumstances):
+                self._flag(fill, finding)
 
     def _flag(self, fill: OwnFill, finding: AlertFields) -> None:
         alert = self.report.issue(

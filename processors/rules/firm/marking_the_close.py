@@ -135,8 +135,13 @@ class MarkingTheClose(RuleDefinition, Processor[_State]):
                 return
 
     def _at_the_close(self, _close: Time, _key: str) -> None:
-        for key in self.state.fills:
+        for key, fills in self.state.fills.items():
             self._judge(key)
+            for fill in fills:
+                tape = self.state.tapes.get(fill.symbol)
+                if not (tape and tape.earlier and tape.volume):
+                    named = fill.time, fill.symbol, fill.venue, fill.id
+                    self.report.unchecked(MARKING_THE_CLOSE.name, "no_prints", *named)
 
     def _judge(self, key: str, note: str = "") -> None:
         """`note` says what has changed since the close."""

@@ -22,6 +22,7 @@ class Notices:
     def __init__(self, market: Market, deals: Callable[[], Mapping[str, MatchedTrade]]) -> None:
         self._market, self._deals = market, deals
         self._doubted, market.report.vet = market.report.vet, self._vet
+        market.report.hold_unchecked = self._hold_unchecked
 
     def release(self, deal: MatchedTrade) -> None:
         """Publishes what was held back, because the fill's print has not come in time."""
@@ -55,6 +56,17 @@ class Notices:
         deal.held_alerts += [each for each in records if isinstance(each, Alert)]
         deal.held_doubts += [each for each in records if isinstance(each, Doubt)]
         return []
+
+    def _hold_unchecked(self, doubt: Doubt, venue: str) -> bool:
+        """A stand-in counts as unchecked under its fill's id, and only if no print replaces it."""
+        deal = self._deals().get(print_key(doubt.symbol, venue, doubt.ref))
+        if deal is None or deal.printed:
+            return False
+        if deal.waiting:
+            deal.held_doubts += [] if deal.gave_way else [doubt]
+        elif not deal.gave_way:
+            self._market.report.measure(self._with_firms_part(doubt, deal))
+        return True
 
     def _with_firms_part(self, record: Record, deal: MatchedTrade) -> Record:
         if isinstance(record, Doubt):

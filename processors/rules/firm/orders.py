@@ -37,6 +37,8 @@ class OpenOrder(msgspec.Struct, frozen=True, array_like=True, gc=False):
     entered_before: Time = 0
     """What `entered` was before the latest new price, or 0."""
     has_traded: bool = False
+    round_lot_bid: Price | None = None
+    """For a short sale of the stock, the best bid of at least a round lot when it was entered."""
 
     @property
     def buys(self) -> bool:
@@ -103,7 +105,15 @@ class OwnOrders(Processor[_State]):
             *(event.limit or 0, event.venue, event.displayed, self.state.entered),
             *(event.size, event.size, event.time, *self.market.board.nbbo(event.symbol)),
         )
-        self._set(self.state.orders.get(key_of(event.symbol, event.id)), order, event.time)
+        before = self.state.orders.get(key_of(event.symbol, event.id))
+        self._set(before, self._with_round_lot_bid(order), event.time)
+
+    def _with_round_lot_bid(self, order: OpenOrder) -> OpenOrder:
+        market = self.market
+        if order.side != "sell_short" or order.symbol != market.underlying:
+            return order
+        bid, _ = market.board.round_lot_nbbo(order.symbol, market.round_lot)
+        return replace(order, round_lot_bid=bid)
 
     def _on_replace(self, event: OwnReplace) -> None:
         order = self.state.orders.get(key_of(event.symbol, event.order_id))
@@ -116,6 +126,7 @@ class OwnOrders(Processor[_State]):
             bid, ask = self.market.board.nbbo(order.symbol)
             after = replace(after, limit=event.limit, bid=bid, ask=ask)
             after = replace(after, entered=event.time, entered_before=order.entered)
+            after = self._with_round_lot_bid(after)
         return self._set(order, after, event.time)
 
     def _on_cancel(self, cancel: OrderCancel) -> bool:

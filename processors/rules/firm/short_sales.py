@@ -15,6 +15,7 @@ from processors.rules.firm.flagged_fills import FillFlags, FillRule
 from processors.rules.firm.orders import OpenOrder, OwnOrders, owner_of
 from processors.rules.flagged import AlertFields
 from processors.rules.needs import OWN_FILLS, Inputs, Need
+from processors.rules.prints import sound_within_its_second
 from schemas.events.own import OwnFill
 from schemas.events.reference import ShortSaleRestriction
 from schemas.outputs.results import Severity
@@ -46,6 +47,9 @@ class _Test(msgspec.Struct):
     ask: Price
     entry: str
     """A sentence on how its order was entered."""
+    lowest: tuple[Time, Price] | None = None
+    """For a fill in whole seconds, the lowest bid of its second and when it came. A crossed
+    market counts as a bid of 0, since any price is allowed in one."""
 
 
 class _State(FillFlags[_Test]):
@@ -59,6 +63,7 @@ class ShortSales(RuleDefinition, FillRule[_State, _Test]):
     PARAMETERS = ShortSaleRules
     NEEDS = (OWN_FILLS, _RESTRICTIONS, Need("stock quotes", ("stock quote",), lack=""))
     KINDS = (SHORT_SALE_VIOLATION,)
+    WAITS_FOR_ITS_SECOND = True
 
     @classmethod
     def build(cls, market: Market) -> None:
@@ -95,20 +100,41 @@ class ShortSales(RuleDefinition, FillRule[_State, _Test]):
         is_short = fill.side == "sell_short" and fill.symbol == market.underlying
         if not is_short or fill.time >= state.until:
             return None
-        bid, ask = market.board.nbbo(fill.symbol)
-        if not bid or (order and order.shows and order.limit > order.bid):
+        bid, ask = nbbo = market.board.round_lot_nbbo(fill.symbol, market.round_lot)
+        entry_bid = _bid_at_entry(order) if order else 0
+        if nbbo.crossed or (order and order.shows and order.limit > entry_bid):
+            return None
+        if not bid:
+            reason = "one_sided_quote" if ask else "no_quote"
+            self.report.unchecked(self.KIND, reason, fill.time, fill.symbol, fill.venue, fill.id)
             return None
         entry = "Its order is not in the input, so it may have been displayed above the bid."
         if order:
             how = f"at {dollars(order.limit)}" if order.shows else "undisplayed"
             when = format_clock(order.entered)
-            entry = f"Its order came {how} at {when}, when the best bid was {dollars(order.bid)}."
+            entry = f"Its order came {how} at {when}, when the best bid was {dollars(entry_bid)}."
         return _Test(state.since, bid, ask, entry)
+
+    def at_the_end_of_its_second(self, fill: OwnFill, circumstances: _Test) -> _Test:
+        market, bids = self.market, [(fill.time, circumstances.bid)]
+        for time, board in market.board.since(fill.symbol, fill.time):
+            if (nbbo := board.round_lot_nbbo(fill.symbol, market.round_lot)).bid:
+                bids.append((time, 0 if nbbo.crossed else nbbo.bid))
+        return msgspec.structs.replace(circumstances, lowest=min(bids, key=lambda each: each[1]))
 
     def judge(self, fill: OwnFill, circumstances: _Test) -> AlertFields | None:
         test = circumstances
         if fill.price > test.bid:
             return None
+        working = [
+            f"The restriction had held since {format_time(test.since)}.",
+            f"{dollars(fill.price)} is not above the best bid, and the sale is not exempt.",
+            test.entry,
+        ]
+        doubt: dict[str, str] = {}
+        if test.lowest and fill.price > test.lowest[1]:
+            line, doubt = sound_within_its_second(test.lowest[0], "its price was allowed")
+            working.append(line)
         return {
             "rule": self.rules.rule,
             "severity": self.rules.severity,
@@ -117,12 +143,9 @@ class ShortSales(RuleDefinition, FillRule[_State, _Test]):
                 f"{dollars(fill.price)}, with the best bid at {dollars(test.bid)} and short sales "
                 "restricted."
             ),
-            "working": (
-                f"The restriction had held since {format_time(test.since)}.",
-                f"{dollars(fill.price)} is not above the best bid, and the sale is not exempt.",
-                test.entry,
-            ),
-            "figures": {
+            "working": tuple(working),
+            "figures": doubt
+            | {
                 "account": fill.account,
                 "owner": owner_of(fill),
                 "fill_id": fill.id,
@@ -134,3 +157,8 @@ class ShortSales(RuleDefinition, FillRule[_State, _Test]):
                 "restricted_since": format_time(test.since),
             },
         }
+
+
+def _bid_at_entry(order: OpenOrder) -> Price:
+    """An order from an earlier release's snapshot knows only the bid of any size."""
+    return order.bid if order.round_lot_bid is None else order.round_lot_bid

@@ -58,7 +58,7 @@ class Spoofing(RuleDefinition, Processor[_State]):
     NEEDS = (
         OWN_FILLS,
         OWN_ORDERS._replace(lack=""),
-        Need("quotes", ("stock quote", "option quote"), lack=""),
+        Need("quotes", ("stock quote", "option quote"), needed_by=OWN_ORDERS.features),
     )
     KINDS = (SPOOFING,)
 

@@ -32,6 +32,7 @@ class TradeThroughRules(Section, frozen=True):
     remembered_alerts: int
     round_lots_only: bool = False
     option_exceptions: OptionExceptions = OptionExceptions()
+    pilot: bool = False
 
     def exceptions(self, is_stock: bool) -> TradeThroughRules | OptionExceptions:
         return self.option_exceptions if self.option_exceptions.enabled and not is_stock else self

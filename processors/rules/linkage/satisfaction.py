@@ -167,12 +167,15 @@ class SatisfactionOrders(Processor[_State]):
     def _on_cancel(self, cancel: SatisfactionCancel) -> None:
         if not (case := self._case_of(cancel)):
             return
-        if not case.filled and cancel.time <= case.order.time + self.rules.fill_window:
+        # The sender may withdraw its claim, but the receiver cannot cancel what it owes.
+        is_withdrawn = cancel.by == "sender" and not (case.filled or case.closed)
+        if is_withdrawn and cancel.time <= case.order.time + self.rules.fill_window:
             case.valid_size = 0
         if case.state in ("sent", "partly_filled"):
             case.state = "cancelled"
         case.closed = True
-        self.log.step(case, cancel.time, f"cancelled {max(case.order.size - case.filled, 0):,}")
+        note = f"cancelled {max(case.order.size - case.filled, 0):,}"
+        self.log.step(case, cancel.time, note + " by its receiver" * (cancel.by == "receiver"))
 
     def _on_customer_change(self, change: CustomerOrderChange) -> None:
         if not (case := self._case_of(change)):

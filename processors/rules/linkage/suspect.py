@@ -10,12 +10,12 @@ from processors.market import Market
 from processors.rules.linkage.claims import BetterPrice, Claims, explain_claims
 from processors.rules.linkage.flicker import Widest
 from processors.rules.linkage.parameters import TradeThroughRules
-from processors.rules.prints import amount_of, by_amount, print_figures
+from processors.rules.prints import amount_of, by_amount, print_figures, sound_within_its_second
 from schemas.events.tape import CONSOLIDATED, Quote, Trade
 from schemas.outputs.doubts import CLOCK, NO_CONDITIONS
 from schemas.outputs.results import Severity
 from schemas.prices import Price, dollars, format_price
-from schemas.times import format_clock, format_time
+from schemas.times import Time, format_clock, format_time
 
 _venue_of = attrgetter("venue")
 
@@ -30,6 +30,8 @@ class Suspect(msgspec.Struct):
     """Whether the quotes traded through were gone within the clock's tolerance."""
     round_lot: int = 0
     """The least size that is protected."""
+    sound_at: Time = 0
+    """For a fill in whole seconds, an instant of its second at which it went through no quote."""
 
     @property
     def through(self) -> list[BetterPrice]:
@@ -102,6 +104,12 @@ def finding(suspect: Suspect, grievance: Claims | None, market: Market) -> dict[
         figures["doubt"] = CLOCK
     elif not trade.has_conditions and "sweep" in exceptions.exempt_conditions:
         figures["doubt"] = NO_CONDITIONS
+    if suspect.sound_at:
+        line, doubt = sound_within_its_second(suspect.sound_at, "no better price stood")
+        working, figures = [*working, line], figures | doubt
+    if in_pilot := is_stock and rules.pilot:
+        figures["pilot"] = True
+        working.append("On this day the rule covered 250 pilot stocks. Check that this is one.")
     if window := exceptions.flicker_window:
         shown = f"{best.venue} had shown no firm"
         if consolidated:
@@ -120,7 +128,8 @@ def finding(suspect: Suspect, grievance: Claims | None, market: Market) -> dict[
     summary = (
         f"{trade.venue} traded {trade.size:,} at {dollars(trade.price)}, {dollars(distance)} "
         f"through {whose} {best.side} of {dollars(best.price)}"
-        f"{', which was gone at once' if suspect.apparent else ''}."
+        f"{', which was gone at once' if suspect.apparent else ''}"
+        f"{', while the rule covered only pilot stocks' if in_pilot else ''}."
     )
     return {
         "rule": rules.stock_rule if is_stock else rules.option_rule,

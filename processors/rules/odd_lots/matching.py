@@ -18,7 +18,8 @@ from schemas.times import Time
 
 TIMER = "odd_lot_timer"
 
-# Orders in these stages fill at the next sale, whatever its size, and take no part in the netting.
+# Orders in these stages fill at the next sale, whatever its size. Only those of the opening count
+# against its volume limit.
 # Each entry is a stage, and then the cause and the paragraph of its fills.
 _WITHOUT_VOLUME_LIMIT: tuple[tuple[Stage, str, str], ...] = (
     ("opening", "opening", "(b)(v)"),
@@ -62,7 +63,8 @@ class Matcher:
         ]
         # A short sale may fill only on a plus or zero-plus tick.
         sellers = SIDES[1:] if tape.plus_tick else LONG_SIDES[1:]
-        fills += net(waiting("netting", price, ["buy"]), waiting("netting", price, sellers), sale)
+        buys, sells = waiting("netting", price, ["buy"]), waiting("netting", price, sellers)
+        fills += net(buys, sells, sale, [fill.order for fill in fills if fill.cause == "opening"])
         self.ledger.execute(sale.time, fills, sale.id)
         for order in list(waiting("stop", price)):
             order.elected = True

@@ -1,16 +1,16 @@
 """Paragraphs (b)(i) to (iii), (c) and (d): who fills at one round-lot transaction."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from processors.rules.odd_lots.orders import Fill, Order
 from schemas.events.tape import Trade
 
 
 class _Side:
-    def __init__(self, eligible: Iterator[Order]) -> None:
+    def __init__(self, eligible: Iterator[Order], filled: int) -> None:
         self.eligible = eligible
         self.taken: list[Order] = []
-        self.shares = 0
+        self.filled = self.shares = filled
 
     def take_until(self, shares: int) -> bool:
         """Takes whole orders until it has at least `shares`, and returns whether it took any."""
@@ -21,13 +21,20 @@ class _Side:
         return self.shares > before
 
 
-def net(buys: Iterator[Order], sells: Iterator[Order], sale: Trade) -> list[Fill]:
+def net(
+    buys: Iterator[Order], sells: Iterator[Order], sale: Trade, opening: Sequence[Order] = ()
+) -> list[Fill]:
     """Fills the lighter side in full, and the heavier up to that many shares plus the sale's size.
 
     The sides take turns to catch up with each other and pass by the sale's size. This finds the
     lighter side without adding up the heavier, and reads no order that does not fill.
+
+    `opening` are the market orders that (b)(v) has filled at this sale. They count as the first
+    shares of their sides.
     """
-    buying, selling = _Side(buys), _Side(sells)
+    bought = sum(order.size for order in opening if order.side == "buy")
+    sold = sum(order.size for order in opening) - bought
+    buying, selling = _Side(buys, bought), _Side(sells, sold)
     took_buys = took_sells = True
     while took_buys or took_sells:
         took_buys = buying.take_until(selling.shares + sale.size)
@@ -35,7 +42,7 @@ def net(buys: Iterator[Order], sells: Iterator[Order], sale: Trade) -> list[Fill
     paired = min(buying.shares, selling.shares)
     fills = []
     for side in (buying, selling):
-        ahead = 0
+        ahead = side.filled
         for order in side.taken:
             netted = min(order.size, max(0, paired - ahead))
             figures: dict[str, str | int] = {

@@ -1,9 +1,12 @@
 """The NYSE odd-lot system: Rule 124, as amended by SR-NYSE-2003-37."""
 
+from collections.abc import Iterator
+
 from processors.market import Market
+from processors.rulebook.base import Rulebook
 from processors.rules.declarations import AlertKind, Evidence
 from processors.rules.definition import RuleDefinition
-from processors.rules.needs import PRIMARY_MARKET, STOCK_TRADES, Need
+from processors.rules.needs import PRIMARY_MARKET, STOCK_TRADES, Inputs, Need
 from processors.rules.odd_lots.basis import BasisOrders
 from processors.rules.odd_lots.ex_dates import ExDates
 from processors.rules.odd_lots.late_prints import LatePrints
@@ -73,6 +76,13 @@ class OddLots(RuleDefinition):
         ),
         _practice("odd_lot_day_trading", "Odd-lot day trading", "day trading"),
     )
+
+    @classmethod
+    def unchecked(cls, rules: Rulebook, inputs: Inputs) -> Iterator[str]:
+        values, count = rules.section(OddLotRules), inputs.odd_lots_without_account
+        if count and values.enabled and values.practices.enabled:
+            orders = "1 order" if count == 1 else f"{count:,} orders"
+            yield f"Odd-lot practices: no account on {orders}."
 
     @classmethod
     def build(cls, market: Market) -> None:

@@ -180,6 +180,8 @@ class OddLotSystem(Processor[SystemState]):
                 self.state.held.append(DeferredEvent(sale=trade))
                 self._set_day_end_timer()
             else:
+                tape = self.state.tape
+                tape.at_the_bell = tape.at_the_bell or tape.tick
                 self._on_sale(trade)
 
     def _on_sale(self, sale: Trade) -> None:
@@ -247,7 +249,7 @@ class OddLotSystem(Processor[SystemState]):
             self.ledger.move(order, "tomorrow")
 
     def _on_new_day(self) -> None:
-        self.state = SystemState()
+        self.state = SystemState(self.state.tape.next_day())
         if self.ledger.state.orders:
             self._set_day_end_timer()
         if carried := list(self.ledger.waiting("tomorrow")):

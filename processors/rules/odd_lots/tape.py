@@ -16,6 +16,20 @@ class RoundLotTape(msgspec.Struct):
     """Whether the last sale was higher than the last different one."""
     closed: bool = False
     """Whether the trade marked `closing` has come."""
+    earlier_price: Price = 0
+    """The last sale of an earlier day, from which the tick carries over the night."""
+    at_the_bell: tuple[Price, bool] | None = None
+    """The last price and its tick at the close, once a sale has come after the close."""
 
     def would_be_plus_tick(self, price: Price) -> bool:
-        return self.plus_tick if price == self.last_price else 0 < self.last_price < price
+        last = self.last_price or self.earlier_price
+        return self.plus_tick if price == last else 0 < last < price
+
+    @property
+    def tick(self) -> tuple[Price, bool]:
+        return self.last_price or self.earlier_price, self.plus_tick
+
+    def next_day(self) -> RoundLotTape:
+        """With no closing trade, the day ended at the close and later sales were none."""
+        price, plus_tick = self.tick if self.closed else self.at_the_bell or self.tick
+        return RoundLotTape(plus_tick=plus_tick, earlier_price=price)

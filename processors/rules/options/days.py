@@ -4,6 +4,7 @@ import datetime as dt
 from functools import lru_cache
 
 from processors.market.calendar import next_trading_day, session_at, trading_day_on_or_before
+from processors.market.hours import options_close
 from processors.rulebook.base import Rulebook
 from processors.rules.options.parameters import OptionErrorRules
 from schemas.symbols import series_of
@@ -16,7 +17,7 @@ def catastrophic_deadline(symbol: str, traded: Time, rules: Rulebook) -> Time:
     if series is None or day != trading_day_on_or_before(series.expiry):
         return at(next_trading_day(day), deadline.next_day)
     if deadline.expiring_after_close:
-        return session.close + deadline.expiring_after_close
+        return options_close(session, rules.session) + deadline.expiring_after_close
     return at(day, deadline.expiring)
 
 

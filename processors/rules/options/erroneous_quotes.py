@@ -14,7 +14,7 @@ from processors.rules.options.widths import QuoteWidths
 from schemas.events.tape import Quote
 from schemas.outputs.results import Alert
 from schemas.prices import Price, average, dollars, format_price
-from schemas.times import Time, format_clock, format_time
+from schemas.times import SECOND, Time, format_clock, format_time
 
 
 class Candidate(msgspec.Struct, array_like=True, gc=False):
@@ -88,20 +88,35 @@ class ErroneousQuotes(Processor[QuotesState]):
 
     def _judge(self, quote: Candidate, now: Time) -> None:
         width = quote.ask - quote.bid
-        total, count = self.widths.rolling.between(
-            quote.time - self.window, quote.time + self.window
-        )
-        total, count = total - width, count - 1  # "excluding the quote in question"
+        total, count = self._other_widths(quote)
         if count > 0 and width * count * ONE >= self.rules.multiple * total:
             alert = self._alert(quote, total, count)
             until = self.resulting.reach(quote.time, quote.replaced)
             self.resulting.confirm(Episode(self.CAUSE, alert.id, quote.time, until), now)
+
+    def _other_widths(self, quote: Candidate) -> tuple[int, int]:
+        """The sum and the number of the widths to average, "excluding the quote in question"."""
+        rolling, time, step = self.widths.rolling, quote.time, self._sample_step(quote)
+        if not step:
+            total, count = rolling.between(time - self.window, time + self.window)
+            return total - (quote.ask - quote.bid), count - 1
+        steps = range(step, self.window + 1, step)
+        instants = (time + sign * each for each in steps for sign in (-1, 1))
+        own = bisect_left(rolling.times, time) + quote.ordinal - 1
+        sampled = rolling.standing(instants, self.market.session_at(time).start)
+        widths = [rolling.values[at] for at in sampled if at != own]
+        return sum(widths), len(widths)
+
+    def _sample_step(self, quote: Candidate) -> int:
+        return self.market.rules_at(quote.time).section(UnderlyingRules).quote.sample_step
 
     def _alert(self, quote: Candidate, total: int, count: int) -> Alert:
         stock, width, mean = self.market.underlying, quote.ask - quote.bid, average(total, count)
         start, end = quote.time - self.window, quote.time + self.window
         threshold = average(self.rules.multiple * total, count * ONE)
         multiple = format_price(self.rules.multiple).removesuffix(".00")
+        step = self._sample_step(quote)
+        sampled = f" that stood at steps of {step / SECOND:g} seconds" if step else ""
         return self.report.issue(
             Alert,
             f"{self.CAUSE}\0{quote.venue}\0{quote.ordinal}",
@@ -118,8 +133,8 @@ class ErroneousQuotes(Processor[QuotesState]):
             working=(
                 f"Width: {dollars(quote.ask)} - {dollars(quote.bid)} = {dollars(width)}, "
                 f"which is at least {dollars(self.rules.minimum_width)}.",
-                f"Average of the other quotes from {format_clock(start)} to {format_clock(end)}: "
-                f"{dollars(total)} / {count:,} = {dollars(mean)}.",
+                f"Average of the other quotes{sampled} from {format_clock(start)} to "
+                f"{format_clock(end)}: {dollars(total)} / {count:,} = {dollars(mean)}.",
                 f"{dollars(width)} is at least {multiple} x the average, {dollars(threshold)}.",
             ),
             figures={

@@ -5,21 +5,27 @@ from collections.abc import Callable, Iterator
 import msgspec
 
 from processors.market import Market, Processor
+from processors.market.board import Nbbo
 from processors.rules.options import findings
 from processors.rules.options.days import has_lapsed
 from processors.rules.options.ledger import DailyTrades
 from processors.rules.options.no_bid import NoBidSeries
 from processors.rules.options.parameters import OptionErrorRules
-from processors.rules.options.trades import OptionTrade, TrackedTrade
+from processors.rules.options.pricing import why_unchecked
+from processors.rules.options.references import later_reference, quote_at, reference_for
+from processors.rules.options.trades import OptionTrade, QuoteMet, TrackedTrade
+from processors.rules.options.whole_seconds import against_the_mildest, quotes_of_the_second
 from processors.rules.options.wide_quotes import WideQuotes
-from processors.rules.prints import OFF_TAPE
-from processors.rules.stocks.halts import halt_over, is_near_start
+from processors.rules.prints import OFF_TAPE, last_instant
+from processors.rules.stocks.halts import HaltRules, halt_over, is_near_start, may_have_ended
+from processors.rules.stocks.price_bands import is_in_limit_state
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
 from schemas.outputs.results import Alert
 from schemas.prices import dollars
 from schemas.times import Time, format_time
 
-_OPENING_ENDS = "option_trades.opening_ends"
+_OPENING_ENDS, _SECOND_ENDS = "option_trades.opening_ends", "option_trades.second_ends"
+_WIDE_AFTER_OPENING = "the quote was wide just after an opening"
 
 
 class TradesState(msgspec.Struct):
@@ -39,7 +45,10 @@ class OptionTrades(Processor[TradesState]):
         self.no_bid = NoBidSeries(market) if self.rules.no_bid.enabled else None
         self.on_recorded: list[Callable[[OptionTrade], None]] = []
         self.on_repriced: list[Callable[[TrackedTrade], None]] = []
-        """Called when the seconds after an opening have settled a trade's Theoretical Price."""
+        """Called when something after a trade has settled the quote that judges it."""
+        self.quote_of_next_print: QuoteMet | None = None
+        """Set while a print is being heard, if it is the print of a fill of `judge_by_order`."""
+        market.subscriptions.timers[_SECOND_ENDS] = self._on_second_ended
         market.subscriptions.timers[_OPENING_ENDS] = self._on_opening_ended
         market.subscriptions.option_trades.append(self._on_trade)
         market.subscriptions.on(TradeCancel, self._on_cancel)
@@ -78,6 +87,26 @@ class OptionTrades(Processor[TradesState]):
             for ground, test in (("price", findings.price_error), ("no_bid", findings.no_bid)):
                 if finding := test(trade, rules):
                     self.alert(self.case_of(trade), ground, finding)
+
+    def judge_again(self, case: TrackedTrade, what_happened: str, time: Time) -> None:
+        """Judge a trade whose terms or quote have changed. `what_happened` follows "The trade
+        was", in the working of an alert that no longer arises."""
+        if case.cancelled or case.waits:
+            return
+        rules = self.market.rules_at(case.trade.time)
+        if case.quotes_of_its_second:
+            quotes, values = case.quotes_of_its_second, rules.section(OptionErrorRules)
+            case.trade = against_the_mildest(case.trade, quotes, values)
+        if "price" in case.alerts and not findings.price_error(case.trade, rules):
+            self._supersede(case, "price", what_happened, time)
+        self.judge(case.trade)
+
+    def judge_by_order(self, case: TrackedTrade, entered: Time, nbbo: Nbbo, now: Time) -> None:
+        """Judge a trade against the NBBO from just before the firm's order that it filled."""
+        board = self.market.board
+        quote = quote_at(case.trade, nbbo, "order", entered, board, self.wide_quotes)
+        case.trade, case.quotes_of_its_second = case.trade.against(quote), []
+        self._repriced(case, "judged against the quote from before its order", now)
 
     def alert(self, case: TrackedTrade, ground: str, finding: findings.Finding) -> None:
         """Issues or revises the trade's alert on this ground: its price, no bid, or a `Cause`."""
@@ -126,13 +155,26 @@ class OptionTrades(Processor[TradesState]):
         )
         if event.conditions or market.board.halts or trade.buyer or trade.seller:
             trade = self._with_opening_and_halt(trade, event)
+        if trade.just_widened or trade.opening_fault or not ask or bid > ask:
+            reference = reference_for(trade, market.board, self.wide_quotes, trade.time)
+            trade = msgspec.structs.replace(trade, reference=reference)
+        if self.rules.refers_in_limit_states and is_in_limit_state(market, trade.time):
+            trade = msgspec.structs.replace(trade, in_limit_state=True)
+        if quote := self.quote_of_next_print:
+            trade, self.quote_of_next_print = trade.against(quote), None
         if market.gaps.spans and self._is_stale(trade, carried):
             trade = msgspec.structs.replace(trade, stale=True)
         if not ledgers or ledgers[-1].day != market.session.day:
             ledgers.append(DailyTrades(market.session.day))
         ledgers[-1].add(trade)
-        if trade.neighbour or not bid <= trade.price <= ask:
+        if market.off_tape and (until := last_instant(event)) > trade.time:
+            self._wait(trade, until, _SECOND_ENDS)
+        if trade.opening_fault == _WIDE_AFTER_OPENING and self.wide_quotes:
+            self._wait(trade, self.wide_quotes.opening_ends(event, bid, ask) or 0, _OPENING_ENDS)
+        is_within = 0 < trade.bid <= trade.price <= trade.ask
+        if (trade.reference or trade.just_widened or not is_within) and not self._waits(trade):
             self.judge(trade)
+            self._count_if_unchecked(trade)
         for handler in self.on_recorded:
             handler(trade)
 
@@ -140,27 +182,69 @@ class OptionTrades(Processor[TradesState]):
         market, wide, fault = self.market, self.wide_quotes, ""
         if wide:
             fault = wide.opening_fault(event, trade.bid, trade.ask)
-            settled = fault or trade.just_widened
-            if not settled and (ends := wide.opening_ends(event, trade.bid, trade.ask)):
-                fault = "the quote was wide just after an opening"
-                market.set_timer(ends, _OPENING_ENDS, trade.key)
+            if not (fault or trade.just_widened) and wide.opening_ends(event, trade.bid, trade.ask):
+                fault = _WIDE_AFTER_OPENING
         during = ""
-        if halt := halt_over(event, market):
+        if (halt := halt_over(event, market)) and market.rules.section(HaltRules).busts_options:
             during = "as_it_began" if is_near_start(halt, event, market) else "during"
+            during = "unended" if may_have_ended(halt, market) else during
         late = "late" in event.conditions
         return msgspec.structs.replace(trade, late=late, opening_fault=fault, halt=during)
 
-    def _on_opening_ended(self, _now: Time, key: str) -> None:
-        """If the quote stayed wide after the opening, it gives the Theoretical Price after all."""
+    def _wait(self, trade: OptionTrade, until: Time, timer: str) -> None:
+        self.case_of(trade).waits += 1
+        self.market.set_timer(until, timer, trade.key)
+
+    def _waits(self, trade: OptionTrade) -> bool:
+        return trade.key in self.state.cases and self.state.cases[trade.key].waits > 0
+
+    def _waited(self, key: str) -> TrackedTrade | None:
+        """The trade whose timer has fired, unless it is cancelled."""
         time = int(key.rpartition("\0")[2])
         case = next((self.case_of(x) for x in self.between(time, time) if x.key == key), None)
-        if case is None or case.cancelled or self.wide_quotes is None:
+        if case is None or case.cancelled:
+            return None
+        case.waits = max(case.waits - 1, 0)  # Earlier releases set timers and did not count them.
+        return case
+
+    def _on_opening_ended(self, now: Time, key: str) -> None:
+        """If the quote stayed wide after the opening, it gives the Theoretical Price after all."""
+        if (case := self._waited(key)) is None:
             return
-        if not self.wide_quotes.was_narrow(case.trade.symbol, case.trade.time, case.trade.bid):
-            case.trade = msgspec.structs.replace(case.trade, opening_fault="")
-            self.judge(case.trade)
-            for handler in self.on_repriced:
-                handler(case)
+        trade, wide = case.trade, self.wide_quotes
+        if wide and not wide.was_narrow(trade.symbol, trade.time, trade.bid):
+            case.trade = msgspec.structs.replace(trade, opening_fault="")
+        elif wide and not (trade.reference and trade.reference.source == "earlier"):
+            reference = later_reference(trade, wide) or trade.reference
+            case.trade = msgspec.structs.replace(trade, reference=reference)
+        if case.quotes_of_its_second:
+            case.quotes_of_its_second[0] = case.trade.quote
+        self._settle(case, now)
+
+    def _on_second_ended(self, now: Time, key: str) -> None:
+        if (case := self._waited(key)) is None:
+            return
+        if case.trade.quote_basis == "trade":
+            quotes = quotes_of_the_second(case.trade, self.market, self.wide_quotes)
+            case.quotes_of_its_second = quotes if len(quotes) > 1 else []
+            if any(each.bid for each in quotes):
+                case.trade = msgspec.structs.replace(case.trade, neighbour=None)
+        self._settle(case, now)
+
+    def _settle(self, case: TrackedTrade, now: Time) -> None:
+        if not case.waits:
+            self._repriced(case, "judged against a later quote", now)
+            self._count_if_unchecked(case.trade)
+
+    def _repriced(self, case: TrackedTrade, what_happened: str, now: Time) -> None:
+        self.judge_again(case, what_happened, now)
+        for handler in self.on_repriced:
+            handler(case)
+
+    def _count_if_unchecked(self, trade: OptionTrade) -> None:
+        if self.rules.enabled and (reason := why_unchecked(trade, self.rules.obvious)):
+            named = trade.time, trade.symbol, trade.venue, trade.id
+            self.report.unchecked("obvious_error", reason, *named)
 
     def _is_stale(self, trade: OptionTrade, carried: bool) -> bool:
         board, times = self.market.board, []
@@ -174,6 +258,8 @@ class OptionTrades(Processor[TradesState]):
             times += [max(side) for side in sides if side]
             if self.wide_quotes:
                 times.append(trade.time - self.rules.wide_quote.lookback)
+            if trade.reference and trade.reference.time:
+                times.append(trade.reference.time)
         for symbol in (trade.symbol, trade.neighbour) if trade.neighbour else ():
             times += [quote.time for quote in board.quotes.get(symbol, {}).values()]
         return bool(times) and self.market.gaps.between(["quotes"], min(times), trade.time)
@@ -188,10 +274,7 @@ class OptionTrades(Processor[TradesState]):
         if case := self._named_by(correction):
             price, size = correction.price, correction.size
             trade = case.trade = msgspec.structs.replace(case.trade, price=price, size=size)
-            rules = self.market.rules_at(trade.time)
-            if "price" in case.alerts and not findings.price_error(trade, rules):
-                self._supersede(case, "price", f"corrected to {dollars(price)}", correction.time)
-            self.judge(trade)
+            self.judge_again(case, f"corrected to {dollars(price)}", correction.time)
             for cause in case.causes:
                 figures = case.alerts[cause].figures | findings.trade_figures(trade)
                 self.alert(case, cause, {"figures": figures})

@@ -61,3 +61,7 @@ class OptionErrorRules(Section, frozen=True):
     wide_quote: WideQuoteRules
     appeal_within: Duration = 0
     worst_case_adjustment: Price = 0
+    catastrophic_errors: bool = True
+    refers_complex_legs: bool = False
+    refers_in_limit_states: bool = False
+    order_fills_within: Duration = 0

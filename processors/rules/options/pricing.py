@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 from processors.rulebook.values import ONE, lookup
-from processors.rules.options.parameters import ErrorGrade
+from processors.rules.options.parameters import ErrorGrade, OptionErrorRules
 from processors.rules.options.trades import OptionTrade
 from schemas.prices import MAX_PRICE, Price
 
@@ -45,18 +45,55 @@ class Mispricing(NamedTuple):
         return abs(price - self.theoretical) * self.trade.size * self.trade.multiplier
 
 
+def grade_of(error: Mispricing, rules: OptionErrorRules) -> ErrorGrade | None:
+    """The gravest grade of error that the distance reaches."""
+    if rules.catastrophic_errors and error.reaches(rules.catastrophic):
+        return rules.catastrophic
+    return rules.obvious if error.reaches(rules.obvious) else None
+
+
 def mispricing(trade: OptionTrade) -> Mispricing | None:
     """How the trade is mispriced, or None if it is within its quote or has no Theoretical Price."""
     if trade.official_price is not None:
         official = trade.official_price
         return Mispricing(trade, official) if trade.price != official else None
-    if why_unpriced(trade):
+    return None if why_unpriced(trade) else _beyond(trade, trade.bid, trade.ask)
+
+
+def possible_mispricing(trade: OptionTrade) -> Mispricing | None:
+    """How far a trade with no Theoretical Price is beyond its reference, if it is."""
+    reference = trade.reference
+    if reference is None or not why_unpriced(trade):
         return None
-    if 0 < trade.ask < trade.price:
-        return Mispricing(trade, trade.ask)
-    if trade.price < trade.bid:
-        return Mispricing(trade, trade.bid)
-    return None
+    return _beyond(trade, reference.bid, reference.ask)
+
+
+def _beyond(trade: OptionTrade, bid: Price, ask: Price) -> Mispricing | None:
+    """A price can be beyond both sides of a crossed quote, and then the further side counts."""
+    above = trade.price - ask if ask else 0
+    below = bid - trade.price
+    if max(above, below) <= 0:
+        return None
+    return Mispricing(trade, ask if above >= below else bid)
+
+
+def why_unchecked(trade: OptionTrade, obvious: ErrorGrade) -> str | None:
+    """The key in UNCHECKED_REASONS, if nothing could show whether the trade is an error."""
+    if not why_unpriced(trade):
+        return None
+    reference, error = trade.reference, possible_mispricing(trade)
+    if error and error.reaches(obvious):
+        return None
+    if not (reference or trade.bid or trade.ask):
+        return "no_quote"
+    if reference.source == "own" if reference else trade.opening_fault or trade.just_widened:
+        return "no_reference"
+    quote = reference or trade
+    if not quote.ask:
+        return "one_sided_quote" if trade.price > quote.bid else None
+    # No Theoretical Price is above the offer, so a sale that is near the offer is no error.
+    is_far_below = quote.ask - trade.price >= lookup(obvious.amount, trade.price)
+    return "one_sided_quote" if is_far_below and not quote.bid else None
 
 
 def why_unpriced(trade: OptionTrade) -> str | None:

@@ -11,7 +11,7 @@ from processors.rules.options.option_trades import OptionTrades
 from processors.rules.options.parameters import OptionErrorRules
 from processors.rules.options.pricing import mispricing
 from processors.rules.options.rulings import Decision, decide, referral, request_deadline
-from processors.rules.options.trades import Cause, OptionTrade, TrackedTrade
+from processors.rules.options.trades import Cause, OptionTrade, QuoteMet, TrackedTrade
 from schemas.events.reviews import (
     AdjustmentApproval,
     Appeal,
@@ -24,6 +24,8 @@ from schemas.prices import dollars, format_price
 from schemas.times import Time, format_time, parse_time
 
 OfficialStep = TheoreticalPrice | AdjustmentApproval | AppealDecision
+_LEARNT_LATER = ("nullified_at", "opening_fault", "sound_at", *QuoteMet.__struct_fields__)
+"""The fields of a trade that may be settled only after a request on it has come."""
 
 
 class LookAhead(Protocol):
@@ -73,7 +75,7 @@ class OptionReviews(Processor[ReviewsState]):
         for review in self._reviews_of(case):
             review.causes = list(case.causes)
             if review.trade:
-                learnt = {n: getattr(case.trade, n) for n in ("nullified_at", "opening_fault")}
+                learnt = {name: getattr(case.trade, name) for name in _LEARNT_LATER}
                 review.trade = msgspec.structs.replace(review.trade, **learnt)
             if review.ruling and not review.closed:
                 self._rule(review, self._decide(review))
@@ -116,8 +118,8 @@ class OptionReviews(Processor[ReviewsState]):
         reviews = [review]
         if case := self.trades.state.cases.get(review.trade.key):
             case.trade = msgspec.structs.replace(case.trade, official_price=step.price)
-            if not case.cancelled:
-                self.trades.judge(case.trade)
+            priced = f"found sound against an official's price of {dollars(step.price)}"
+            self.trades.judge_again(case, priced, step.time)
             # The price applies to the trade, and so to every request that names it.
             reviews = self._reviews_of(case)
         for each in reviews:

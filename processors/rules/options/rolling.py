@@ -1,6 +1,7 @@
 """Sums over any stretch of a rolling window."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 from itertools import accumulate
 
 import msgspec
@@ -31,6 +32,11 @@ class RollingSum:
         first, last = bisect_left(self.times, start), bisect_right(self.times, end)
         return totals[last] - totals[first], last - first
 
+    def standing(self, instants: Iterable[Time], since: Time) -> list[int]:
+        """The index of the latest value at each instant, leaving out any from before `since`."""
+        latest = (bisect_right(self.times, instant) - 1 for instant in instants)
+        return [at for at in latest if at >= 0 and self.times[at] >= since]
+
     def totals(self) -> list[int]:
         """For each index, the sum of the values before it, plus a constant that differences
         cancel."""
@@ -39,8 +45,10 @@ class RollingSum:
         return self._totals
 
     def forget_before(self, time: Time) -> None:
-        """Drops older values. This moves all the rest, so call it once a window and not once a
-        value."""
-        count = bisect_left(self.times, time)
+        """Drops the older values but the last, which still stands at `time`.
+
+        This moves all the rest, so call it once a window and not once a value.
+        """
+        count = max(bisect_left(self.times, time) - 1, 0)
         del self.times[:count], self.values[:count]
         self._totals = self._totals[count:] or [0]

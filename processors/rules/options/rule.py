@@ -3,19 +3,31 @@
 import msgspec
 
 from processors.market import Market
+from processors.market.columns.arrays import Mask
 from processors.rulebook.base import Rulebook
 from processors.rules.declarations import AlertKind, Deadlines, InDoubt
 from processors.rules.definition import RuleDefinition
 from processors.rules.needs import OPTION_TRADES_OR_FILLS, Check, Need
 from processors.rules.options.option_trades import OptionTrades
 from processors.rules.options.parameters import OptionErrorRules
+from processors.rules.options.quote_screen import ends_a_narrow_quote
 from processors.rules.options.resulting import ResultingTrades
 from processors.rules.options.reviews import OptionReviews
 from processors.rules.options.wide_quotes import WideQuotes
+from processors.rules.screens import QuoteBatch
+from schemas.outputs.doubts import CROSSED_MARKET
+from schemas.outputs.results import Alert
+from schemas.times import SECOND
 
 
 def request_windows(rules: Rulebook) -> dict[str, int]:
     return msgspec.structs.asdict(rules.section(OptionErrorRules).request_within)
+
+
+def _would_be_catastrophic(alert: Alert, market: Market) -> bool:
+    """Against a crossed reference no error is known to be large, since the reference may be it."""
+    figures = alert.figures
+    return figures["would_be"] == "catastrophic" and figures.get("doubt") != CROSSED_MARKET
 
 
 # These kinds rest on no topic, because the rule itself marks a trade whose quote may be stale.
@@ -39,6 +51,19 @@ CATASTROPHIC_ERROR = AlertKind(
     deadlines=Deadlines(request_windows, figure_name="Catastrophic claim"),
     in_doubt=InDoubt(is_large=lambda alert, market: True),
     request="an obvious or catastrophic error, and that it be adjusted or nullified",
+    same_matter_as=OBVIOUS_ERROR.name,
+)
+POSSIBLE_ERROR = AlertKind(
+    "possible_error",
+    "Possible error",
+    "A trade has no Theoretical Price if the market is crossed, or if its quote has just gone wide"
+    " or is wide at an opening. If it is far from a sound quote, a party may ask an official to"
+    " set that price.",
+    subject="trade",
+    rests_on=(),
+    deadlines=Deadlines(request_windows, figure_name="Catastrophic claim"),
+    in_doubt=InDoubt(is_large=_would_be_catastrophic),
+    request="an error, and that an official set its Theoretical Price, since the quote gives none",
     same_matter_as=OBVIOUS_ERROR.name,
 )
 NO_BID_SERIES = AlertKind(
@@ -67,7 +92,7 @@ class OptionErrors(RuleDefinition):
     TITLE = "Obvious and catastrophic option errors"
     PARAMETERS = OptionErrorRules
     NEEDS = (OPTION_TRADES_OR_FILLS, _QUOTES)
-    KINDS = (OBVIOUS_ERROR, CATASTROPHIC_ERROR, NO_BID_SERIES)
+    KINDS = (OBVIOUS_ERROR, CATASTROPHIC_ERROR, POSSIBLE_ERROR, NO_BID_SERIES)
 
     @classmethod
     def build(cls, market: Market) -> None:
@@ -83,8 +108,14 @@ class OptionErrors(RuleDefinition):
 
     @classmethod
     def lookback(cls, rules: Rulebook) -> int:
-        wide = rules.section(OptionErrorRules).wide_quote
-        return max(wide.lookback, wide.after_opening) if wide.enabled else 0
+        """A fill may be judged by a quote of a moment ago, which may itself have just widened."""
+        values = rules.section(OptionErrorRules)
+        wide, wait = values.wide_quote, max(values.order_fills_within, SECOND)
+        return max(wide.lookback + wait, wide.after_opening) if wide.enabled else 0
+
+    @classmethod
+    def screen_quotes(cls, quotes: QuoteBatch) -> Mask:
+        return ends_a_narrow_quote(quotes, quotes.rules.section(OptionErrorRules).wide_quote.width)
 
     @classmethod
     def memory_days(cls, rules: Rulebook) -> int:

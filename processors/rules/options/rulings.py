@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from processors.rulebook.base import Rulebook
 from processors.rules.options.days import catastrophic_deadline
 from processors.rules.options.parameters import ErrorGrade, OptionErrorRules
-from processors.rules.options.pricing import Mispricing, mispricing, why_unpriced
+from processors.rules.options.pricing import Mispricing, grade_of, mispricing, why_unpriced
 from processors.rules.options.trades import Cause, OptionTrade, rule_of
 from processors.rules.options.underlying_parameters import UnderlyingRules
 from processors.rules.stocks.halts import HaltRules
@@ -15,6 +15,11 @@ from schemas.events.tape import Capacity
 from schemas.outputs.results import Outcome
 from schemas.prices import Price, dollars
 from schemas.times import Time, format_time
+
+_HALT_IN_DOUBT = {
+    "as_it_began": "the clock cannot tell if the halt had begun",
+    "unended": "the input does not say whether an earlier day's halt had ended",
+}
 
 
 class Decision(NamedTuple):
@@ -42,9 +47,7 @@ def decide(
         reason = "The trade is busted: it took place during a halt."
         return Decision("bust", "appealable", rulebook.section(HaltRules).option_rule, reason)
     if trade.halt:
-        return referral(
-            rulebook.section(HaltRules).option_rule, "the clock cannot tell if the halt had begun"
-        )
+        return referral(rulebook.section(HaltRules).option_rule, _HALT_IN_DOUBT[trade.halt])
     no_bid = trade.neighbour is not None and not _is_seller(request.capacity, trade)
     if request.time <= request_deadline(request, trade, rulebook.section(OptionErrorRules)):
         return _timely(request, trade, causes, no_bid, rulebook)
@@ -54,6 +57,19 @@ def decide(
 def _is_seller(capacity: Capacity, trade: OptionTrade) -> bool:
     """Whether a party of this capacity must be the seller, since the buyer's is known to differ."""
     return trade.buyer not in (None, capacity) and trade.seller in (None, capacity)
+
+
+def _why_an_official_decides(trade: OptionTrade, rules: OptionErrorRules) -> str | None:
+    """Why the trade's quote cannot settle a request, until an official has set a price."""
+    if trade.official_price is not None:
+        return None
+    if trade.complex and rules.refers_complex_legs:
+        return "a leg of a complex trade is also tested on the net price of all the legs"
+    if trade.in_limit_state:
+        return "the stock was in a limit or straddle state"
+    if trade.sound_at:
+        return "the fill is stamped in whole seconds, and one quote of its second admits it"
+    return None
 
 
 def _timely(
@@ -70,8 +86,10 @@ def _timely(
     if no_bid:
         reason = f"The trade is busted: neither its series nor {trade.neighbour} had a bid."
         return Decision("bust", "appealable", rules.no_bid.rule, reason)
+    if why := _why_an_official_decides(trade, rules):
+        return referral(rules.obvious.rule, why)
     error = mispricing(trade)
-    if error and (error.reaches(rules.obvious) or error.reaches(rules.catastrophic)):
+    if error and grade_of(error, rules):
         rule, ground = rules.obvious.rule, "it is an obvious error"
     elif causes:
         rule = rule_of(min(causes), rulebook)
@@ -109,9 +127,13 @@ def _after_the_window(
     rule = rules.catastrophic.rule
     due = request_deadline(request, trade, rules)
     deadline = catastrophic_deadline(trade.symbol, trade.time, rulebook)
-    if error and error.reaches(rules.catastrophic):
+    if not rules.catastrophic_errors:
+        rule, deadline = rules.obvious.rule, due
+    elif error and error.reaches(rules.catastrophic):
         if request.time > deadline:
             return _late(rule, max(due, deadline))
+        if why := _why_an_official_decides(trade, rules):
+            return referral(rule, why)
         ground = "it is a catastrophic error"
         outcome, reason, price = _adjust(error, rules.catastrophic, ground, rules)
         return Decision(outcome, "awaiting_approval", rule, reason, price)

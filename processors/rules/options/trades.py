@@ -12,6 +12,9 @@ from schemas.prices import Price
 from schemas.times import Time
 
 Cause = Literal["erroneous_quote", "erroneous_print"]
+QuoteBasis = Literal["trade", "order", "second"]
+"""Which quote judges a trade: the one just before it, the one just before the firm's order, or a
+later one of the second in which a fill is stamped."""
 RULE_OF_CAUSE: dict[Cause, str] = {
     "erroneous_print": "SR-BSE-2008-52 Sec. 20(d)",
     "erroneous_quote": "SR-BSE-2008-52 Sec. 20(e)",
@@ -24,6 +27,29 @@ def rule_of(cause: Cause, rulebook: Rulebook) -> str:
         if cause == "erroneous_print"
         else RULE_OF_CAUSE[cause]
     )
+
+
+class Reference(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """The quote that stands in where a trade's own gives no Theoretical Price."""
+
+    reason: Literal["crossed_market", "wide_quote", "opening"]
+    source: Literal["other_venues", "earlier", "later", "own"]
+    """`earlier` and `later` are quotes that were not wide. `own` is the last resort."""
+    bid: Price
+    ask: Price
+    time: Time = 0
+    """When an earlier quote went, or when a later one came."""
+
+
+class QuoteMet(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """A quote that a trade may be judged against. Each field replaces that of `OptionTrade`."""
+
+    bid: Price
+    ask: Price
+    just_widened: bool
+    reference: Reference | None
+    quote_basis: QuoteBasis
+    quote_time: Time
 
 
 class OptionTrade(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
@@ -53,9 +79,24 @@ class OptionTrade(msgspec.Struct, frozen=True, array_like=True, omit_defaults=Tr
     late: bool = False
     opening_fault: str = ""
     """Why the quote of an opening gives no Theoretical Price."""
-    halt: Literal["", "during", "as_it_began"] = ""
+    halt: Literal["", "during", "as_it_began", "unended"] = ""
     nullified_at: Time = 0
     """When the primary market nullified the print from which the trade resulted, or 0."""
+    reference: Reference | None = None
+    in_limit_state: bool = False
+    """Whether the stock was in a limit or straddle state."""
+    quote_basis: QuoteBasis = "trade"
+    quote_time: Time = 0
+    """The time of the order, or of the later quote, that `quote_basis` names."""
+    sound_at: Time = 0
+    """For a fill in whole seconds, an instant of its second at which its price was no error."""
+
+    def against(self, quote: QuoteMet) -> OptionTrade:
+        return msgspec.structs.replace(self, sound_at=0, **msgspec.structs.asdict(quote))
+
+    @property
+    def quote(self) -> QuoteMet:
+        return QuoteMet(*(getattr(self, name) for name in QuoteMet.__struct_fields__))
 
     @property
     def key(self) -> str:
@@ -74,3 +115,7 @@ class TrackedTrade(msgspec.Struct):
     """The last revision of each alert, by the ground on which it was raised."""
     reviews: list[str] = msgspec.field(default_factory=list)
     """The keys of the requests for review that named the trade."""
+    waits: int = 0
+    """How many timers must still fire before the trade's quote is settled and it can be judged."""
+    quotes_of_its_second: list[QuoteMet] = msgspec.field(default_factory=list)
+    """For a fill in whole seconds, the quote just before it and then each other of that second."""

@@ -9,6 +9,7 @@ class ErroneousQuoteRules(Section, frozen=True):
     minimum_width: Price
     multiple: Factor
     severity: Severity
+    sample_step: Duration = 0
 
 
 class ErroneousPrintRules(Section, frozen=True):

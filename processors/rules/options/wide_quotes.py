@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import msgspec
 
@@ -11,9 +12,17 @@ from processors.rulebook.values import lookup
 from processors.rules.linkage.parameters import TradeThroughRules
 from processors.rules.options.parameters import OptionErrorRules
 from schemas.events.reference import Status
-from schemas.events.tape import CONSOLIDATED, Trade
+from schemas.events.tape import CONSOLIDATED, Quote, Trade
 from schemas.prices import Price
-from schemas.times import Time
+from schemas.times import END_OF_TIME, Time
+
+
+class PastQuote(NamedTuple):
+    since: Time
+    """0 if it is not known."""
+    until: Time
+    bid: Price
+    ask: Price
 
 
 class QuoteHistory(msgspec.Struct):
@@ -33,15 +42,19 @@ class QuoteHistory(msgspec.Struct):
 
     def widths(self) -> Iterator[Price]:
         yield from (width for _, width in self.carried)
-        venues = dict(self.settled)
+        yield from (each.ask - each.bid for each in self.best_quotes())
+
+    def best_quotes(self) -> Iterator[PastQuote]:
+        """Each NBBO that had an offer, oldest first."""
+        venues, since = dict(self.settled), 0
         for change in self.recent:
-            yield from _width(venues)
-            venues[change[1]] = change
-        yield from _width(venues)
+            yield from _best(venues, since, change[0])
+            venues[change[1]], since = change, change[0]
+        yield from _best(venues, since, END_OF_TIME)
 
 
-def _width(venues: dict[str, QuoteChange]) -> Iterator[Price]:
-    """The NBBO's width, if it has an offer. No bid is a bid of zero."""
+def _best(venues: dict[str, QuoteChange], since: Time, until: Time) -> Iterator[PastQuote]:
+    """The NBBO, if it has an offer. No bid is a bid of zero."""
     shown = list(venues.values())
     # Choose between the consolidated quote and the venues' own, as `Board.markets` does.
     if not CONSOLIDATED.isdisjoint(venues):
@@ -49,7 +62,7 @@ def _width(venues: dict[str, QuoteChange]) -> Iterator[Price]:
         current = [x for x in shown if x[1] in CONSOLIDATED and x[0] == latest and any(x[2:])]
         shown = current[:1] or [x for x in shown if x[1] not in CONSOLIDATED]
     if asks := [ask for _, _, _, ask in shown if ask]:
-        yield min(asks) - max(bid for _, _, bid, _ in shown)
+        yield PastQuote(since, until, max(bid for _, _, bid, _ in shown), min(asks))
 
 
 class WideQuotesState(msgspec.Struct):
@@ -57,6 +70,9 @@ class WideQuotesState(msgspec.Struct):
     """The quotes that each series' trades carried. The board remembers all other quotes."""
     openings: dict[str, Time] = msgspec.field(default_factory=dict)
     """The time of today's latest opening trade or resumption, by series or stock."""
+    narrow: dict[str, PastQuote] = msgspec.field(default_factory=dict)
+    """By series, today's last narrow quote that a venue replaced with one that is not narrow, or
+    that a trade carried. An opening may come long after the board has forgotten it."""
 
 
 class WideQuotes(Processor[WideQuotesState]):
@@ -66,6 +82,8 @@ class WideQuotes(Processor[WideQuotesState]):
         super().__init__(market, WideQuotesState())
         self.rules = market.rules.section(OptionErrorRules).wide_quote
         market.subscriptions.new_day.append(self._on_new_day)
+        if self.rules.at_opening or self.rules.after_opening:
+            market.subscriptions.screened_quotes.append(self._on_quote)
         if self.rules.after_opening:
             market.subscriptions.on(Status, self._on_status)
 
@@ -90,18 +108,45 @@ class WideQuotes(Processor[WideQuotesState]):
             trail.carried.popleft()
         if trade.ask:
             trail.carried.append((trade.time, ask - bid))
+            if self.is_narrow(bid, ask):
+                self.state.narrow[trade.symbol] = PastQuote(trade.time, trade.time, bid, ask)
         if trail.carried:
             self.state.trails[trade.symbol] = trail
         return self._is_wide(bid, ask) and self.was_narrow(trade.symbol, start, bid)
 
     def was_narrow(self, symbol: str, start: Time, bid: Price) -> bool:
         """Whether the series' quote was narrow at any moment from `start` until now."""
-        carried = self.state.trails.get(symbol, QuoteHistory()).carried
-        whole = QuoteHistory({}, deque(self.market.board.shown(symbol, start)))
-        whole.carried.extend(each for each in carried if each[0] >= start)
-        whole.settle(start)
         wide = lookup(self.rules.width, bid)
-        return any(width < wide for width in whole.widths())
+        return any(width < wide for width in self._history(symbol, start).widths())
+
+    def had_just_widened(self, symbol: str, before: Time, bid: Price, ask: Price) -> bool:
+        """`just_widened` for a quote of a moment ago. Only changes before `before` count."""
+        wide = lookup(self.rules.width, bid)
+        return self._is_wide(bid, ask) and any(
+            each.ask - each.bid < wide for each in self._recent(symbol, before)
+        )
+
+    def last_narrow(self, symbol: str, before: Time, bid: Price, today: bool) -> PastQuote | None:
+        """The series' last NBBO that was not wide: of the lookback or, with `today`, of the day.
+
+        Failing that, it is the last that was narrower than a quote with this `bid` may be.
+        """
+        recent = self._recent(symbol, before)
+        narrow = [each for each in recent if self.is_narrow(each.bid, each.ask)]
+        oldest = 0 if today else before - self.rules.lookback
+        if (remembered := self.state.narrow.get(symbol)) and oldest <= remembered.until <= before:
+            narrow.insert(0, remembered)
+        wide = lookup(self.rules.width, bid)
+        found = narrow or [each for each in recent if each.ask - each.bid < wide]
+        return max(reversed(found), key=lambda each: each.until, default=None)
+
+    def first_narrow(self, symbol: str, start: Time) -> PastQuote | None:
+        """The series' first NBBO from `start` on that was not wide."""
+        later = (x for x in self._history(symbol, start).best_quotes() if x.since >= start)
+        return next((each for each in later if self.is_narrow(each.bid, each.ask)), None)
+
+    def is_narrow(self, bid: Price, ask: Price) -> bool:
+        return ask > 0 and 0 <= ask - bid < lookup(self.rules.width, bid)
 
     def opening_fault(self, trade: Trade, bid: Price, ask: Price) -> str:
         """Why an opening trade has no Theoretical Price, or "" for any other trade.
@@ -134,6 +179,32 @@ class WideQuotes(Processor[WideQuotesState]):
 
     def _is_wide(self, bid: Price, ask: Price) -> bool:
         return ask > 0 and ask - bid >= lookup(self.rules.width, bid)
+
+    def _history(self, symbol: str, start: Time) -> QuoteHistory:
+        carried = self.state.trails.get(symbol, QuoteHistory()).carried
+        whole = QuoteHistory({}, deque(self.market.board.shown(symbol, start)))
+        whole.carried.extend(each for each in carried if each[0] >= start)
+        whole.settle(start)
+        return whole
+
+    def _recent(self, symbol: str, before: Time) -> list[PastQuote]:
+        quotes = self._history(symbol, before - self.rules.lookback).best_quotes()
+        return [x._replace(until=min(x.until, before)) for x in quotes if x.since < before]
+
+    def _on_quote(self, quote: Quote) -> None:
+        """Remembers the NBBO from just before a venue's narrow quote is withdrawn or goes wide."""
+        if quote.firm and self.is_narrow(quote.bid, quote.ask):
+            return
+        board = self.market.board
+        _, *replaced = board.quotes.since(quote.symbol, quote.time)[quote.venue]
+        if not replaced or not self.is_narrow(*replaced[0][2:]):
+            return
+        since, _, bid, ask = replaced[0]
+        others = [each for each in board.firm_quotes(quote.symbol) if each.venue != quote.venue]
+        best_bid = max([bid, *(each.bid for each in others)])
+        best_ask = min([ask, *(each.ask for each in others if each.ask)])
+        prices = (best_bid, best_ask) if best_bid <= best_ask else (bid, ask)
+        self.state.narrow[quote.symbol] = PastQuote(since, quote.time, *prices)
 
     def _on_status(self, status: Status) -> None:
         if status.state == "open":

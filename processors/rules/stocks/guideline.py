@@ -26,6 +26,7 @@ class ClearlyErroneousRules(Section, frozen=True):
     request_within: Duration = 0
     rule: str = ""
     venue_rules: tuple[VenueRule, ...] = ()
+    reference_days: int = 0
 
 
 def least_percent(rules: ClearlyErroneousRules) -> int:
@@ -59,7 +60,8 @@ def _is_far(alert: Alert, market: Market, bid: Price, ask: Price, limit: Price =
     side_passed = ask if price > ask > 0 else bid if price < bid else 0
     percents = market.rules_at(alert.time).section(ClearlyErroneousRules).percent
     return any(
-        abs(price - quoted) * 100 * ONE >= quoted * lookup(percents, quoted)
+        abs(price - quoted) * 100 * ONE * ONE
+        >= quoted * lookup(percents, quoted) * market.instrument.leverage
         for quoted in (limit, side_passed)
         if quoted > 0
     )

@@ -15,7 +15,13 @@ from processors.rules.declarations import AlertKind, InDoubt
 from processors.rules.definition import RuleDefinition
 from processors.rules.flagged import AlertFields, Flags, PrintRule, SecondLook
 from processors.rules.needs import PRICE_BANDS, STOCK_TRADES_OR_FILLS, Check
-from processors.rules.prints import amount_of, by_amount, print_figures, quote_met
+from processors.rules.prints import (
+    amount_of,
+    by_amount,
+    conditions_that_count,
+    print_figures,
+    quote_met,
+)
 from processors.rules.screens import TradeBatch
 from processors.rules.stocks.guideline import is_far_from_its_quote
 from schemas.events.reference import PriceBand
@@ -23,7 +29,7 @@ from schemas.events.tape import Condition, Trade
 from schemas.outputs.doubts import CLOCK
 from schemas.outputs.results import Alert, Severity
 from schemas.prices import Price, dollars, format_price
-from schemas.times import Time, at, format_clock, format_time
+from schemas.times import Time, at, date_of, format_clock, format_time
 
 OUTSIDE_BAND = AlertKind(
     "outside_band",
@@ -44,6 +50,7 @@ class PriceBandRules(Section, frozen=True):
     overnight_ends: dt.time = dt.time()
     severity: Severity = "high"
     remembered_alerts: int = 0
+    overnight_starts: dt.time = dt.time.max
 
 
 class Band(msgspec.Struct, frozen=True):
@@ -123,12 +130,15 @@ class PriceBands(RuleDefinition, PrintRule[_State, _Flagged]):
         band = self.state.band
         if band is None or trade.time > band.until or band.admits(trade.price):
             return
-        if {"notice", *self.rules.exempt_conditions}.isdisjoint(trade.conditions):
+        if {"notice", *self.rules.exempt_conditions}.isdisjoint(conditions_that_count(trade)):
             market, near = self.market, self.market.rules.doubts.near_a_change
             breach = _Breach(
                 trade, band, *quote_met(trade, market), trade.time - band.since <= near
             )
             self._second_look.hold(trade, breach, trade.time + near)
+
+    def tests(self, symbol: str) -> bool:
+        return symbol == self.market.underlying and self.state.band is not None
 
     def judge_again(self, flag: _Flagged, trade: Trade) -> AlertFields | None:
         flag.breach.trade = trade
@@ -150,7 +160,9 @@ class PriceBands(RuleDefinition, PrintRule[_State, _Flagged]):
         return None
 
     def _session_end(self, time: Time) -> Time:
-        session = self.market.session
+        session, day = self.market.session, date_of(time)
+        if time >= at(day, self.rules.overnight_starts):
+            return at(day + dt.timedelta(1), self.rules.overnight_ends) - 1
         overnight_end = at(session.day, self.rules.overnight_ends) - 1
         return next(end for end in (overnight_end, session.close, session.end - 1) if time <= end)
 
@@ -190,6 +202,20 @@ class PriceBands(RuleDefinition, PrintRule[_State, _Flagged]):
             ),
             "figures": figures | {"doubt": CLOCK} if breach.near_a_change else figures,
         }
+
+
+def is_in_limit_state(market: Market, time: Time) -> bool:
+    """Whether the stock is in a limit state or a straddle state: the Plan, Sec. VI(B) and VII(A).
+
+    In a limit state the best offer is at the lower band, or the best bid at the upper. In a
+    straddle state the bid is below the lower band, or the offer above the upper.
+    """
+    bands = market.find(PriceBands)
+    if not (band := bands and bands.in_force(time)):
+        return False
+    bid, ask = market.board.nbbo(market.underlying)
+    at_a_limit = 0 < ask <= band.lower or bid >= band.upper
+    return at_a_limit or 0 < bid < band.lower or ask > band.upper
 
 
 def may_break_a_band(prints: Prints, sweep: SortedBatch, standing: Ints) -> Mask:

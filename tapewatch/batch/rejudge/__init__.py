@@ -17,6 +17,7 @@ from schemas.outputs.doubts import STALE_FEED, Doubt, Gap
 from schemas.outputs.results import Alert, Execution, OrderStatus, Ruling
 from schemas.times import Time
 from streams.outbound.writer import Writer
+from tapewatch.batch.night_before import last_sales_from
 from tapewatch.batch.reconcile import Changes, Covered, Versions, WhyLeft, by_own_rules, reconcile
 from tapewatch.batch.rejudge.pipeline import PartitionProgress, Pipeline
 from tapewatch.batch.rejudge.stretches import (
@@ -149,7 +150,8 @@ def _judge(
             own_gaps = gaps_in(gaps, wider)
             spans, horizon, unfilled = unsettled_gaps(store, own_gaps, progress, unattended)
             selection = Selection(primaries=earlier_primaries(store, wider))
-            with stored_tape(store, wider, selection) as tape:
+            since = last_sales_from(wider, progress.rules)
+            with stored_tape(store, wider, selection, last_sales_from=since) as tape:
                 source = source_of(tape)._replace(gaps=spans, horizon=horizon)
                 run(source, progress.rules, [results.sink])
             trial.events += tape.counts.total()

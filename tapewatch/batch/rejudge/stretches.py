@@ -17,6 +17,7 @@ from schemas.record import Event
 from schemas.times import Time, date_of
 from streams.cluster import partition_of
 from streams.event_time.gap_book import span_of
+from tapewatch.batch.night_before import with_evenings
 
 REACH_DAYS = 3
 """For how many trading days an event is taken to matter: as long as a trade can be reviewed."""
@@ -123,7 +124,7 @@ def warmed_up(store: Store, scope: Scope, rules: Rulebook) -> Iterator[Scope]:
         firsts |= _oldest_open_orders(store, wide)
     for first in {firsts.get(stock, scope.first_day) for stock in scope.underlyings}:
         stocks = (each for each in scope.underlyings if firsts.get(each, scope.first_day) == first)
-        yield Scope(tuple(stocks), first, wide.last_day).with_evening(rules)
+        yield with_evenings(store, Scope(tuple(stocks), first, wide.last_day), rules)
 
 
 def earlier_primaries(store: Store, scope: Scope) -> dict[str, str]:

@@ -34,6 +34,7 @@ from tapewatch.batch.restatement.reach import (
 )
 from tapewatch.batch.restatement.replaced import lacking_from, may_remove_events, move_to_replaced
 from tapewatch.batch.results import Finding, LatestResults
+from tapewatch.evidence.spans import time_figure
 from tapewatch.tape import Tape
 from tapewatch.tape.primaries import some
 
@@ -166,6 +167,10 @@ def covered_by_files(
             return why
         if stored and not fresh and stored.rulebook != label:
             return "other rulebook"
+        # The files cannot speak for an alert whose reference is from a day that they lack.
+        referred_to = time_figure(stored.figures, "reference_time") if stored else None
+        if referred_to and (finding.symbol, date_of(referred_to)) not in reach.touched:
+            return "not covered"
         lacks_stock = (finding.underlying, day) in reach.lacking
         kind = rules.kinds[finding.kind]
         # An option's reference data, such as a halt, may be its stock's.

@@ -6,6 +6,7 @@ from infra.store import Store
 from schemas.outputs.doubts import REASONS
 from tapewatch.console.queries.filters import AlertFilter, one_of
 from tapewatch.console.queries.rows import BETWEEN, Row, select
+from tapewatch.unchecked import unchecked_lines
 
 FILTERS = ("symbol", "kind", "reason", "since", "until")
 
@@ -58,7 +59,9 @@ def unchecked(store: Store, bounds: Mapping[str, int]) -> list[str]:
     ]
     if row["coarse"]:
         lines.append("The trades are stamped in whole seconds.")
-    return lines
+    sql = f"SELECT kind, reason, count() AS trades FROM unchecked_trades WHERE {BETWEEN}"
+    counts = select(store, f"{sql} GROUP BY kind, reason", **bounds)
+    return lines + unchecked_lines((x["kind"], x["reason"], x["trades"]) for x in counts)
 
 
 def _where(query: Mapping[str, str]) -> tuple[str, Row]:

@@ -67,7 +67,7 @@ def _evidence(store: Store, alert: Row, basis: Basis) -> Row:
 
 def evidence_page(store: Store, alert_id: str, clock: Clock) -> Row:
     alert, known = find_alert(store, alert_id, clock.now), rulebooks_in(store)
-    basis = known.basis_of(alert)
+    basis = basis_of(store, alert, known)
     found, neighbour = _evidence(store, alert, basis), alert["figures"].get("neighbour")
     return found | {
         "charts": evidence_charts(store, found, basis),

@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 from infra.store import Store
+from infra.store.scope import Scope
+from processors.market.hours import with_class_hours
 from processors.rulebook.base import Rulebook
 from processors.rulebook.parse import BUILT_IN, built_in
 from processors.rules.declarations import AlertKind
 from schemas.times import DAY, END_OF_TIME, Time
+from tapewatch.batch.night_before import instruments_with_hours
 from tapewatch.console.queries.rows import BETWEEN, Row, select
 from tapewatch.rulebooks import known_rulebooks
 
@@ -53,8 +56,15 @@ def rulebooks_in(store: Store) -> KnownRulebooks:
     return KnownRulebooks(known_rulebooks(store))
 
 
-def basis_of(store: Store, alert: Row) -> Basis:
-    return rulebooks_in(store).basis_of(alert)
+def basis_of(store: Store, alert: Row, known: KnownRulebooks | None = None) -> Basis:
+    """Its rulebook has the hours of the alert's own class of options."""
+    rulebook, kind = (known or rulebooks_in(store)).basis_of(alert)
+    return Basis(_with_own_hours(store, rulebook, alert["underlying"], alert["time"]), kind)
+
+
+def _with_own_hours(store: Store, rulebook: Rulebook, underlying: str, time: Time) -> Rulebook:
+    stated = instruments_with_hours(store, Scope((underlying,)), until=time + 1)
+    return with_class_hours(rulebook, underlying, stated[-1] if stated else None)
 
 
 def rulebook_near(store: Store, underlying: str, time: Time) -> Rulebook:
@@ -63,6 +73,10 @@ def rulebook_near(store: Store, underlying: str, time: Time) -> Rulebook:
     Events do not record a rulebook, so the nearest alert's is taken. An alert in the same stock
     counts as a day nearer than any other. With no alert at all, it is `auto`.
     """
+    return _with_own_hours(store, _nearest_rulebook(store, underlying, time), underlying, time)
+
+
+def _nearest_rulebook(store: Store, underlying: str, time: Time) -> Rulebook:
     distance = (
         "abs(toUnixTimestamp64Nano(time) - {time:Int64})"
         f" + if(underlying = {{underlying:String}}, 0, {DAY})"

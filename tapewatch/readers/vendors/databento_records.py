@@ -27,6 +27,7 @@ _CONSOLIDATED_RTYPES = (177, 192, 193, 194)
 _TRADING, _HALTS = 7, (8, 9, 10)
 _OPERATIONAL = (40, 60)
 """The reasons for a halt in which other markets may go on trading: an imbalance or a fault."""
+_LULD_PAUSE = 50
 _RESTRICTION_CHANGED = 14
 
 
@@ -180,7 +181,9 @@ def _statuses(rows: Rows, common: dict[str, Any]) -> pa.Table:
     trading = (actions == _TRADING) | rows.is_among("is_trading", ("Y", "TRUE"))
     halts = np.where(np.isin(reasons, _OPERATIONAL), "out_of_service", "halted")
     states = pa.array(np.where(halted, halts, "open"), pa.string(), mask=~(halted | trading))
-    table = rows.table(Status, common | {"state": states})
+    table = rows.table(
+        Status, common | {"state": states, "pause": halted & (reasons == _LULD_PAUSE)}
+    )
     return table.filter(table["state"].is_valid())
 
 

@@ -13,7 +13,7 @@ from tapewatch.readers.source import Chunk, Facts
 from tapewatch.readers.tables import Format, Layout, Table
 from tapewatch.readers.values.rows import ABSENT, Mask, Rows
 from tapewatch.readers.vendors.taq import Taq
-from tapewatch.readers.vendors.taq_statuses import OPERATIONAL
+from tapewatch.readers.vendors.taq_statuses import OPERATIONAL, PAUSE
 
 _COMMON = {"time": ("Time", "Timestamp"), "symbol": ("Symbol",)}
 BANDS = Layout(
@@ -104,6 +104,7 @@ class CtaMessages(_Reference):
             halts = np.where(own.is_among("reason", OPERATIONAL), "out_of_service", "halted")
             states = np.where(own.is_among("status", ("2", "2.0")), halts, "open")
             columns = self._common(own) | {"venue": own.codes("venue"), "state": states}
+            columns["pause"] = own.is_among("reason", PAUSE) & (states == "halted")
             yield rows.chunk(tables | {Status: own.table(Status, columns)})
 
 
@@ -121,6 +122,7 @@ class UtpMessages(_Reference):
             columns = self._common(own) | {
                 "venue": np.where(binds_all, _NASDAQ, own.codes("venue").fill_null("").to_pylist()),
                 "state": np.where(own.is_among("action", "TZ"), "open", halts),
+                "pause": binds_all & own.is_among("action", "P"),
             }
             yield rows.chunk(tables | {Status: own.table(Status, columns)})
 

@@ -12,6 +12,8 @@ from tapewatch.readers.values.spelling import MISSING, plain
 BANDS = ("0", "9")
 OPERATIONAL = ("I", "X", "Y")
 """Halts for an imbalance, a fault or sub-penny prices. Other markets may go on trading."""
+PAUSE = "M"
+"""The code of a limit up-limit down pause."""
 _STATES: dict[str, VenueState] = {
     **dict.fromkeys("ACDEFMNOPV123", "halted"),
     **dict.fromkeys(OPERATIONAL, "out_of_service"),
@@ -53,7 +55,8 @@ class QuoteStatuses:
             resumes = row["firm"] and (row["bid"] or row["ask"]) and row["place"] in self._halted
             if state := _STATES.get(row["code"], "open" if resumes else None):
                 (self._halted.discard if state == "open" else self._halted.add)(row["place"])
-                statuses.append(Status(row["time"], row["symbol"], "", row["venue"], state))
+                named = row["time"], row["symbol"], "", row["venue"]
+                statuses.append(Status(*named, state, pause=row["code"] == PAUSE))
                 origins.append(row[ORIGIN])
         return concat([to_batch(statuses, origins)])
 

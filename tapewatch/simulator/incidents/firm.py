@@ -158,6 +158,17 @@ def own_error(stage: Stage, time: Time) -> None:
     _Account(stage, "CLIENT-7").fill(trade, "buy")
 
 
+def fill_in_a_flash(stage: Stage, time: Time) -> None:
+    symbol, calm = options.outside_chain(stage, time, 8), (200 * CENT, 210 * CENT)
+    stage.show(Inside(symbol, *calm), time - 30 * SECOND)
+    stage.show(Inside(symbol, 5 * CENT, 990 * CENT), time - SECOND)
+    trade = stage.trade(time, symbol, 990 * CENT, 50, buyer="customer", seller="market_maker")
+    stage.show(Inside(symbol, *calm), time + 2 * SECOND)
+    _Account(stage, "CLIENT-9").fill(trade, "buy")
+    story = "The quote flashes wide, and a client's market order pays the offer of $9.90."
+    stage.expect("possible_error", trade, story, reason="wide_quote")
+
+
 def marking_the_close(stage: Stage, close: Time) -> None:
     start, buyer = close - 125 * SECOND, _Account(stage, "FUND-3")
     stage.mute("stock_trades", start, close)

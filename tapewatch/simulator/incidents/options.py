@@ -9,9 +9,10 @@ from schemas.events.reviews import (
     ReviewRequest,
     TheoreticalPrice,
 )
-from schemas.events.tape import Capacity, Trade, TradeCancel, TradeCorrection
+from schemas.events.tape import Capacity, Quote, Trade, TradeCancel, TradeCorrection
 from schemas.prices import CENT, DOLLAR, Price, dollars
-from schemas.times import MINUTE, SECOND, Time
+from schemas.times import MILLISECOND, MINUTE, SECOND, Time
+from tapewatch.simulator.listing import OPTION_VENUES
 from tapewatch.simulator.spreads import NICKEL
 from tapewatch.simulator.stage import Inside, Stage
 
@@ -145,6 +146,22 @@ def no_bid_purchase(stage: Stage, time: Time) -> None:
     stage.expect("no_bid_series", trade, "A call is bought with no bid for it or the strike below.")
     request = ask_review(stage, trade, 6 * MINUTE, "customer")
     stage.expect_ruling("bust", "appealable", request, "The buyer of a no-bid series asks in time.")
+
+
+def crossed_market(stage: Stage, time: Time, through_is_excused: bool = False) -> None:
+    """Footnote 5 of the filing: a market maker offers a series for a fraction of its bid."""
+    symbol, bid = outside_chain(stage, time, 7), 880 * CENT
+    stage.show(Inside(symbol, bid, 9 * DOLLAR), time)
+    stray = {"bid": 80 * CENT, "bid_size": 100, "ask": DOLLAR, "ask_size": 100}
+    stage.add(Quote, time - 100 * MILLISECOND, symbol, venue=OPTION_VENUES[0], **stray)
+    trade = stage.trade(time, symbol, DOLLAR, 100, buyer="market_maker", seller="market_maker")
+    stage.show(Inside(symbol, bid, 9 * DOLLAR), time + 2 * SECOND)
+    story = f"A market maker sells at $1.00 what others bid {dollars(bid)} for."
+    stage.expect("possible_error", trade, story, reason="crossed_market")
+    if not through_is_excused:
+        stage.expect("trade_through", trade, story)
+    request = ask_review(stage, trade, 2 * MINUTE, "market_maker")
+    stage.expect_ruling("refer", "referred", request, "A crossed market gives no price to rule by.")
 
 
 def referred_trade(stage: Stage, time: Time) -> None:

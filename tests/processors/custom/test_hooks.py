@@ -255,7 +255,8 @@ def test_a_rule_that_always_fails_writes_only_so_many_letters_a_day(tmp_path):
 
 def test_a_screen_that_fails_spares_no_trade(tmp_path):
     driver = Driver(rule_file(tmp_path, BLOCKS + SCREEN.replace("sizes", "volumes")))
-    letter, alert = driver.feed([trade("10:00:00", "t1", "20.00", 10_000, "P")])
+    found = driver.feed([trade("10:00:00", "t1", "20.00", 10_000, "P")])
+    letter, alert = (each for each in found if getattr(each, "status", "") != "unchecked")
     assert (letter.rule, "'volumes'" in letter.reason, alert.ref) == ("mine", True, "t1")
 
 

@@ -24,6 +24,7 @@ class Naive:
 
     def __init__(self, events):
         self.orders, self.results, self.states = [], [], {}
+        self.every_price = []
         for day, own in groupby(events, key=lambda event: date_of(event.time)):
             self.run_day(day, list(own))
 
@@ -91,7 +92,8 @@ class Naive:
     def on_sale(self, sale, is_closing):
         opening = not self.prices
         self.prices.append(sale.price)
-        different = [price for price in self.prices if price != sale.price]
+        self.every_price.append(sale.price)
+        different = [price for price in self.every_price if price != sale.price]
         plus = bool(different) and different[-1] < sale.price
         live = [o for o in self.orders if not o.tomorrow and not (is_closing and o.late)]
         live = [o for o in live if o.stalled != "until_tomorrow"]
@@ -102,11 +104,13 @@ class Naive:
             if o not in whole and o.stop is None and o.instruction != "on_close"
             if within_limit(o, sale.price) and (plus or o.side != "sell_short")
         ]
+        if opening:
+            eligible = [o for o in whole if not o.stalled] + eligible
         sides = [[o for o in eligible if (o.side == "buy") == buying] for buying in (True, False)]
         paired = min(sum(o.size for o in side) for side in sides)
         for side in sides:
             for n, order in enumerate(side):
-                if sum(o.size for o in side[:n]) < paired + sale.size:
+                if sum(o.size for o in side[:n]) < paired + sale.size and order not in whole:
                     whole.append(order)
         for order in whole:
             self.finish(order, sale.time, sale.price)
@@ -146,7 +150,7 @@ class Naive:
             return
         for order in [o for o in self.orders if not o.tomorrow and o.stop is None]:
             price = quote.ask if order.side == "buy" else quote.bid
-            different = [each for each in self.prices if each != price]
+            different = [each for each in self.every_price if each != price]
             if order.side == "sell_short" and not (different and different[-1] < price):
                 continue
             without_sale = order.instruction == "with_or_without_sale" and order.limit

@@ -67,7 +67,7 @@ def test_ten_share_units():
     ]
 
 
-def test_the_opening_fills_market_orders_outside_the_netting_but_no_short_sale():
+def test_the_opening_fills_every_market_order_but_a_short_sale_and_they_use_up_its_volume():
     events = [
         *[order("09:00:00", name, size=99) for name in "abc"],
         order("09:00:01", "limit", limit="21"),
@@ -78,9 +78,42 @@ def test_the_opening_fills_market_orders_outside_the_netting_but_no_short_sale()
     ]
     assert outcomes([instrument(), *events]) == [
         *[(name, "09:40:00", "20.00", "opening") for name in "abc"],
-        ("limit", "09:40:00", "20.00", "specialist"),
+        ("limit", "09:41:00", "20.00", "specialist"),
         ("short", "09:42:00", "20.01", "specialist"),
     ]
+
+
+def test_market_orders_on_the_other_side_of_the_opening_make_room_for_a_limit_order():
+    events = [
+        *[order("09:00:00", name, size=99) for name in "ab"],
+        order("09:00:00", "seller", "sell", size=99),
+        order("09:00:01", "fits", limit="21"),
+        order("09:00:02", "waits", limit="21"),
+        trade("09:40:00", "open", "20"),
+        trade("09:41:00", "next", "20"),
+    ]
+    assert outcomes([instrument(), *events])[3:] == [
+        ("fits", "09:40:00", "20.00", "specialist"),
+        ("waits", "09:41:00", "20.00", "specialist"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("yesterday", "opening", "fills"),
+    [
+        ({"15:00": "20", "15:59": "20.05"}, "20.05", True),
+        ({"15:00": "20.10", "15:59": "20.05"}, "20.05", False),
+        ({"15:59": "20.05"}, "20.05", False),
+        ({"15:59": "20.05"}, "20.06", True),
+        # With no closing trade, a sale after the close is no sale.
+        ({"15:59": "20.05", "16:05": "20"}, "20.04", False),
+    ],
+)
+def test_the_tick_carries_over_the_night(yesterday, opening, fills):
+    sales = [trade(f"2009-01-05T{time}:00", time, price) for time, price in yesterday.items()]
+    today = [order("09:00:00", "short", "sell_short"), trade("09:30:00", "open", opening)]
+    found = run([instrument("2009-01-05T04:00:00"), *sales, *today], only="execution")
+    assert [each["price"] for each in found] == [opening] * fills
 
 
 def test_a_stop_takes_its_priority_and_its_timer_from_the_election():

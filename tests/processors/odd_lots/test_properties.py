@@ -119,13 +119,16 @@ def check_invariants(events, published):
         assert fill.size == orders[fill.ref].size
         assert fill.time >= orders[fill.ref].time
         assert within_limit(orders[fill.ref], fill.price)
-        if fill.cause in ("netted", "specialist"):
+        if fill.cause in ("opening", "netted", "specialist"):
             at_print[fill.time, fill.match_id].append(fill)
     for key, netted in at_print.items():
         buys = [fill.size for fill in netted if fill.side == "buy"]
         sells = [fill.size for fill in netted if fill.side != "buy"]
         lighter, heavier = sorted((buys, sells), key=sum)
-        assert sum(heavier[:-1]) - sum(lighter) < prints[key].size
+        # The opening's market orders come first, and fill whatever the volume.
+        limited = [fill for fill in netted if fill.cause != "opening"]
+        if any((fill.side == "buy") == (heavier is buys) for fill in limited):
+            assert sum(heavier[:-1]) - sum(lighter) < prints[key].size
         assert {fill.price for fill in netted} == {prints[key].price}
 
     changes = [r for r in published if isinstance(r, SpecialistPosition)]

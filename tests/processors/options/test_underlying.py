@@ -170,3 +170,27 @@ def test_widths_are_sampled_at_the_first_quote_of_each_interval():
         (when("10:00:01"), "0.60", "0.30", 3),
         (when("10:02:01"), "0.20", "0.40", 2),
     ]
+
+
+def sampled(*quotes):
+    found = run([instrument(), *quotes], "modern", "erroneous_quote")
+    return pick(found, "average_width", "quotes")
+
+
+def test_todays_average_is_of_the_quotes_that_stand_at_15_second_steps():
+    # Eight steps find the quote of 09:00, one finds 0.36, and seven find 0.04.
+    events = [
+        quote("09:00:00", "50.00", "50.20"),
+        wide_stock_quote(),
+        quote("10:00:01", "50.00", "50.90"),
+        quote("10:00:15", "50.00", "50.36"),
+        quote("10:00:16", "50.00", "50.04"),
+    ]
+    assert sampled(*events) == [("0.14", 16)]
+
+
+def test_no_step_counts_the_quote_in_question_or_one_of_an_earlier_day():
+    calm = quote("09:59:20", "50.00", "50.20")
+    assert sampled(quote("2009-01-05T15:00:00", "45", "55"), calm, wide_stock_quote()) == [
+        ("0.20", 2)
+    ]

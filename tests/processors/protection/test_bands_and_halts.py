@@ -151,14 +151,85 @@ def test_with_no_conditions_a_trade_just_before_the_resumption_may_be_the_auctio
     assert doubts(events) == [("trade_in_halt", "10:04:59.9", "no_conditions")]
 
 
-def test_a_halt_lasts_overnight_but_not_past_a_later_days_auction():
-    found = in_halt(
+def test_a_halt_with_no_end_is_a_doubt_on_a_later_day_until_that_days_auction():
+    events = [
+        instrument(),
         status("15:00:00"),
         trade("2009-01-07T08:00:00", "early", "5", venue="P"),
         trade("2009-01-07T09:30:00", "auction", "5", conditions=["opening"]),
         trade("2009-01-07T09:31:00", "later", "5", venue="P"),
+    ]
+    assert run(events, "modern") == []
+    assert doubts(events) == [("trade_in_halt", "early", "no_resumption")]
+
+
+@pytest.mark.parametrize(
+    "evidence", [status("2009-01-07T04:00:00"), status("2009-01-15T09:00:00", "open")]
+)
+def test_a_halt_that_is_announced_again_or_later_ends_had_lasted(evidence):
+    events = [status("15:00:00"), trade("2009-01-07T08:00:00", "t1", "5", venue="P"), evidence]
+    assert pick(in_halt(*events), "ref", "status", "doubt") == [("t1", "open", None)]
+    assert doubts([instrument(), *events]) == []
+
+
+def test_the_end_of_a_new_halt_confirms_nothing_before_that_halt():
+    events = [status("15:00:00"), trade("2009-01-07T08:00:00", "t1", "5", venue="P")]
+    assert in_halt(*events, status("2009-01-08T10:00"), status("2009-01-09T10:00", "open")) == []
+
+
+@pytest.mark.parametrize(
+    ("statuses", "refs"),
+    [
+        ([True], ["before"]),
+        ([True, False], ["before", "after"]),
+        ([False, True], ["before", "after"]),
+    ],
+)
+def test_a_pause_ends_at_the_close_unless_it_is_also_a_halt(statuses, refs):
+    halts = [
+        event("status", f"15:5{at}:00", venue="N", state="halted", pause=pause)
+        for at, pause in enumerate(statuses)
+    ]
+    trades = trade("15:59:00", "before", "5", venue="P"), trade("16:30:00", "after", "5", venue="P")
+    assert [each["ref"] for each in in_halt(*halts, *trades)] == refs
+
+
+def test_a_market_wide_halt_overlaps_the_primarys_and_ends_with_its_day():
+    def market(time, state):
+        return event("market_halt", time, state=state)
+
+    found = in_halt(
+        status("09:58:00"),
+        market("10:00:00", "halted"),
+        status("10:01:00", "open"),
+        trade("10:02:00", "stock", "5", venue="P"),
+        trade("10:03:00", "option", "5", 1, "B", CALL),
+        market("10:15:00", "resumed"),
+        trade("10:16:00", "resumed", "5", venue="P"),
+        market("15:00:00", "halted"),
+        trade("2009-01-07T08:00:00", "next_day", "5", venue="P"),
     )
-    assert pick(found, "ref") == [("early",)]
+    assert pick(found, "ref", "halted_venue") == [("stock", "ALL"), ("option", "ALL")]
+
+
+@pytest.mark.parametrize(
+    ("conditions", "kinds"),
+    [(["sweep", "exempt"], ["clearly_erroneous", "outside_band"]), (["exempt"], [])],
+)
+def test_a_sweep_that_is_also_marked_exempt_is_a_sweep(conditions, kinds):
+    trades = trade("09:59:00", "t0", "100"), trade("10:00:00", "t1", "80", conditions=conditions)
+    assert [each["kind"] for each in run([BAND, *trades], "modern")] == kinds
+
+
+@pytest.mark.parametrize("rules", ["modern", "auto"])
+@pytest.mark.parametrize(("sent", "refs"), [("19:59:59", []), ("20:00:00", ["night"])])
+def test_a_band_sent_from_20_00_is_for_the_night(rules, sent, refs):
+    events = [
+        band(f"2026-06-02T{sent}"),
+        trade("2026-06-03T03:59:59", "night", "106"),
+        trade("2026-06-03T04:00:00", "morning", "106"),
+    ]
+    assert [each["ref"] for each in run(events, rules, "outside_band")] == refs
 
 
 def test_classic_has_neither_rule():

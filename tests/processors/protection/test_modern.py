@@ -276,7 +276,7 @@ def test_the_guidelines(time, reference, at_guideline, just_inside, percent):
 @pytest.mark.parametrize(
     "previous",
     [
-        trade("2009-01-05T15:00:00", "t0", "50"),
+        trade("2008-12-30T15:00:00", "t0", "50"),
         trade("09:45:00", "t0", "50", conditions=["notice"]),
         trade("09:45:00", "t0", "0"),
     ],

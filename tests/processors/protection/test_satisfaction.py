@@ -185,3 +185,20 @@ def test_a_correction_of_the_next_day_keeps_the_late_day_cap():
     trade = bought(40, time="15:56:00"), corrected("2009-01-07T08:00:00", "2.10", 30)
     (alert,) = run([offer("P", 50), *trade], only="trade_through")
     assert pick(alert["claims"], "max_size", "share") == [(30, 10)]
+
+
+@pytest.mark.parametrize(
+    ("cancels", "reasons"),
+    [(["sender"], []), (["receiver"], ["underfilled"]), (["receiver", "sender"], ["underfilled"])],
+)
+def test_only_its_sender_can_cancel_what_is_owed(cancels, reasons):
+    steps = [event("satisfaction_cancel", "10:00:15", CALL, order_id="s1", by=x) for x in cancels]
+    found = run([*SMALL, order(), *steps], only="satisfaction_violation")
+    assert [each["reason"] for each in found] == reasons
+
+
+def test_the_receiver_may_cancel_what_it_does_not_owe():
+    rest = event("satisfaction_cancel", "15:56:25", CALL, order_id="s1", by="receiver")
+    late_day = offer("P", 50), bought(30, time="15:56:00")
+    events = [*late_day, order("15:56:10", 30), fill("15:56:20", 10)]
+    assert run([*events, rest], only="satisfaction_violation") == []
