@@ -21,6 +21,7 @@ Nothing is imported until a program asks for the old name.
 
 import sys
 import tomllib
+from functools import cached_property
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
@@ -100,13 +101,17 @@ class _WithOldNames(Loader):
 
 
 class _OldMethod:
-    """Stands in a class for a method that is now a function elsewhere, until it is first used."""
+    """Stands in a class for a method that is now a function elsewhere, imported at first use."""
 
     def __init__(self, target: str) -> None:
         self._target = target
 
+    @cached_property
+    def _function(self) -> Any:
+        return resolve_name(self._target)
+
     def __get__(self, instance: object, owner: type | None = None) -> Any:
-        return resolve_name(self._target).__get__(instance, owner)
+        return self._function.__get__(instance, owner)
 
 
 def _add_old_names(module: ModuleType) -> None:

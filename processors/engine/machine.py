@@ -76,8 +76,8 @@ class Machine:
         """
         market, self._screened_rows = self.market, screened_rows
         quotes = market.board.quotes
+        quotes.open(rows)
         if rows:
-            quotes.open(rows)
             self._follow_primary()
         for event, market.cleared in events:
             if event.time > market.quiet_until:
@@ -95,6 +95,8 @@ class Machine:
             quotes.close()
             self._screened_rows = ()
             self._follow_primary()
+        else:
+            quotes.close()
         market.board.forget(last)
         self.last_event_time = last
 

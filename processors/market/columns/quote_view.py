@@ -31,14 +31,16 @@ class QuoteView(Mapping[str, dict[str, Quote]]):
         """Quotes from a snapshot, which stay packed for as long as their underlying is quiet."""
         self._limit = 0
         self._cursors: dict[str, Cursor] = {}
+        self._is_open = False
 
     def open(self, batch: range) -> None:
-        """Starts a batch, whose rows are in the log but have yet to take effect."""
+        """Starts a batch, whose rows, if any, are in the log but have yet to take effect."""
         self.batch, self._limit, self.until = batch, batch.start, 0
+        self._is_open = True
 
     def close(self) -> None:
         """Ends the batch, so that all its rows have taken effect."""
-        self.batch = range(0)
+        self.batch, self._is_open = range(0), False
         self._cursors.clear()
 
     def begin_day(self, start: Time) -> None:
@@ -118,7 +120,7 @@ class QuoteView(Mapping[str, dict[str, Quote]]):
         cursor = self._cursors.get(symbol) or Cursor(
             self.log, self.slots(symbol, None), self.day_start
         )
-        if self.batch:
+        if self._is_open:
             if len(self._cursors) > _MAX_CURSORS:
                 self._cursors.clear()
             self._cursors[symbol] = cursor

@@ -12,20 +12,18 @@ from processors.rules.options.ledger import DailyTrades
 from processors.rules.options.no_bid import NoBidSeries
 from processors.rules.options.parameters import OptionErrorRules
 from processors.rules.options.pricing import why_unchecked
-from processors.rules.options.references import later_reference, quote_at, reference_for
+from processors.rules.options.references import quote_at, reference_for
 from processors.rules.options.trades import OptionTrade, QuoteMet, TrackedTrade
-from processors.rules.options.whole_seconds import against_the_mildest, quotes_of_the_second
+from processors.rules.options.waiting import WIDE_AFTER_OPENING, WaitingTrades
+from processors.rules.options.whole_seconds import against_the_mildest
 from processors.rules.options.wide_quotes import WideQuotes
-from processors.rules.prints import OFF_TAPE, last_instant
+from processors.rules.prints import OFF_TAPE
 from processors.rules.stocks.halts import HaltRules, halt_over, is_near_start, may_have_ended
 from processors.rules.stocks.price_bands import is_in_limit_state
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
 from schemas.outputs.results import Alert
 from schemas.prices import dollars
 from schemas.times import Time, format_time
-
-_OPENING_ENDS, _SECOND_ENDS = "option_trades.opening_ends", "option_trades.second_ends"
-_WIDE_AFTER_OPENING = "the quote was wide just after an opening"
 
 
 class TradesState(msgspec.Struct):
@@ -48,8 +46,7 @@ class OptionTrades(Processor[TradesState]):
         """Called when something after a trade has settled the quote that judges it."""
         self.quote_of_next_print: QuoteMet | None = None
         """Set while a print is being heard, if it is the print of a fill of `judge_by_order`."""
-        market.subscriptions.timers[_SECOND_ENDS] = self._on_second_ended
-        market.subscriptions.timers[_OPENING_ENDS] = self._on_opening_ended
+        self._waiting = WaitingTrades(market, wide_quotes, self._case_with_key, self._settle)
         market.subscriptions.option_trades.append(self._on_trade)
         market.subscriptions.on(TradeCancel, self._on_cancel)
         market.subscriptions.on(TradeCorrection, self._on_correction)
@@ -167,12 +164,9 @@ class OptionTrades(Processor[TradesState]):
         if not ledgers or ledgers[-1].day != market.session.day:
             ledgers.append(DailyTrades(market.session.day))
         ledgers[-1].add(trade)
-        if market.off_tape and (until := last_instant(event)) > trade.time:
-            self._wait(trade, until, _SECOND_ENDS)
-        if trade.opening_fault == _WIDE_AFTER_OPENING and self.wide_quotes:
-            self._wait(trade, self.wide_quotes.opening_ends(event, bid, ask) or 0, _OPENING_ENDS)
-        is_within = 0 < trade.bid <= trade.price <= trade.ask
-        if (trade.reference or trade.just_widened or not is_within) and not self._waits(trade):
+        if waits := self._waiting.set_timers(trade, event):
+            self.case_of(trade).waits = waits
+        elif trade.reference or trade.just_widened or not 0 < trade.bid <= trade.price <= trade.ask:
             self.judge(trade)
             self._count_if_unchecked(trade)
         for handler in self.on_recorded:
@@ -183,7 +177,7 @@ class OptionTrades(Processor[TradesState]):
         if wide:
             fault = wide.opening_fault(event, trade.bid, trade.ask)
             if not (fault or trade.just_widened) and wide.opening_ends(event, trade.bid, trade.ask):
-                fault = _WIDE_AFTER_OPENING
+                fault = WIDE_AFTER_OPENING
         during = ""
         if (halt := halt_over(event, market)) and market.rules.section(HaltRules).busts_options:
             during = "as_it_began" if is_near_start(halt, event, market) else "during"
@@ -191,50 +185,13 @@ class OptionTrades(Processor[TradesState]):
         late = "late" in event.conditions
         return msgspec.structs.replace(trade, late=late, opening_fault=fault, halt=during)
 
-    def _wait(self, trade: OptionTrade, until: Time, timer: str) -> None:
-        self.case_of(trade).waits += 1
-        self.market.set_timer(until, timer, trade.key)
-
-    def _waits(self, trade: OptionTrade) -> bool:
-        return trade.key in self.state.cases and self.state.cases[trade.key].waits > 0
-
-    def _waited(self, key: str) -> TrackedTrade | None:
-        """The trade whose timer has fired, unless it is cancelled."""
+    def _case_with_key(self, key: str) -> TrackedTrade | None:
         time = int(key.rpartition("\0")[2])
-        case = next((self.case_of(x) for x in self.between(time, time) if x.key == key), None)
-        if case is None or case.cancelled:
-            return None
-        case.waits = max(case.waits - 1, 0)  # Earlier releases set timers and did not count them.
-        return case
-
-    def _on_opening_ended(self, now: Time, key: str) -> None:
-        """If the quote stayed wide after the opening, it gives the Theoretical Price after all."""
-        if (case := self._waited(key)) is None:
-            return
-        trade, wide = case.trade, self.wide_quotes
-        if wide and not wide.was_narrow(trade.symbol, trade.time, trade.bid):
-            case.trade = msgspec.structs.replace(trade, opening_fault="")
-        elif wide and not (trade.reference and trade.reference.source == "earlier"):
-            reference = later_reference(trade, wide) or trade.reference
-            case.trade = msgspec.structs.replace(trade, reference=reference)
-        if case.quotes_of_its_second:
-            case.quotes_of_its_second[0] = case.trade.quote
-        self._settle(case, now)
-
-    def _on_second_ended(self, now: Time, key: str) -> None:
-        if (case := self._waited(key)) is None:
-            return
-        if case.trade.quote_basis == "trade":
-            quotes = quotes_of_the_second(case.trade, self.market, self.wide_quotes)
-            case.quotes_of_its_second = quotes if len(quotes) > 1 else []
-            if any(each.bid for each in quotes):
-                case.trade = msgspec.structs.replace(case.trade, neighbour=None)
-        self._settle(case, now)
+        return next((self.case_of(x) for x in self.between(time, time) if x.key == key), None)
 
     def _settle(self, case: TrackedTrade, now: Time) -> None:
-        if not case.waits:
-            self._repriced(case, "judged against a later quote", now)
-            self._count_if_unchecked(case.trade)
+        self._repriced(case, "judged against a later quote", now)
+        self._count_if_unchecked(case.trade)
 
     def _repriced(self, case: TrackedTrade, what_happened: str, now: Time) -> None:
         self.judge_again(case, what_happened, now)

@@ -172,10 +172,14 @@ class WideQuotes(Processor[WideQuotesState]):
         """
         if "customer" not in (trade.buyer, trade.seller) or not self._is_wide(bid, ask):
             return None
+        ends = self.end_of_the_opening(trade)
+        return ends if self.rules.after_opening and trade.time <= ends else None
+
+    def end_of_the_opening(self, trade: Trade) -> Time:
+        """When the seconds end that follow the latest opening before this trade."""
         times = (self.state.openings.get(each, 0) for each in (trade.symbol, trade.underlying))
         opened = max(each for each in (0, self.market.session.open, *times) if each <= trade.time)
-        ends = opened + self.rules.after_opening
-        return ends if self.rules.after_opening and trade.time <= ends else None
+        return opened + self.rules.after_opening
 
     def _is_wide(self, bid: Price, ask: Price) -> bool:
         return ask > 0 and ask - bid >= lookup(self.rules.width, bid)

@@ -7,7 +7,6 @@ import numpy as np
 
 from processors.market import Market
 from processors.rulebook.base import Rulebook
-from processors.rulebook.values import ONE, lookup
 from processors.rules.declarations import AlertKind, Deadlines, InDoubt
 from processors.rules.definition import RuleDefinition
 from processors.rules.flagged import AlertFields, Flags, PrintRule, SecondLook, TradeChange
@@ -16,15 +15,10 @@ from processors.rules.needs import STOCK_TRADES, Inputs
 from processors.rules.options.days import has_lapsed
 from processors.rules.prints import (
     AUCTIONS,
-    amount_of,
-    by_amount,
     conditions_that_count,
     count_unchecked,
-    in_regular_hours,
     last_instant,
-    print_figures,
     restated,
-    sound_within_its_second,
 )
 from processors.rules.screens import Passed, TradeBatch
 from processors.rules.stocks.clearly_erroneous_screen import (
@@ -32,6 +26,7 @@ from processors.rules.stocks.clearly_erroneous_screen import (
     REMEMBERED_TRADES,
     may_be_erroneous,
 )
+from processors.rules.stocks.far_trades import Suspect, finding, is_at_fault, is_far
 from processors.rules.stocks.guideline import ClearlyErroneousRules, is_far_from_the_nbbo, untested
 from processors.rules.stocks.last_sale import Split, after_splits, is_within_the_quote, side_passed
 from processors.rules.stocks.price_bands import Band, PriceBands
@@ -39,12 +34,8 @@ from schemas.events.odd_lots import ExDate
 from schemas.events.own import OwnFill
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
 from schemas.outputs.results import Alert
-from schemas.prices import Price, average, dollars, format_price
-from schemas.times import Time, format_clock, format_time
-
-RULE = "FINRA Rule 11892(b)"
-"""Cited by a rulebook that names no rule."""
-_WHOLE = 100 * ONE
+from schemas.prices import Price
+from schemas.times import Time
 
 CLEARLY_ERRONEOUS = AlertKind(
     "clearly_erroneous",
@@ -65,18 +56,11 @@ class _Flagged(msgspec.Struct):
     alert: Alert
     band: Band | None = None
     is_split: bool = False
-    """Whether the reference's price has been adjusted for a split."""
     sound_at: Time = 0
 
-
-class _Suspect(msgspec.Struct):
-    """A fill in whole seconds, which a sale later in its second may show to be sound."""
-
-    trade: Trade
-    reference: Trade
-    band: Band | None
-    is_split: bool
-    sound_at: Time = 0
+    @property
+    def suspect(self) -> Suspect:
+        return Suspect(self.trade, self.reference, self.band, self.is_split, self.sound_at)
 
 
 class _State(Flags[_Flagged]):
@@ -89,11 +73,8 @@ class _State(Flags[_Flagged]):
     They may show that the market has really moved. Only the first and the latest few are kept.
     """
     splits: list[Split] = msgspec.field(default_factory=list)
-    waiting: dict[str, _Suspect] = msgspec.field(default_factory=dict)
-
-
-def _percent(millionths: int) -> str:
-    return format_price(millionths).rstrip("0").rstrip(".")
+    waiting: dict[str, Suspect] = msgspec.field(default_factory=dict)
+    """The fills in whole seconds, which a sale later in their second may show to be sound."""
 
 
 class ClearlyErroneous(RuleDefinition, PrintRule[_State, _Flagged]):
@@ -159,7 +140,7 @@ class ClearlyErroneous(RuleDefinition, PrintRule[_State, _Flagged]):
             state.latest.append(trade)
             del state.latest[:-REMEMBERED_TRADES]
             for each in state.waiting.values():
-                if not (each.sound_at or self._is_far(each.trade, trade)):
+                if not (each.sound_at or is_far(each.trade, trade, self.market)):
                     each.sound_at = trade.time
         return None
 
@@ -170,7 +151,9 @@ class ClearlyErroneous(RuleDefinition, PrintRule[_State, _Flagged]):
         if trade.price != flag.trade.price:
             flag.sound_at = 0
         flag.trade = trade
-        return self._finding(flag) if self._is_at_fault(flag) else None
+        return (
+            finding(flag.suspect, self.market) if is_at_fault(flag.suspect, self.market) else None
+        )
 
     def on_change(self, change: TradeChange) -> None:
         if change.symbol != self.market.underlying:
@@ -210,7 +193,7 @@ class ClearlyErroneous(RuleDefinition, PrintRule[_State, _Flagged]):
             return IN_QUESTION
         return state.latest[-1].price if state.latest else 0
 
-    def _suspect(self, trade: Trade) -> _Suspect | None:
+    def _suspect(self, trade: Trade) -> Suspect | None:
         """The trade with its reference, if it is clearly erroneous against that."""
         market, latest = self.market, self.state.latest
         sale = latest[-1] if latest else None
@@ -225,10 +208,10 @@ class ClearlyErroneous(RuleDefinition, PrintRule[_State, _Flagged]):
             count_unchecked(self.KIND, "no_last_sale", trade, market)
             return None
         band = self._bands.in_force(trade.time) if self._bands else None
-        suspect = _Suspect(trade, reference, band, is_split=bool(sale) and reference is not sale)
-        return suspect if self._is_at_fault(suspect) else None
+        suspect = Suspect(trade, reference, band, is_split=bool(sale) and reference is not sale)
+        return suspect if is_at_fault(suspect, market) else None
 
-    def _flag(self, suspect: _Suspect) -> None:
+    def _flag(self, suspect: Suspect) -> None:
         trade, reference = suspect.trade, suspect.reference
         rests_on_a_quote = not reference.id or reference.time < self.market.session.start
         if rests_on_a_quote and not suspect.sound_at and last_instant(trade) > trade.time:
@@ -236,117 +219,21 @@ class ClearlyErroneous(RuleDefinition, PrintRule[_State, _Flagged]):
             quotes = ((time, board.nbbo(trade.symbol)) for time, board in boards)
             within = (time for time, (bid, ask) in quotes if 0 < bid <= trade.price <= ask)
             suspect.sound_at = next(within, 0)
-        facts = msgspec.structs.asdict(suspect)
-        self.flag(trade, self._finding(suspect), lambda alert: _Flagged(alert=alert, **facts))
+        found, facts = finding(suspect, self.market), msgspec.structs.asdict(suspect)
+        self.flag(trade, found, lambda alert: _Flagged(alert=alert, **facts))
 
     def _shows_a_move(self, trade: Trade) -> bool:
         """Whether the trade confirms the flagged trades' price, by its venue or by how long it
         held."""
         strays = self.state.strays
-        if not strays or self._is_far(trade, strays[-1]):
+        if not strays or is_far(trade, strays[-1], self.market):
             return False
         stayed = trade.time - strays[0].time >= self.rules.settles_after
         return stayed or trade.venue != strays[-1].venue
 
     def _add_stray(self, trade: Trade) -> None:
         strays = self.state.strays
-        if strays and self._is_far(trade, strays[-1]):
+        if strays and is_far(trade, strays[-1], self.market):
             strays.clear()
         strays.append(trade)
         del strays[1:-REMEMBERED_TRADES]
-
-    def _guideline(self, trade: Trade, reference: Trade) -> tuple[int, Price]:
-        """The least move that is erroneous, as a percentage and as a price difference rounded up.
-
-        The percentage is scaled by ONE twice, so that multiplying by the factor does not round it.
-        """
-        rules = self.market.rules_at(trade.time).section(ClearlyErroneousRules)
-        regular = in_regular_hours(trade.time, self.market.session_at(trade.time))
-        factor = ONE if regular else rules.outside_hours_factor
-        if (leverage := self.market.instrument.leverage) > ONE:
-            factor = leverage
-        guideline = lookup(rules.percent, reference.price) * factor
-        return guideline, -(-reference.price * guideline // (_WHOLE * ONE))
-
-    def _is_far(self, trade: Trade, reference: Trade) -> bool:
-        return abs(trade.price - reference.price) >= max(self._guideline(trade, reference)[1], 1)
-
-    def _is_at_fault(self, case: _Suspect | _Flagged) -> bool:
-        trade, band = case.trade, case.band
-        rules = self.market.rules_at(trade.time).section(ClearlyErroneousRules)
-        excused = rules.bands_excuse and band and band.admits(trade.price)
-        return not excused and self._is_far(trade, case.reference)
-
-    def _described(self, case: _Suspect | _Flagged) -> tuple[str, str]:
-        """The reference in a few words, and the line of working that says why it was chosen."""
-        trade, reference = case.trade, case.reference
-        price = dollars(reference.price)
-        if not reference.id:
-            side = "the best offer" if trade.price > reference.price else "the best bid"
-            return side, f"No earlier sale is known, so the reference is {side}, at {price}."
-        same_day = reference.time >= self.market.session_at(trade.time).start
-        when = format_clock(reference.time) if same_day else format_time(reference.time)
-        split = " after the split" if case.is_split else ""
-        return "the last sound trade", (
-            f"The reference is the last sound trade: {reference.id} on {reference.venue} at "
-            f"{when}, at {price}{split}."
-        )
-
-    def _finding(self, case: _Suspect | _Flagged) -> AlertFields:
-        market, trade, reference, band = self.market, case.trade, case.reference, case.band
-        rules = market.rules_at(trade.time).section(ClearlyErroneousRules)
-        regular = in_regular_hours(trade.time, market.session_at(trade.time))
-        advisory = regular and rules.bands_excuse and band is None
-        guideline, least_move = self._guideline(trade, reference)
-        move = abs(trade.price - reference.price)
-        sign, direction = (1, "above") if trade.price > reference.price else (-1, "below")
-        percent = _percent(average(move * _WHOLE, reference.price))
-        threshold_percent = _percent(average(guideline, ONE))
-        amount = amount_of(trade, move, market)
-        deadline = format_time(trade.time + rules.request_within)
-        name, why_chosen = self._described(case)
-        setting = f"{'in' if regular else 'outside'} regular hours"
-        if (leverage := market.instrument.leverage) > ONE:
-            setting = f"for a fund of {_percent(leverage)} times leverage"
-        working = [
-            why_chosen,
-            f"At that price, {setting}, the guideline is "
-            f"{threshold_percent}%: {dollars(least_move)}.",
-            f"The trade at {dollars(trade.price)} is {dollars(move)} {direction} it: {percent}%, "
-            f"and {dollars(amount)} in all.",
-        ]
-        if advisory:
-            working.append("Advisory: no price band is known, and inside one it is not reviewed.")
-        elif band and rules.bands_excuse:
-            working.append(
-                f"It is outside the band of {dollars(band.lower)} to {dollars(band.upper)}."
-            )
-        doubt: dict[str, str] = {}
-        if case.sound_at:
-            line, doubt = sound_within_its_second(case.sound_at, "the market was at its price")
-            working.append(line)
-        working.append(f"A request for review is due by {deadline}.")
-        severity = rules.regular_hours_severity if advisory else rules.outside_hours_severity
-        rounded = _percent(average(move * 10_000, reference.price) * (ONE // 100))
-        cited = (each.rule for each in rules.venue_rules if trade.venue in each.venues)
-        return {
-            "rule": next(cited, rules.rule or RULE),
-            "severity": by_amount(severity, trade, amount, market),
-            "summary": (
-                f"{trade.venue} traded {trade.size:,} at {dollars(trade.price)}, {rounded}% "
-                f"{direction} {name} at {dollars(reference.price)}."
-            ),
-            "working": tuple(working),
-            "figures": print_figures(trade)
-            | doubt
-            | {
-                "reference_price": format_price(reference.price),
-                "reference_time": format_time(reference.time),
-                "percent": percent,
-                "threshold_percent": threshold_percent,
-                "threshold_price": format_price(reference.price + sign * least_move),
-                "error_amount": format_price(amount),
-                "advisory": advisory,
-                "deadline": deadline,
-            },
-        }
