@@ -21,6 +21,7 @@ def test_the_page_shows_the_reference_and_the_draft_asks_for_a_price(blank, cons
     draft = console.get(f"/alerts/{alert['id']}/request").words
     assert "that an official set its Theoretical Price" in draft
     assert "$39,000.00" in draft
+    assert "At stake in option errors $39,000.00" in console.get("/report", day=DAY).words
 
 
 def test_the_day_report_counts_the_trades_that_were_not_checked(blank, console):
