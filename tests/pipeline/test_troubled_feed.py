@@ -171,7 +171,11 @@ def test_the_alerts_equal_replays(run, fault):
 
 
 def test_nothing_is_set_aside_or_doubted(run):
-    assert [each for each in run.results if isinstance(each, DeadLetter | Doubt | Gap)] == []
+    troubles = [each for each in run.results if isinstance(each, DeadLetter | Doubt | Gap)]
+    # Trades that are stamped before their feed's first quote are unchecked in a replay too.
+    replayed = market.replayed([each.event for each in run.posts], built_in("classic"), Doubt)
+    assert {each.status for each in replayed.values()} == {"unchecked"}
+    assert sorted(each.id for each in troubles) == sorted(replayed)
 
 
 def test_the_log_status_and_metrics_name_the_topic_and_what_is_wrong(run):

@@ -103,11 +103,12 @@ def _times(rows: Rows, what: str) -> Ints:
     return clocks.times(dataclasses.replace(rows, columns=columns, labels=labels))
 
 
-def _statuses(halts: list[_Halt]) -> Iterator[tuple[Event, int]]:
+def _statuses(halts: list[_Halt]) -> Iterable[tuple[Event, int]]:
     """One stock's statuses, each with its row. Trading resumes only when every halt has ended."""
     steps = [(halt.status.time, True, halt) for halt in halts]
     steps += [(halt.ends, False, halt) for halt in halts if halt.ends != END_OF_TIME]
     current: list[_Halt] = []
+    last_at: dict[Time, tuple[Event, int]] = {}
     for time, begins, halt in sorted(steps, key=lambda step: (step[0], not step[1])):
         # A pause with no resumption ends at the close, so it holds nothing on a later day.
         current = [each for each in current if not _has_lapsed(each, time)]
@@ -118,7 +119,8 @@ def _statuses(halts: list[_Halt]) -> Iterator[tuple[Event, int]]:
             current = [each for each in current if each is not halt and not _leads_to(each, halt)]
         holding = max((each.status for each in current), key=_weight, default=None)
         status = holding or replace(halt.status, state="open", pause=False)
-        yield replace(status, time=time), halt.origin
+        last_at[time] = replace(status, time=time), halt.origin
+    return last_at.values()
 
 
 def _leads_to(earlier: _Halt, later: _Halt) -> bool:
