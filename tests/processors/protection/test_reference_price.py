@@ -28,6 +28,12 @@ def test_a_first_print_within_todays_quote_is_sound_even_after_a_flagged_one():
     assert erroneous(LAST_NIGHT, quote("04:00:00", "69", "71"), *today) == [("t1", "100.00")]
 
 
+def test_with_no_last_sale_a_repeat_of_a_bad_first_print_is_flagged_too():
+    # Enough prints follow that the screen keeps none of the first as a reference.
+    prints = [trade(f"04:00:01.{n:03}", f"t{n}", "10", venue="P") for n in range(100)]
+    assert len(erroneous(quote("04:00:00", "69", "71"), *prints)) == 100
+
+
 @pytest.mark.parametrize("sent", ["2009-01-05T17:00:00", "03:00:00"])
 @pytest.mark.parametrize(
     ("shares", "price", "expected"),
