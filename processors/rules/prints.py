@@ -135,3 +135,9 @@ def restated(trade: Trade, change: TradeCancel | TradeCorrection) -> Trade | Non
     if isinstance(change, TradeCancel):
         return None
     return msgspec.structs.replace(trade, price=change.price, size=change.size)
+
+
+def format_earlier(time: Time, trade: Trade, market: Market) -> str:
+    """An instant before the trade, with its date only if it is of an earlier trading day."""
+    same_day = time >= market.session_at(trade.time).start
+    return format_clock(time) if same_day else format_time(time)

@@ -97,7 +97,7 @@ class _Particulars(NamedTuple):
 
 def _error(error: Mispricing, grade: ErrorGrade, rulebook: Rulebook) -> _Particulars:
     rules, trade, theoretical = rulebook.section(OptionErrorRules), error.trade, error.theoretical
-    name = "catastrophic" if grade is rules.catastrophic else "obvious"
+    name = _name_of(grade, rulebook)
     source = "the best offer" if error.side == "buy" else "the best bid"
     if trade.official_price is not None:
         source = "set by an official"
@@ -122,7 +122,7 @@ def _error(error: Mispricing, grade: ErrorGrade, rulebook: Rulebook) -> _Particu
 def _possible_error(error: Mispricing, grade: ErrorGrade, rulebook: Rulebook) -> _Particulars:
     trade, reference, price = error.trade, error.trade.reference, error.theoretical
     assert reference is not None
-    name = "catastrophic" if grade is rulebook.section(OptionErrorRules).catastrophic else "obvious"
+    name = _name_of(grade, rulebook)
     side, when = "offer" if error.side == "buy" else "bid", format_clock(reference.time)
     source = {
         "other_venues": f"the best {side} of the venues other than {trade.venue}",
@@ -146,6 +146,10 @@ def _possible_error(error: Mispricing, grade: ErrorGrade, rulebook: Rulebook) ->
         figures["doubt"] = CROSSED_MARKET
     conclusion = f"the reference price of {dollars(price)} {_SETTINGS[reference.reason]}"
     return _Particulars("possible_error", f"{conclusion}, a possible error", working, figures)
+
+
+def _name_of(grade: ErrorGrade, rulebook: Rulebook) -> str:
+    return "catastrophic" if grade is rulebook.section(OptionErrorRules).catastrophic else "obvious"
 
 
 def _distance(error: Mispricing) -> str:

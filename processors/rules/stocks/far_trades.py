@@ -8,6 +8,7 @@ from processors.rules.flagged import AlertFields
 from processors.rules.prints import (
     amount_of,
     by_amount,
+    format_earlier,
     in_regular_hours,
     print_figures,
     sound_within_its_second,
@@ -16,7 +17,7 @@ from processors.rules.stocks.guideline import ClearlyErroneousRules
 from processors.rules.stocks.price_bands import Band
 from schemas.events.tape import Trade
 from schemas.prices import Price, average, dollars, format_price
-from schemas.times import Time, format_clock, format_time
+from schemas.times import Time, format_time
 
 RULE = "FINRA Rule 11892(b)"
 """Cited by a rulebook that names no rule."""
@@ -67,8 +68,7 @@ def _described(case: Suspect, market: Market) -> tuple[str, str]:
     if not reference.id:
         side = "the best offer" if trade.price > reference.price else "the best bid"
         return side, f"No earlier sale is known, so the reference is {side}, at {price}."
-    same_day = reference.time >= market.session_at(trade.time).start
-    when = format_clock(reference.time) if same_day else format_time(reference.time)
+    when = format_earlier(reference.time, trade, market)
     split = " after the split" if case.is_split else ""
     return "the last sound trade", (
         f"The reference is the last sound trade: {reference.id} on {reference.venue} at "

@@ -16,6 +16,7 @@ from processors.rules.flagged import AlertFields, Flags, PrintRule, SecondLook, 
 from processors.rules.needs import OWN_FILLS, Inputs, Need, listed
 from processors.rules.prints import (
     AUCTIONS,
+    format_earlier,
     last_instant,
     print_figures,
     quote_met,
@@ -253,8 +254,7 @@ class TradesInHalts(RuleDefinition, PrintRule[_State, _Flagged]):
         halted, during = f"{halt.venue} halted {halt.symbol}", f"while {who} had halted {what}"
         if halt.venue == MARKET_WIDE:
             halted, during = "Trading was halted market-wide", "during a market-wide halt"
-        same_day = halt.since >= market.session_at(trade.time).start
-        since = format_clock(halt.since) if same_day else format_time(halt.since)
+        since = format_earlier(halt.since, trade, market)
         working = [
             f"{halted} at {since}, and had not resumed.",
             f"The trade came at {format_clock(trade.time)}, and has no condition that exempts it.",
