@@ -1,6 +1,7 @@
 """Released names of the engine whose jobs have passed to the rules' own declarations."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any, Literal, TypeVar, cast
 
@@ -18,13 +19,15 @@ from processors.rulebook.parse import built_in
 from processors.rules.firm.closing_tape import AWAY_FROM_THE_CLOSE
 from processors.rules.firm.fills import OwnFills
 from processors.rules.firm.marking_the_close import CloseRules
-from processors.rules.firm.matched_trades import matter_of
+from processors.rules.firm.matched_trades import MatchedTrade, matter_of
+from processors.rules.firm.matching import RecentPrint, RecentPrints
 from processors.rules.firm.orders import OwnOrders
 from processors.rules.firm.parameters import OwnFillRules
 from processors.rules.linkage.parameters import TradeThroughRules
 from processors.rules.screens import last_of_each
 from processors.rules.stocks.halts import HaltRules
 from schemas.columns import Batch
+from schemas.events.own import OwnFill
 from schemas.events.tape import Quote, Trade
 from schemas.outputs.results import Alert
 from schemas.record import Event
@@ -141,3 +144,9 @@ protection_processors = _builder(
 def conduct_processors(market: Market, orders: OwnOrders, fills: OwnFills) -> list[Processor[Any]]:
     names = ("layering", "spoofing", "self_trades", "marking_the_close", "short_sales")
     return _built(market, names, orders, fills)
+
+
+def print_of(
+    fill: OwnFill, recent: deque[RecentPrint], deals: Mapping[str, MatchedTrade], market: Market
+) -> tuple[str, str, Time] | None:
+    return RecentPrints(recent).print_of(fill, deals, market)

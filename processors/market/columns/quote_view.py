@@ -31,21 +31,23 @@ class QuoteView(Mapping[str, dict[str, Quote]]):
         """Quotes from a snapshot, which stay packed for as long as their underlying is quiet."""
         self._limit = 0
         self._cursors: dict[str, Cursor] = {}
-        self._is_open = False
+        self.summaries: dict[tuple[str, str], object] = {}
+        """What `summaries.summary_of` has worked out in this batch."""
+        self.is_open = False
 
     def open(self, batch: range) -> None:
         """Starts a batch, whose rows, if any, are in the log but have yet to take effect."""
         self.batch, self._limit, self.until = batch, batch.start, 0
-        self._is_open = True
+        self.is_open = True
 
     def close(self) -> None:
         """Ends the batch, so that all its rows have taken effect."""
-        self.batch, self._is_open = range(0), False
-        self._cursors.clear()
+        self.batch, self.is_open = range(0), False
+        self._forget_objects()
 
     def begin_day(self, start: Time) -> None:
         self.day_start = start
-        self._cursors.clear()
+        self._forget_objects()
 
     @property
     def limit(self) -> int:
@@ -112,6 +114,10 @@ class QuoteView(Mapping[str, dict[str, Quote]]):
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
+    def _forget_objects(self) -> None:
+        self._cursors.clear()
+        self.summaries.clear()
+
     def _cursor(self, symbol: str) -> Cursor:
         """The symbol's cursor, moved to the limit.
 
@@ -120,9 +126,9 @@ class QuoteView(Mapping[str, dict[str, Quote]]):
         cursor = self._cursors.get(symbol) or Cursor(
             self.log, self.slots(symbol, None), self.day_start
         )
-        if self._is_open:
+        if self.is_open:
             if len(self._cursors) > _MAX_CURSORS:
-                self._cursors.clear()
+                self._forget_objects()
             self._cursors[symbol] = cursor
         cursor.move_to(self.limit)
         return cursor

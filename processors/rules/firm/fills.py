@@ -17,7 +17,7 @@ from processors.market.columns.arrays import Mask
 from processors.rulebook.base import Rulebook
 from processors.rules.definition import RuleDefinition
 from processors.rules.firm.matched_trades import MatchedTrade, Party
-from processors.rules.firm.matching import RecentPrint, Unprinted, print_of
+from processors.rules.firm.matching import RecentPrint, RecentPrints, Unprinted
 from processors.rules.firm.notices import Notices
 from processors.rules.firm.orders import OwnOrders, key_of
 from processors.rules.firm.parameters import OwnFillRules
@@ -33,9 +33,11 @@ from processors.rules.prints import OFF_TAPE, is_recent, print_key
 from processors.rules.screens import TradeBatch
 from schemas.events.own import OwnBust, OwnCorrection, OwnFill
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
-from schemas.times import SECOND, Time
+from schemas.times import MILLISECOND, SECOND, Time
 
-_RELEASE, _SETTLE = "own_fills.release", "own_fills.settle"
+_RELEASE, _SETTLE, _CATCH_UP = "own_fills.release", "own_fills.settle", "own_fills.catch_up"
+_FILLS_FOLLOWED_SINGLY = 8
+_WAIT_FOR_EACH_FILL = 20 * MILLISECOND
 
 
 class _State(msgspec.Struct):
@@ -97,14 +99,16 @@ class OwnFills(RuleDefinition, Processor[_State]):
         subscriptions.on(OwnCorrection, self._on_change)
         subscriptions.timers[_RELEASE] = self._release
         subscriptions.timers[_SETTLE] = self._settle
+        subscriptions.timers[_CATCH_UP] = self._catch_up
         subscriptions.new_day.append(self._on_new_day)
 
     def restored(self) -> None:
         trades, today = self.state.deals.values(), self.market.session.start
-        self._by_fill_id: dict[str, list[MatchedTrade]] = {}
-        """Each fill's trades, by its symbol and id. A trade may stay listed after losing it."""
+        self._prints = RecentPrints(self.state.recent)
+        self._by_fill_id: dict[str, list[tuple[MatchedTrade, Party]]] = {}
+        """Each fill with its trade, by its symbol and every id that it has had."""
         for matched in trades:
-            self._index(matched)
+            self._index(matched, matched.parties)
         stand_ins = (x for x in trades if not x.printed and not x.gave_way and x.time >= today)
         self._unprinted = Unprinted(stand_ins) if trades else None
 
@@ -113,10 +117,7 @@ class OwnFills(RuleDefinition, Processor[_State]):
         is_judged = not is_stock or self.market.subscriptions.screened_trades
         if "notice" in trade.conditions or not is_judged:
             return
-        recent, oldest = self.state.recent, trade.time - self._reach
-        recent.append((trade.time, trade.symbol, trade.venue, trade.id, trade.price, trade.size))
-        while recent[0][0] < oldest:
-            recent.popleft()
+        self._prints.add(trade, trade.time - self._reach)
         if self._unprinted:
             self._unprinted.forget_before(trade.time - self.rules.match_within)
             for stand_in in self._unprinted.take(trade):
@@ -136,7 +137,7 @@ class OwnFills(RuleDefinition, Processor[_State]):
         self.state.latest_fill = fill.time
         unprinted = self._unprinted = Unprinted(()) if self._unprinted is None else self._unprinted
         unprinted.forget_before(fill.time - self.rules.match_within)
-        if found := print_of(fill, self.state.recent, self.state.deals, self.market):
+        if found := self._prints.print_of(fill, self.state.deals, self.market):
             self._join(self._matched_trade(fill.symbol, *found), fill)
         elif (shared := unprinted.sharing(fill)) and not shared.gave_way:
             self._join(shared, fill)
@@ -159,9 +160,10 @@ class OwnFills(RuleDefinition, Processor[_State]):
     def _join(self, matched: MatchedTrade, fill: OwnFill) -> None:
         matched.parties.append(Party(fill, [fill.id]))
         self._index(matched, matched.parties[-1:])
-        self._restate(matched)
-        if not matched.waiting:
-            self._follow_its_fills(matched, fill.time)
+        if not self._defers(matched, fill.time):
+            self._restate(matched)
+            if not matched.waiting:
+                self._follow_its_fills(matched, fill.time)
 
     def _judge_stand_in(self, fill: OwnFill) -> MatchedTrade:
         market, own_id = self.market, OFF_TAPE + fill.id
@@ -170,7 +172,7 @@ class OwnFills(RuleDefinition, Processor[_State]):
             own_id += f":{fill.account}:{fill.side}"
         matched = self._matched_trade(fill.symbol, fill.venue, own_id, fill.time, printed=False)
         matched.parties, matched.first, matched.waiting = [Party(fill, [fill.id])], fill, True
-        self._index(matched)
+        self._index(matched, matched.parties)
         market.set_timer(fill.time + self.rules.match_within, _RELEASE, _key(matched))
         trade = Trade(
             *(fill.time, fill.symbol, fill.underlying, own_id, fill.venue, fill.price, fill.size),
@@ -218,8 +220,7 @@ class OwnFills(RuleDefinition, Processor[_State]):
                 for handler in self.on_bust:
                     handler(party.fill, change.time)
                 self._notify_change(party.fill, None, change.time)
-                if not self._follow_its_fills(matched, change.time):
-                    self._restate(matched)
+                self._after_a_change(matched, change.time)
             else:
                 self._correct(matched, party, change)
         return None
@@ -233,9 +234,30 @@ class OwnFills(RuleDefinition, Processor[_State]):
             return
         before, party.fill = party.fill, replace(party.fill, price=change.price, size=change.size)
         self._notify_change(before, party.fill, change.time)
-        if not self._follow_its_fills(matched, change.time):
+        self._after_a_change(matched, change.time)
+
+    def _after_a_change(self, matched: MatchedTrade, now: Time) -> None:
+        if not (self._defers(matched, now) or self._follow_its_fills(matched, now)):
             self._restate(matched)
-        return
+
+    def _defers(self, matched: MatchedTrade, now: Time) -> bool:
+        """Whether the trade has so many fills that its alerts take in the changes in groups.
+
+        A revision costs as much as the trade has fills, so the wait for the next grows with them.
+        """
+        if len(matched.parties) <= _FILLS_FOLLOWED_SINGLY:
+            return False
+        if not matched.has_news:
+            matched.has_news = True
+            wait = len(matched.parties) * _WAIT_FOR_EACH_FILL
+            self.market.set_timer(now + wait, _CATCH_UP, _key(matched))
+        return True
+
+    def _catch_up(self, now: Time, key: str) -> None:
+        if (matched := self.state.deals.get(key)) and matched.has_news:
+            matched.has_news = False
+            if not self._follow_its_fills(matched, now):
+                self._restate(matched)
 
     def _follow_its_fills(self, matched: MatchedTrade, time: Time) -> bool:
         """Corrects a stand-in to the price and size of its fills. Returns whether they differed."""
@@ -292,27 +314,20 @@ class OwnFills(RuleDefinition, Processor[_State]):
         self._notices.release(matched)
         del self.state.deals[key]
         for name in {key_of(matched.symbol, x) for party in matched.parties for x in party.ids}:
-            self._by_fill_id[name] = [
-                each for each in self._by_fill_id[name] if each is not matched and each.parties
-            ]
-            if not self._by_fill_id[name]:
-                del self._by_fill_id[name]
+            if others := [each for each in self._by_fill_id.pop(name) if each[0] is not matched]:
+                self._by_fill_id[name] = others
         matched.parties, matched.gave_way = [], True
 
-    def _index(self, matched: MatchedTrade, parties: list[Party] | None = None) -> None:
-        for fill_id in {each for party in parties or matched.parties for each in party.ids}:
-            known = self._by_fill_id.setdefault(key_of(matched.symbol, fill_id), [])
-            if not any(each is matched for each in known):
-                known.append(matched)
+    def _index(self, matched: MatchedTrade, parties: list[Party]) -> None:
+        """A fill that moves to its print is then listed with the print alone."""
+        for party in parties:
+            for fill_id in party.ids:
+                name = key_of(matched.symbol, fill_id)
+                others = [each for each in self._by_fill_id.get(name, ()) if each[1] is not party]
+                self._by_fill_id[name] = [*others, (matched, party)]
 
     def _parties(self, symbol: str, fill_id: str) -> list[tuple[MatchedTrade, Party]]:
-        trades = self._by_fill_id.get(key_of(symbol, fill_id), ())
-        return [
-            (matched, party)
-            for matched in trades
-            for party in matched.parties
-            if fill_id in party.ids
-        ]
+        return self._by_fill_id.get(key_of(symbol, fill_id), [])
 
     def _trade_of(self, fill: OwnFill) -> MatchedTrade | None:
         named = self._parties(fill.symbol, fill.id)

@@ -55,6 +55,8 @@ class MatchedTrade(msgspec.Struct):
     """Whether this stand-in has been replaced by its print, or the trade has been forgotten."""
     terms: tuple[Price, int] | None = None
     """For a stand-in, the price and size that the rules have, once they are not `first`'s."""
+    has_news: bool = False
+    """Whether its fills have changed since its alerts were last revised. A timer is then set."""
 
     def terms_of_its_fills(self) -> tuple[Price, int] | None:
         """The price and size that a stand-in should have, now that its fills may have changed.

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import msgspec
 
 from processors.market import Market, Processor
-from processors.market.columns.running_board import QuoteChange
+from processors.market.columns.running_board import QuoteChange, RunningBoard
+from processors.market.columns.summaries import Lows, Summary, summary_of
 from processors.rules.linkage.parameters import TradeThroughRules
 from schemas.events.tape import Quote, Trade
 from schemas.prices import Price
@@ -19,6 +20,36 @@ class Widest(NamedTuple):
 
     bid: Price
     ask: Price
+
+
+class _WorstPrices(Summary):
+    def __init__(self) -> None:
+        self._standing: dict[str, tuple[Time, Price, Price]] = {}
+        self._replaced: dict[str, tuple[Lows[Price], Lows[Price]]] = {}
+        """Each venue's lowest bids and highest offers, among the quotes that it has replaced."""
+
+    def take(self, board: RunningBoard, symbol: str, start: Time) -> Time:
+        latest = 0
+        for venue, changes in board.shown_by_venue(symbol, start).items():
+            time, _, bid, ask = changes[0]
+            self._standing[venue], latest = (time, bid, ask), max(latest, time)
+            if len(changes) == 1:
+                continue
+            bids, asks = self._replaced.setdefault(venue, (Lows(), Lows()))
+            for at in range(len(changes) - 1, 0, -1):
+                if (until := changes[at - 1][0]) >= start:
+                    _, _, bid, ask = changes[at]
+                    asks.add(until, -ask, ask)
+                    if bid:
+                        bids.add(until, bid, bid)
+        return latest
+
+    def widest(self, venue: str, time: Time, window: int) -> Widest:
+        since, bid, ask = self._standing.get(venue, (0, 0, 0))
+        if replaced := self._replaced.get(venue):
+            lowest, highest = (x.least_since(max(time, since) - window) or 0 for x in replaced)
+            bid, ask = min(bid or lowest, lowest or bid), max(ask, highest)
+        return Widest(bid, ask)
 
 
 class _State(msgspec.Struct):
@@ -76,18 +107,8 @@ class RecentQuotes(Processor[_State]):
         The window is counted back from `time`, or from the venue's latest change if that is later.
         A quote that was replaced just as the window opened still counts.
         """
-        window, found = self.rules.exceptions(symbol == self.market.underlying).flicker_window, {}
-        shown = self.market.board.shown_by_venue(symbol, time - window) if window else {}
-        for venue in venues:
-            bid = ask = 0
-            changes = shown.get(venue, ())
-            start = max(time, changes[0][0]) - window if changes else 0
-            for since, _, shown_bid, shown_ask in changes:
-                if shown_bid and (shown_bid < bid or not bid):
-                    bid = shown_bid
-                if shown_ask > ask:
-                    ask = shown_ask
-                if since < start:
-                    break
-            found[venue] = Widest(bid, ask)
-        return found
+        window = self.rules.exceptions(symbol == self.market.underlying).flicker_window
+        if not window:
+            return dict.fromkeys(venues, Widest(0, 0))
+        shown = summary_of(self.market.board, symbol, time - window, self.NAME, _WorstPrices)
+        return {venue: shown.widest(venue, time, window) for venue in venues}

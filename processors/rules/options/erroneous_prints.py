@@ -4,6 +4,7 @@ Under the harmonised rule, so is any print that is nullified, if an option trade
 """
 
 from collections import deque
+from itertools import islice
 
 import msgspec
 
@@ -65,6 +66,9 @@ class ErroneousPrints(Processor[PrintsState]):
 
     def restored(self) -> None:
         self.rolling = RollingSum(self.state.prices)
+        self._times_by_name: dict[tuple[str, str], Time] = {}
+        """The times of the unjudged prints by id and venue, but for the last `_unindexed`."""
+        self._unindexed = len(self.state.unjudged)
 
     def undecided_until(self, time: Time) -> Time | None:
         """When the last open window closes that may yet taint an option trade of `time`."""
@@ -92,6 +96,7 @@ class ErroneousPrints(Processor[PrintsState]):
         state.prices.times.append(trade.time)
         state.prices.values.append(trade.price)
         state.unjudged.append((trade.id, trade.venue, trade.size))
+        self._unindexed += 1
         if trade.time >= state.next_trim:
             self._judge_through(trade.time - 1)
             self.rolling.forget_before(trade.time - 2 * self.window)
@@ -111,18 +116,26 @@ class ErroneousPrints(Processor[PrintsState]):
         price = event.price if isinstance(event, TradeCorrection) else None
         withdrawal = Withdrawal(event.time, price)
         self._judge_through(event.time - 1)
-        for age, (each, venue, _) in enumerate(reversed(state.unjudged), 1):
-            if each == trade_id and venue == event.venue:
-                first = state.withdrawn.setdefault(trade_id, withdrawal)
-                if price is None and first.corrected_price is not None and self.rules.nullified:
-                    state.withdrawn[trade_id] = withdrawal
-                self.market.set_timer(self.rolling.times[-age] + self.window, self.NAME)
-                return
+        if time := self._time_of_unjudged(trade_id, event.venue):
+            first = state.withdrawn.setdefault(trade_id, withdrawal)
+            if price is None and first.corrected_price is not None and self.rules.nullified:
+                state.withdrawn[trade_id] = withdrawal
+            self.market.set_timer(time + self.window, self.NAME)
+            return
         packed = state.outliers.get(trade_id)
         outlier = _unpack(packed) if packed else None
         if outlier and outlier.venue == event.venue and withdrawal.condemns(outlier):
             del state.outliers[trade_id]
             self._confirm(trade_id, outlier, withdrawal, event.time)
+
+    def _time_of_unjudged(self, trade_id: str, venue: str) -> Time | None:
+        """The index is brought up to date only here, since most stocks have no cancel all day."""
+        unjudged, times = self.state.unjudged, self.rolling.times
+        fresh = list(islice(reversed(unjudged), self._unindexed))
+        for age in range(len(fresh), 0, -1):
+            self._times_by_name[fresh[age - 1][:2]] = times[-age]
+        self._unindexed = 0
+        return self._times_by_name.get((trade_id, venue))
 
     def _judge_through(self, now: Time) -> None:
         """Judge every print whose window has closed by `now`."""
@@ -131,6 +144,8 @@ class ErroneousPrints(Processor[PrintsState]):
         row = len(times) - len(state.unjudged)
         while state.unjudged and times[row] + self.window <= now:
             trade_id, venue, size = state.unjudged.popleft()
+            if self._times_by_name and self._times_by_name.get((trade_id, venue)) == times[row]:
+                del self._times_by_name[trade_id, venue]
             # An outlier with this id is an earlier day's, which the id cannot name any more.
             state.outliers.pop(trade_id, None)
             withdrawal = state.withdrawn.pop(trade_id, None)

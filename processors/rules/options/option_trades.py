@@ -8,7 +8,7 @@ from processors.market import Market, Processor
 from processors.market.board import Nbbo
 from processors.rules.options import findings
 from processors.rules.options.days import has_lapsed
-from processors.rules.options.ledger import DailyTrades
+from processors.rules.options.ledger import DailyTrades, TradeFinder
 from processors.rules.options.no_bid import NoBidSeries
 from processors.rules.options.parameters import OptionErrorRules
 from processors.rules.options.pricing import why_unchecked
@@ -46,12 +46,16 @@ class OptionTrades(Processor[TradesState]):
         """Called when something after a trade has settled the quote that judges it."""
         self.quote_of_next_print: QuoteMet | None = None
         """Set while a print is being heard, if it is the print of a fill of `judge_by_order`."""
+        self._finders: list[TradeFinder] = []
         self._waiting = WaitingTrades(market, wide_quotes, self._case_with_key, self._settle)
         market.subscriptions.option_trades.append(self._on_trade)
         market.subscriptions.on(TradeCancel, self._on_cancel)
         market.subscriptions.on(TradeCorrection, self._on_correction)
         market.subscriptions.new_day.append(self._forget)
         market.subscriptions.judges.append(self)
+
+    def restored(self) -> None:
+        self._finders = []
 
     def find(self, symbol: str, venue: str, trade_id: str) -> TrackedTrade | None:
         """The latest trade with this id, or else the firm's fill that is on no tape."""
@@ -123,7 +127,9 @@ class OptionTrades(Processor[TradesState]):
             case.alerts[ground] = self.report.reissue(earlier, status="open", **finding)
 
     def _printed(self, symbol: str, venue: str, trade_id: str) -> OptionTrade | None:
-        found = (ledger.find(symbol, venue, trade_id) for ledger in reversed(self.state.ledgers))
+        if len(self._finders) != len(self.state.ledgers):
+            self._finders = list(map(TradeFinder, reversed(self.state.ledgers)))
+        found = (each.find(symbol, venue, trade_id) for each in self._finders)
         return next(filter(None, found), None)
 
     def _on_trade(self, event: Trade) -> None:
@@ -262,6 +268,6 @@ class OptionTrades(Processor[TradesState]):
         # A request is answered whenever it comes, so older days stay for as long as they are small.
         while sum(lapsed) > self.rules.older_trades:
             del lapsed[0], state.ledgers[0]
-        kept = {each.day for each in state.ledgers}
+        kept, self._finders = {each.day for each in state.ledgers}, []
         day_of = self.market.session_at
         state.cases = {k: x for k, x in state.cases.items() if day_of(x.trade.time).day in kept}

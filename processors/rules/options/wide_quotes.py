@@ -1,13 +1,14 @@
 """The harmonised rule's tests for a quote that has just gone wide, or is wide at an opening."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import msgspec
 
 from processors.market import Market, Processor
-from processors.market.columns.running_board import QuoteChange
+from processors.market.columns.running_board import QuoteChange, RunningBoard
+from processors.market.columns.summaries import Lows, Summary, summary_of
 from processors.rulebook.values import lookup
 from processors.rules.linkage.parameters import TradeThroughRules
 from processors.rules.options.parameters import OptionErrorRules
@@ -32,7 +33,8 @@ class QuoteHistory(msgspec.Struct):
     """Each venue's last change before those in `recent`."""
     recent: deque[QuoteChange] = msgspec.field(default_factory=deque)
     carried: deque[tuple[Time, Price]] = msgspec.field(default_factory=deque)
-    """The time and width of the quotes that recent trades carried."""
+    """The time and width of each quote that a recent trade carried, unless a later one was as
+    narrow."""
 
     def settle(self, start: Time) -> None:
         recent = self.recent
@@ -63,6 +65,42 @@ def _best(venues: dict[str, QuoteChange], since: Time, until: Time) -> Iterator[
         shown = current[:1] or [x for x in shown if x[1] not in CONSOLIDATED]
     if asks := [ask for _, _, _, ask in shown if ask]:
         yield PastQuote(since, until, max(bid for _, _, bid, _ in shown), min(asks))
+
+
+def _shown_since(board: RunningBoard, symbol: str, start: Time) -> QuoteHistory:
+    history = QuoteHistory({}, deque(board.shown(symbol, start)))
+    history.settle(start)
+    return history
+
+
+class _NarrowQuotes(Summary):
+    """The narrowest of a series' recent NBBOs, and the last that was not wide."""
+
+    def __init__(self, is_narrow: Callable[[Price, Price], bool]) -> None:
+        self._is_narrow = is_narrow
+        self._replaced: Lows[PastQuote] = Lows()
+        self._last_narrow: PastQuote | None = None
+        self._standing: PastQuote | None = None
+        self.latest_change: Time = 0
+
+    def take(self, board: RunningBoard, symbol: str, start: Time) -> Time:
+        history, self._standing = _shown_since(board, symbol, start), None
+        for each in history.best_quotes():
+            if each.until == END_OF_TIME:
+                self._standing = each
+                continue
+            self._replaced.add(each.until, each.ask - each.bid, each)
+            if self._is_narrow(each.bid, each.ask):
+                self._last_narrow = each
+        if history.recent:
+            self.latest_change = history.recent[-1][0]
+        return self.latest_change
+
+    def telling(self, start: Time, wide: Price) -> list[PastQuote]:
+        """Oldest first, the NBBOs since `start` that can be the last of their kind: the last that
+        was narrow, the last that was narrower than `wide`, and the one that stands."""
+        found = (self._last_narrow, self._replaced.last_below(wide, start), self._standing)
+        return sorted((x for x in found if x and x.until >= start), key=lambda each: each.until)
 
 
 class WideQuotesState(msgspec.Struct):
@@ -107,6 +145,8 @@ class WideQuotes(Processor[WideQuotesState]):
         while trail.carried and trail.carried[0][0] < start:
             trail.carried.popleft()
         if trade.ask:
+            while trail.carried and trail.carried[-1][1] >= ask - bid:
+                trail.carried.pop()
             trail.carried.append((trade.time, ask - bid))
             if self.is_narrow(bid, ask):
                 self.state.narrow[trade.symbol] = PastQuote(trade.time, trade.time, bid, ask)
@@ -116,14 +156,16 @@ class WideQuotes(Processor[WideQuotesState]):
 
     def was_narrow(self, symbol: str, start: Time, bid: Price) -> bool:
         """Whether the series' quote was narrow at any moment from `start` until now."""
-        wide = lookup(self.rules.width, bid)
-        return any(width < wide for width in self._history(symbol, start).widths())
+        wide, trail = lookup(self.rules.width, bid), self.state.trails.get(symbol)
+        if trail and any(time >= start and width < wide for time, width in trail.carried):
+            return True
+        return any(x.ask - x.bid < wide for x in self._summary(symbol, start).telling(start, wide))
 
     def had_just_widened(self, symbol: str, before: Time, bid: Price, ask: Price) -> bool:
         """`just_widened` for a quote of a moment ago. Only changes before `before` count."""
         wide = lookup(self.rules.width, bid)
         return self._is_wide(bid, ask) and any(
-            each.ask - each.bid < wide for each in self._recent(symbol, before)
+            each.ask - each.bid < wide for each in self._recent(symbol, before, wide)
         )
 
     def last_narrow(self, symbol: str, before: Time, bid: Price, today: bool) -> PastQuote | None:
@@ -131,18 +173,19 @@ class WideQuotes(Processor[WideQuotesState]):
 
         Failing that, it is the last that was narrower than a quote with this `bid` may be.
         """
-        recent = self._recent(symbol, before)
+        wide = lookup(self.rules.width, bid)
+        recent = self._recent(symbol, before, wide)
         narrow = [each for each in recent if self.is_narrow(each.bid, each.ask)]
         oldest = 0 if today else before - self.rules.lookback
         if (remembered := self.state.narrow.get(symbol)) and oldest <= remembered.until <= before:
             narrow.insert(0, remembered)
-        wide = lookup(self.rules.width, bid)
         found = narrow or [each for each in recent if each.ask - each.bid < wide]
         return max(reversed(found), key=lambda each: each.until, default=None)
 
     def first_narrow(self, symbol: str, start: Time) -> PastQuote | None:
         """The series' first NBBO from `start` on that was not wide."""
-        later = (x for x in self._history(symbol, start).best_quotes() if x.since >= start)
+        shown = _shown_since(self.market.board, symbol, start).best_quotes()
+        later = (each for each in shown if each.since >= start)
         return next((each for each in later if self.is_narrow(each.bid, each.ask)), None)
 
     def is_narrow(self, bid: Price, ask: Price) -> bool:
@@ -184,16 +227,20 @@ class WideQuotes(Processor[WideQuotesState]):
     def _is_wide(self, bid: Price, ask: Price) -> bool:
         return ask > 0 and ask - bid >= lookup(self.rules.width, bid)
 
-    def _history(self, symbol: str, start: Time) -> QuoteHistory:
-        carried = self.state.trails.get(symbol, QuoteHistory()).carried
-        whole = QuoteHistory({}, deque(self.market.board.shown(symbol, start)))
-        whole.carried.extend(each for each in carried if each[0] >= start)
-        whole.settle(start)
-        return whole
+    def _summary(self, symbol: str, start: Time) -> _NarrowQuotes:
+        board = self.market.board
+        return summary_of(board, symbol, start, self.NAME, lambda: _NarrowQuotes(self.is_narrow))
 
-    def _recent(self, symbol: str, before: Time) -> list[PastQuote]:
-        quotes = self._history(symbol, before - self.rules.lookback).best_quotes()
-        return [x._replace(until=min(x.until, before)) for x in quotes if x.since < before]
+    def _recent(self, symbol: str, before: Time, wide: Price) -> list[PastQuote]:
+        """Enough of the NBBOs of the lookback before `before` to find the last narrow one."""
+        start = before - self.rules.lookback
+        summary = self._summary(symbol, start)
+        if summary.latest_change < before:
+            quotes = summary.telling(start, wide)
+        else:
+            shown = _shown_since(self.market.board, symbol, start).best_quotes()
+            quotes = [each for each in shown if each.since < before]
+        return [each._replace(until=min(each.until, before)) for each in quotes]
 
     def _on_quote(self, quote: Quote) -> None:
         """Remembers the NBBO from just before a venue's narrow quote is withdrawn or goes wide."""
