@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from schemas.events import book, linkage, odd_lots, orders, own, reference, reviews, tape
 from schemas.outputs import book as book_outputs
-from schemas.outputs import dead_letters, doubts, results, unmatched, widths
+from schemas.outputs import coverage, dead_letters, doubts, results, unmatched, widths
 from schemas.outputs import linkage as linkage_outputs
 from schemas.outputs import odd_lots as odd_lot_outputs
 from schemas.record import Event, Record, type_name
@@ -36,5 +36,6 @@ OUTPUT_TYPES = _defined_in(
     unmatched,
     dead_letters,
     doubts,
+    coverage,
 )
 RECORD_TYPES: dict[str, type[Record]] = {**EVENT_TYPES, **OUTPUT_TYPES}

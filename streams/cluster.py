@@ -77,6 +77,14 @@ class Cluster:
         own = f"{self.settings.group}-{topic}" if topic in (CHECKPOINTS, PLACES) else topic
         return self.settings.topic_prefix + own
 
+    def listener_group(self, name: str) -> str:
+        return f"{self.settings.topic_prefix}{self.settings.group}-listener-{name}"
+
+    def groups(self, prefix: str) -> list[str]:
+        """The consumer groups with this prefix, less those that the user may not see."""
+        found = _outcome(self.admin.list_consumer_groups(request_timeout=BROKER_TIMEOUT_SECONDS))
+        return sorted(x.group_id for x in found.valid if x.group_id.startswith(prefix))
+
     def lanes(self, topics: Iterable[str]) -> list[TopicAndPartition]:
         """Every partition of each of these topics."""
         return [(topic, partition) for topic in topics for partition in range(self.partitions)]

@@ -8,6 +8,7 @@ from infra.kafka.grants import MissingGrant
 from schemas.catalog import INPUT_TOPICS
 from schemas.times import MINUTE, SECOND
 from streams.cluster import Cluster
+from streams.event_time.producers import producer_of
 from streams.event_time.report import STATES, TopicReport, from_note, reports_of
 
 
@@ -32,7 +33,12 @@ def feed_status(cluster: Cluster, working: bool) -> dict[str, Any]:
         if (own := [each.topics[topic] for each in current if topic in each.topics])
     }
     rulebooks = ", ".join(sorted({each.rulebook for each in reports.values()}))
-    return {"blind": blind, "rulebook": rulebooks, "topics": topics} | inbox
+    producers = {
+        source: _worst([each.producers[source] for each in current if source in each.producers])
+        for source in sorted({x for each in current for x in each.producers if producer_of(x)})
+    }
+    named = {"producers": producers} if producers else {}
+    return {"blind": blind, "rulebook": rulebooks, "topics": topics} | named | inbox
 
 
 def _worst(reports: list[TopicReport]) -> dict[str, Any]:

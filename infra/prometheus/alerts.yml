@@ -55,3 +55,15 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The workers do not all have the same rulebook.
+      - alert: TapewatchDeliveryBehind
+        expr: max by (name) (tapewatch_notify_delay_seconds) > 60 and max by (name) (tapewatch_notify_up) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The receiver of `notify` {{ $labels.name }} has a backlog of over a minute.
+      - alert: TapewatchDeliveryStopped
+        expr: max by (name) (tapewatch_notify_lag_offsets) > 0 and max by (name) (tapewatch_notify_up) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Alerts wait for `notify` {{ $labels.name }}, which is not running.

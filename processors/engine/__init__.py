@@ -41,6 +41,9 @@ class Engine:
         self.rules = rules
         self.machines: dict[str, Machine] = {}
         self.gaps = Gaps()
+        self.survives_faults = False
+        """Whether an exception in a built-in rule becomes a dead letter. A worker sets this, since
+        it would meet the same event again at every start."""
         self._output = output
         self._locate = locate
         self._log = QuoteLog(lookback_of(rules))
@@ -83,6 +86,7 @@ class Engine:
     def adopt(self, machine: Machine) -> Machine:
         market = machine.market
         market.gaps, market.alarms = self.gaps, self._alarms
+        machine.survives_faults = self.survives_faults
         market.board.quotes.move_to(self._log)
         market.set_alarm()
         self.machines[market.underlying] = machine

@@ -2,11 +2,13 @@
 
 import datetime as dt
 import heapq
+import traceback
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from processors.engine.doubts import Doubts
+from processors.engine.trade_counts import TradeCounts
 from processors.market import Market, Processor, ScreenedOut
 from processors.market.columns.quote_log import QuoteLog
 from processors.market.hours import stated_hours
@@ -21,9 +23,11 @@ from schemas.events.orders import OrderCancel
 from schemas.events.own import OwnFill
 from schemas.events.reference import Instrument, RoundLot, Status
 from schemas.events.tape import Quote, Trade
+from schemas.native import to_json
+from schemas.outputs.dead_letters import BUILT_IN, dead_letter
 from schemas.prices import DOLLAR
 from schemas.record import Event, type_name
-from schemas.times import END_OF_TIME, Time
+from schemas.times import END_OF_TIME, Time, format_time
 
 # Stock prints are by far the most numerous ids, and no rule needs them again.
 STOCK_TRADE_ID_BYTES = 64 * 1024
@@ -53,6 +57,7 @@ class Machine:
         self._build()
         self.last_event_time: Time = 0
         self.has_had_orders = False
+        self.survives_faults = False
         self._screened_rows: Sequence[int] = ()
         self.stock_trade_ids = RecentIds(STOCK_TRADE_ID_BYTES)
         self.other_ids = RecentIds(OTHER_ID_BYTES)
@@ -83,10 +88,13 @@ class Machine:
             if event.time > market.quiet_until:
                 self._reach(event.time)
             quotes.until = event.time
-            if type(event) is Trade:
-                self._on_trade(event)
-            else:
-                self._on_other(event)
+            try:
+                if type(event) is Trade:
+                    self._on_trade(event)
+                else:
+                    self._on_other(event)
+            except Exception as error:
+                self._survive(error, event.time, to_json(event))
         if last >= market.quiet_until:
             self._pass(last, last + 1)
         if rows:
@@ -126,6 +134,7 @@ class Machine:
         subscribed = market.subscriptions
         on_stocks, on_options = (subscribed.every_print, subscribed.screened_trades), 0
         market.add(Doubts(market))
+        market.add(TradeCounts(market))
         subscribed.timers[_PAUSES_END] = self._end_pauses
         screened = [0, 0]  # How many handlers of each list belong to earlier rules.
         for rule in market.rules.RULES:
@@ -151,17 +160,34 @@ class Machine:
             due = timers[0][0] if timers else END_OF_TIME
             row, quoted = self._next_quote() if quotes.batch else (0, END_OF_TIME)
             if quoted < quotes_before and quoted <= due:
-                self._on_quote(quotes.step_to(row))
+                quote = quotes.step_to(row)
+                try:
+                    self._on_quote(quote)
+                except Exception as error:
+                    self._survive(error, quote.time, to_json(quote))
             elif due < timers_before:
                 _, _, name, key = heapq.heappop(timers)
                 self._enter_day(due)
                 quotes.until = due + 1
                 # A rule that a new rulebook has turned off leaves its timers behind.
                 if handler := market.subscriptions.timers.get(name):
-                    handler(due, key)
+                    try:
+                        handler(due, key)
+                    except Exception as error:
+                        self._survive(error, due, f"the timer {name} {key}".encode())
             else:
                 market.quiet_until = min(due, quoted, market.session.end - 1)
                 return
+
+    def _survive(self, error: Exception, time: Time, payload: bytes) -> None:
+        """Turns a built-in rule's exception into a dead letter, or raises it again."""
+        if not self.survives_faults or isinstance(error, MemoryError):
+            raise error
+        market, frame = self.market, traceback.extract_tb(error.__traceback__)[-1]
+        market.off_tape = False
+        reason = f"{error!r:.500} in {frame.name}, line {frame.lineno}"
+        source = f"{market.underlying}/{format_time(time)}"
+        market.report.measure(dead_letter(source, "rule_failed", reason, payload, BUILT_IN))
 
     def _next_quote(self) -> tuple[int, Time]:
         market = self.market
@@ -183,8 +209,12 @@ class Machine:
             market.quiet_until = market.tape_round_lot = 0
             self.stock_trade_ids.buckets.clear()
             self.other_ids.buckets.clear()
+            market.forget_expired_series()
             for handler in market.subscriptions.new_day:
-                handler()
+                try:
+                    handler()
+                except Exception as error:
+                    self._survive(error, market.session.start, b"the start of the day")
             if (rules := market.rulebook.on(market.session.day)) is not market.rules:
                 self._amend(rules)
 

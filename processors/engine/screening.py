@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from processors.engine.machine import DUPLICATE, Machine, unheard_by
+from processors.engine.trade_counts import count_stock_trades
 from processors.market import ScreenedOut
 from processors.market.columns.arrays import Ints, Mask
 from processors.market.columns.prints import Prints
@@ -39,9 +40,10 @@ def select_trades(
     """The places of the trades that the machines must see, and the screens' verdict on each."""
     prints = Prints(batch, log, first_row)
     duplicates = _duplicates(batch, prints, machines)
+    trades = TradeBatch(batch, prints, [each.market for each in machines], duplicates)
+    count_stock_trades(trades)
     if not screened:
         return np.arange(len(duplicates)), _verdicts({}, np.arange(len(duplicates)), duplicates)
-    trades = TradeBatch(batch, prints, [each.market for each in machines], duplicates)
     options = ~prints.is_stock
     selected = options | duplicates | _may_be_primary(trades, log)
     selected |= trades.of_markets(lambda market: market.subscriptions.stock_trades)

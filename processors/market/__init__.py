@@ -11,6 +11,7 @@ from processors.market.columns.primary_quotes import PrimaryQuotes
 from processors.market.columns.quote_log import QuoteLog
 from processors.market.columns.quote_view import QuoteView
 from processors.market.columns.running_board import QuoteChange, RunningBoard
+from processors.market.figures import digest_of
 from processors.market.gaps import Gaps
 from processors.market.hours import stated_hours, with_class_hours
 from processors.market.reporter import Output, Reporter
@@ -22,12 +23,16 @@ from processors.rules.declarations import AlertKind, DeclarationError
 from schemas.events.reference import Instrument
 from schemas.outputs.results import Alert
 from schemas.prices import Price
+from schemas.symbols import series_of
 from schemas.times import EARLIEST, END_OF_TIME, Time, date_of
 
 Timer = tuple[Time, int, str, str]
 """When a timer is due, the order in which it was set, its name and its key."""
 ScreenedOut = frozenset[str]
 """The rules, by name, whose screens found nothing in a trade."""
+
+_EXPIRED_SERIES_KEPT = dt.timedelta(7)
+"""A week reaches the next trading day over any weekend and holiday."""
 
 _UNDECLARED = AlertKind(
     "undeclared", "Alert", "No rule declares it.", "market", ("orders", "trades")
@@ -55,7 +60,7 @@ class Market:
         """The engine's rulebook, with the hours of this underlying's options."""
         self.rules = self.rulebook.on(day)
         """Today's values. A later step on an earlier day's trade asks `rules_at`."""
-        self.report = Reporter(underlying, rules.label, output)
+        self.report = Reporter(underlying, rules.label, output, digest_of(rules))
         self.subscriptions = Subscriptions()
         self.processors: dict[str, Processor[Any]] = {}
         """By key, in the order in which they were added."""
@@ -110,6 +115,13 @@ class Market:
             self.rules = self.rulebook.on(self.session.day)
             today = session_under(self.session.day, self.rulebook)
             self.session, self.quiet_until = today._replace(start=self.session.start), 0
+
+    def forget_expired_series(self) -> None:
+        """Drops the terms and states of series that no trade or correction can still name."""
+        board, oldest = self.board, self.session.day - _EXPIRED_SERIES_KEPT
+        for by_symbol in (self.series_multipliers, board.suspended, board.halts):
+            for symbol in [x for x in by_symbol if (s := series_of(x)) and s.expiry < oldest]:
+                del by_symbol[symbol]
 
     def multiplier(self, symbol: str) -> int:
         return self.series_multipliers.get(symbol, self.instrument.multiplier)

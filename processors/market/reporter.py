@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from processors.market.figures import bounded
 from schemas.outputs.dead_letters import Cause
 from schemas.outputs.doubts import UNCHECKED_REASONS, Doubt
-from schemas.outputs.results import Alert, Result
+from schemas.outputs.results import RULEBOOK_DIGEST, Alert, Result
 from schemas.outputs.unmatched import UnmatchedEvent
 from schemas.record import Event, Record, type_name
 from schemas.times import Time
@@ -26,15 +27,18 @@ class Output(NamedTuple):
 
 
 class Reporter:
-    def __init__(self, underlying: str, rulebook: str, output: Output) -> None:
+    def __init__(self, underlying: str, rulebook: str, output: Output, digest: str = "") -> None:
         self.underlying = underlying
         self.rulebook = rulebook
+        self._digest = digest
         self.issued = 0
         self.vet: Callable[[Alert, bool], list[Record]] = lambda alert, stale: [alert]
         """Gives the records to publish in an alert's place: see `processors.engine.doubts`."""
         self._records, self._set_aside = output
         self.hold_unchecked: Callable[[Doubt, str], bool] = lambda doubt, venue: False
         """Returns whether it has taken over the record of an unchecked trade on this venue."""
+        self.count_trades: Callable[[str, int, int], None] = lambda kind, trades, unchecked: None
+        """Adds to today's counts for a kind of alert: see `processors.engine.trade_counts`."""
 
     def issue[R: Result](
         self,
@@ -71,6 +75,12 @@ class Reporter:
         return revised
 
     def measure(self, record: Record) -> None:
+        """Publish a record as it is. A result that was held back is published this way too."""
+        if isinstance(record, Result):
+            record = bounded(record)
+            if self._digest and isinstance(record, Alert) and record.rulebook == self.rulebook:
+                figures = record.figures | {RULEBOOK_DIGEST: self._digest}
+                record = msgspec.structs.replace(record, figures=figures)
         self._records.append(record)
 
     def unchecked(
@@ -97,7 +107,5 @@ class Reporter:
         return blake2b(identity.encode(), digest_size=10).hexdigest()
 
     def _publish(self, result: Result, stale: bool) -> None:
-        if isinstance(result, Alert):
-            self._records += self.vet(result, stale)
-        else:
-            self._records.append(result)
+        for record in self.vet(result, stale) if isinstance(result, Alert) else (result,):
+            self.measure(record)

@@ -9,7 +9,7 @@ from processors.rulebook.base import Rulebook
 from processors.rulebook.values import Section
 from processors.rules.declarations import NAME_PATTERN, AlertKind, DeclarationError
 from processors.rules.needs import Check, Inputs, Need
-from processors.rules.screens import Passed, QuoteBatch, TradeBatch
+from processors.rules.screens import Coverage, Passed, QuoteBatch, TradeBatch
 from schemas.record import Event, type_name
 
 
@@ -60,6 +60,14 @@ class RuleDefinition:
     @classmethod
     def screen_quotes(cls, quotes: QuoteBatch) -> Mask | None:
         """Mark the option quotes that the rule's handler on `screened_quotes` must hear."""
+        return None
+
+    @classmethod
+    def coverage(cls, trades: TradeBatch) -> Coverage | None:
+        """Mark the stock trades that the rule applies to, and those that it cannot test.
+
+        A rule that hears each trade can call `report.count_trades` instead.
+        """
         return None
 
     @classmethod

@@ -9,6 +9,7 @@ from processors.market import Market
 from processors.market.board import Nbbo
 from processors.market.calendar import Session, next_trading_day, session_at
 from processors.rulebook.base import Rulebook
+from processors.rules.options.trades import OptionTrade
 from processors.rules.severity import raised
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
 from schemas.outputs.doubts import CLOCK
@@ -56,7 +57,9 @@ def conditions_that_count(trade: Trade) -> Collection[str]:
     return {*conditions} - {"exempt"} if "sweep" in conditions else conditions
 
 
-def count_unchecked(kind: str, reason: str, trade: Trade, market: Market) -> None:
+def count_unchecked(kind: str, reason: str, trade: Trade | OptionTrade, market: Market) -> None:
+    if not trade.id.startswith(OFF_TAPE):
+        market.report.count_trades(kind, 0, 1)
     market.report.unchecked(kind, reason, trade.time, trade.symbol, trade.venue, trade.id)
 
 

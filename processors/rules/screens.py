@@ -44,6 +44,15 @@ class Passed(NamedTuple):
     """While the rule hears one of these that is no suspect, its name is in `Market.cleared`."""
 
 
+class Coverage(NamedTuple):
+    """Which of a batch's stock trades a rule applies to, for the day's counts."""
+
+    kind: str
+    subject: Mask
+    untested: Mask
+    """The trades for which the rule has nothing to test against."""
+
+
 class TradeBatch:
     """The trades of one day's batch, in order of underlying and then of time.
 
@@ -75,6 +84,35 @@ class TradeBatch:
     def having(self, *conditions: str) -> Mask:
         """The trades that have any of these conditions."""
         return self.prints.having(conditions)
+
+    def exempted(self, *conditions: str) -> Mask:
+        """Like `having`, but a sweep's mark of `exempt` does not count."""
+        found = self.having(*(each for each in conditions if each != "exempt"))
+        if "exempt" in conditions:
+            found |= self.having("exempt") & ~self.having("sweep")
+        return found
+
+    def in_regular_hours(self) -> Mask:
+        session, times = self.prints.session, self.prints.times
+        return (session.open <= times) & (times <= session.close)
+
+    def without_a_quote(self, among: Mask) -> Mask:
+        """Those of these stock trades that came before their stock's first quote of the day."""
+        prints, starts = self.prints, np.zeros(len(self.batch.underlyings), np.int64)
+        for number, market in self.markets:
+            starts[number] = market.session.start
+        lacking = among & prints.is_stock & ~prints.carried()
+        places = np.flatnonzero(lacking)
+        firsts = self.none()
+        firsts[places[np.diff(prints.owners[places], prepend=-1) != 0]] = True
+        # If a stock's first trade met a quote, so did the rest, and they need no join.
+        for asked in (firsts, lacking):
+            for pairs in prints.quotes_met(asked):
+                met = pairs.trades[pairs.of("time") >= starts[prints.owners[pairs.trades]]]
+                lacking[met] = False
+            if asked is firsts:
+                lacking &= self.of_underlyings(prints.owners[firsts & lacking].tolist())
+        return lacking
 
     def none(self) -> Mask:
         return np.zeros(len(self.prints.times), bool)

@@ -16,6 +16,8 @@ Cause = Literal[
     "rule_failed",
 ]
 MAX_PAYLOAD_BYTES = 1_100_000
+BUILT_IN = "built-in"
+"""The `rule` of a letter on a fault in one of Tapewatch's own rules."""
 
 
 class DeadLetter(Record, frozen=True):

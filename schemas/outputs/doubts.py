@@ -59,11 +59,12 @@ class Doubt(Record, frozen=True):
 
 
 class Gap(Record, frozen=True):
-    """A stretch of the live feed for which time went on without one of its topics."""
+    """A stretch of the live feed for which time went on without one of its topics or producers."""
 
     TOPIC = "measures"
     TABLE = "gaps"
     KEY = ("time", "topic", "partition")
+    VERSION = 2
 
     time: Time
     """How far the topic had come."""
@@ -73,11 +74,14 @@ class Gap(Record, frozen=True):
     """The partition. The gap concerns every stock in it."""
     partitions: int
     """How many partitions the topics have."""
-    cause: Literal["silent", "behind"]
-    """Whether the topic had stopped, or only lagged the others."""
+    cause: Literal["silent", "behind", "late"]
+    """Whether the topic had stopped or lagged the others, or some of its events kept coming
+    late."""
     end_time: Time | None = None
     """From when the topic was on time again; absent while the gap is open."""
     late_events: int = 0
     """The topic's events that came late while it was open. The count is final once it ends."""
     revision: int = 0
     """Raised each time that it is issued again. The highest stands."""
+    producer: str = ""
+    """The name of the producer, if time went on without that one alone."""

@@ -14,6 +14,10 @@ REJUDGED = "Rejudged: "
 """Starts the last line of the working of an alert that `rejudge` has issued or revised."""
 RESTATED = "Restated: the day was replayed again, and "
 """Starts the last line of the working of an alert that a restatement has revised."""
+RULEBOOK_DIGEST = "rulebook_digest"
+"""The figure by which an alert names the values that judged it, under a rulebook with a name of
+the user's own."""
+
 WithdrawnBy = Literal["", "rejudge", "restatement"]
 WITHDRAWAL_LINES: dict[WithdrawnBy, str] = {
     "rejudge": REJUDGED
@@ -127,3 +131,8 @@ class OrderStatus(Result, frozen=True, kw_only=True):
     """What was left."""
     reason: str
     """One plain phrase."""
+
+
+def rulebook_key(label: str, digest: str | None) -> str:
+    """The key under which the store keeps a rulebook's values: `desk/3+1a2b3c4d`."""
+    return f"{label}+{digest}" if digest else label

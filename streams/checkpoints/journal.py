@@ -14,7 +14,12 @@ from schemas.catalog import INPUT_TOPICS
 from schemas.record import Record
 from streams.checkpoints.checkpoint_log import START_AFRESH, Checkpoint, read_checkpoint, unseal
 from streams.cluster import BROKER_TIMEOUT_SECONDS, CHECKPOINTS, Cluster
-from streams.outbound.transactions import naming_refusals, send_records, transactional
+from streams.outbound.transactions import (
+    LARGEST_VALUE,
+    naming_refusals,
+    send_records,
+    transactional,
+)
 from streams.reading import read_through
 from streams.sending import send
 
@@ -28,13 +33,17 @@ class Journal:
     open a new journal and load the state again.
     """
 
-    def __init__(self, cluster: Cluster, index: int) -> None:
-        """This fences the partition's last owner, and aborts any transaction that it left open."""
+    def __init__(self, cluster: Cluster, index: int, largest: int = LARGEST_VALUE) -> None:
+        """This fences the partition's last owner, and aborts any transaction that it left open.
+
+        A record of more than `largest` bytes is sent as a dead letter.
+        """
+        self._largest = largest
         self._cluster = cluster
         self._index = index
         self._topic = cluster.name(CHECKPOINTS)
         self._name = f"{cluster.rules_group}-{index}"
-        self._producer = transactional(cluster, self._name)
+        self._producer = transactional(cluster, self._name, largest)
         self._trims = True
         self._loaded: object = None
 
@@ -82,7 +91,7 @@ class Journal:
         topics = chain([CHECKPOINTS], (record.TOPIC for record in records))
         with naming_refusals(self._cluster, self._name, topics):
             producer.begin_transaction()
-            send_records(producer, self._cluster, records, self._index)
+            refused = send_records(producer, self._cluster, records, self._index, self._largest)
             for value in entries:
                 send(
                     producer,
@@ -92,6 +101,8 @@ class Journal:
                     on_delivery=lambda error, message: offsets.append(message.offset()),
                 )
             producer.commit_transaction(3 * BROKER_TIMEOUT_SECONDS)
+        for letter in refused:
+            log.error("set aside a record for %s: %s", letter.source, letter.reason)
         if snapshot:
             self._trim(min(offsets))
 

@@ -13,7 +13,8 @@ from schemas.catalog import EVENT_TYPES
 from schemas.columns import ORIGIN, from_columns
 from schemas.record import type_name
 from schemas.times import Time
-from streams.event_time.partition import LiveState, Partition
+from streams.event_time.live_sources import LiveState
+from streams.event_time.partition import Partition
 from streams.inbound.headers import LIVE
 from streams.inbound.intake import Intake
 

@@ -42,7 +42,7 @@ class Feed:
         publisher that is run again repeats its numbers, and those messages are dropped."""
         fresh = []
         for message in messages:
-            _, number, watermark = marks_of(message)
+            _, number, watermark, _ = marks_of(message)
             if number is not None:
                 if number <= self.numbers[topic]:
                     continue

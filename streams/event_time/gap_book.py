@@ -10,6 +10,7 @@ from processors.market.gaps import GapSpan
 from schemas.outputs.doubts import Gap
 from schemas.times import DAY, END_OF_TIME, Time, at, date_of
 from streams.event_time.live_clock import CONFIRMATIONS
+from streams.event_time.producers import source_of
 from streams.event_time.topic_statistics import LONGEST_PAUSE
 
 _ENDED_KEPT = 1_000
@@ -46,13 +47,30 @@ class _Open(msgspec.Struct):
 
 class GapBook(msgspec.Struct):
     open: dict[str, _Open] = msgspec.field(default_factory=dict)
+    """By source."""
     ended: list[GapSpan] = msgspec.field(default_factory=list)
 
     def spans(self) -> list[GapSpan]:
         return [*self.ended, *(span_of(each.gap) for each in self.open.values())]
 
-    def begin(self, gap: Gap) -> None:
-        self.open[gap.topic] = _Open(gap)
+    def begin(self, gap: Gap) -> Gap:
+        """Returns the gap as it must be published. Its time is part of its key in the store, so
+        it starts a nanosecond earlier if another producer of the topic stopped at that instant."""
+        taken = {(span.topic, span.start) for span in self.spans()}
+        while source_of(gap) != gap.topic and (gap.topic, gap.time) in taken:
+            gap = replace(gap, time=gap.time - 1)
+        self.open[source_of(gap)] = _Open(gap)
+        return gap
+
+    def end(self, source: str, time: Time, late_events: int = 0) -> list[Gap]:
+        """End the source's gap, if it has one, and return its last revision."""
+        if (state := self.open.pop(source, None)) is None:
+            return []
+        was = state.gap
+        late_events, end = max(was.late_events, late_events), max(time, was.time)
+        gap = replace(was, end_time=end, late_events=late_events, revision=was.revision + 1)
+        self._keep(gap)
+        return [gap]
 
     def hear(self, topic: str, times: Sequence[Time], watermark: Time, events: int) -> list[Gap]:
         """Take in what a topic with an open gap has sent, and end the gap once it is on time.

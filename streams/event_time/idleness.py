@@ -2,6 +2,8 @@
 
 The longest wait is the patience, TAPEWATCH_STALL_PATIENCE. Waits are measured in watched time (see
 `live_clock`), so an outage of the broker uses up none of it. Lengths of time are in nanoseconds.
+
+A producer that names itself is treated as a topic of its own: see `producers`.
 """
 
 from collections import deque
@@ -11,6 +13,7 @@ from typing import Literal, NamedTuple
 
 from schemas.times import Time
 from streams.event_time.live_clock import CONFIRMATIONS
+from streams.event_time.producers import topic_of
 from streams.event_time.topic_statistics import LONGEST_PAUSE, TopicStatistics
 
 _SKEW_MEMORY_PATIENCES = 10
@@ -87,13 +90,19 @@ class IdlenessPolicy:
 
     def observe(self, topic: str, pulses: Mapping[str, TopicStatistics], watched: int) -> None:
         """Call this when a topic has sent messages, and after a restart for each that ever has."""
-        progress, pulse = self.watches.setdefault(topic, TopicProgress()), pulses[topic]
+        pulse = pulses[topic]
+        self.observe_source(
+            topic, pulse, pulse.is_busy(topic, pulses["quotes"], self._lateness), watched
+        )
+
+    def observe_source(self, source: str, pulse: TopicStatistics, busy: bool, watched: int) -> None:
+        progress = self.watches.setdefault(source, TopicProgress())
         if progress.busy and watched - progress.heard > self._lateness:
             # After a silence, a backlog brings the busy topics up to date at once. Time stays where
             # it was for half the lateness more, so that the sparse topics' backlog can follow.
             progress.resumed = (watched + self._lateness // 2, progress.hold)
         progress.heard = watched
-        progress.busy = pulse.is_busy(topic, pulses["quotes"], self._lateness)
+        progress.busy = busy
         reached = pulse.latest if progress.busy else max(pulse.recent)
         if reached != progress.reached or not progress.busy:
             progress.reached, progress.reached_at = reached, watched
@@ -120,20 +129,21 @@ class IdlenessPolicy:
         worker's own. `given_up` are the topics with an open gap, which are not waited for.
         """
         limits, stalls = {}, []
-        for topic, progress in self.watches.items():
+        for source, progress in self.watches.items():
+            topic = topic_of(source)
             # Time never waits for reference data, which is often stamped with the start of its day.
-            if topic == "reference" or topic in given_up or not self._patience:
+            if topic == "reference" or source in given_up or not self._patience:
                 progress.chasing = None
             elif topic not in behind and (
-                stall := self._stall(topic, progress, watermark, watched)
+                stall := self._stall(source, progress, watermark, watched)
             ):
                 stalls.append(stall)
             else:
-                limits[topic] = self._limit(progress, watermark, watched)
+                limits[source] = self._limit(progress, watermark, watched)
             if topic in behind:
                 progress.chasing = None
         held = max(0, min([watermark, *limits.values()]))
-        waits_for = {topic for topic, limit in limits.items() if limit <= held < watermark}
+        waits_for = {topic_of(x) for x, limit in limits.items() if limit <= held < watermark}
         return WatermarkDecision(held, waits_for, stalls)
 
     def _limit(self, progress: TopicProgress, watermark: Time, watched: int) -> Time:

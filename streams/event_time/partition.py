@@ -17,26 +17,28 @@ from processors.market.reporter import Output
 from processors.rulebook.base import Rulebook
 from schemas.catalog import INPUT_TOPICS
 from schemas.checks import refuse
-from schemas.columns import ORIGIN, Batch, concat, row_count
+from schemas.columns import Batch, concat, row_count
 from schemas.events.tape import Quote
 from schemas.outputs.dead_letters import Cause, DeadLetter
-from schemas.outputs.doubts import Gap
 from schemas.record import Event, Record
 from schemas.times import END_OF_TIME, MILLISECOND, MINUTE, Time, format_time
 from streams.event_time.feed import Feed
-from streams.event_time.gap_book import GapBook
 from streams.event_time.idleness import Stall
 from streams.event_time.live_clock import CONFIRMATIONS
-from streams.event_time.revisions import NOTICE_TOPIC, Revisions
-from streams.event_time.topic_statistics import TopicStatistics
+from streams.event_time.live_sources import (
+    CLOCK_SKEW,
+    LiveSources,
+    LiveState,
+    last_times,
+    promise_of,
+)
+from streams.event_time.revisions import NOTICE_TOPIC
 from streams.fetch import Message
-from streams.inbound.headers import LIVE, by_feed, marks_of
+from streams.inbound.headers import LIVE, by_feed
 from streams.inbound.intake import Intake
 
 FINISHED_FEEDS_KEPT = 1_000
 """How many ended feeds are remembered, so that publishing one of them again changes nothing."""
-CLOCK_SKEW = 5 * MINUTE
-"""How far ahead of the worker's clock a live event may be before it is set aside."""
 
 
 class Cut(msgspec.Struct, frozen=True, tag="cut"):
@@ -48,19 +50,6 @@ class Cut(msgspec.Struct, frozen=True, tag="cut"):
     live_watermark: Time
     stalls: tuple[Stall, ...] = ()
     """The topics that time stopped waiting for in this step."""
-
-
-class LiveState(msgspec.Struct):
-    """What a snapshot keeps of the live feed, apart from its events."""
-
-    pulses: dict[str, TopicStatistics] = msgspec.field(
-        default_factory=lambda: {topic: TopicStatistics() for topic in INPUT_TOPICS}
-    )
-    """The statistics of each topic. Snapshots hold this field's name, so it cannot change."""
-    gaps: GapBook = msgspec.field(default_factory=GapBook)
-    revisions: Revisions = msgspec.field(default_factory=Revisions)
-    rules_since: Time = 0
-    """Events before this time were judged under another rulebook."""
 
 
 class Ingested(NamedTuple):
@@ -91,7 +80,7 @@ class Partition:
         self.live = self.feed(LIVE)
         self.live_state = LiveState()
         self.heard: set[str] = set()
-        """The topics that have had a live message, even a late one, since the timekeeper looked."""
+        """The sources that have sent a message, even a late one, since the timekeeper looked."""
         self.finished: list[str] = []
         self.carried_over: dict[str, Machine] = {}
         """The state that ended feeds left for each underlying, for the next day's file."""
@@ -99,33 +88,23 @@ class Partition:
     def feed(self, name: str) -> Feed:
         if name not in self.feeds:
             self.feeds[name] = Feed(Engine(self.rules, self.output, self._locate))
+            self.feeds[name].engine.survives_faults = True
         return self.feeds[name]
 
     def ingest(self, topic: str, messages: Sequence[Message], now: Time) -> Ingested:
         """Decode and check one topic's messages, and hold their events until `release`."""
-        events, letters, live_times = 0, [], []
+        events, letters, live_times = 0, list[DeadLetter](), list[Time]()
         if topic == NOTICE_TOPIC:
             messages = self.live_state.revisions.take_notices(messages)
         for name, own in by_feed(messages).items():
-            if name in self.finished:
-                continue
-            feed = self.feed(name)
-            if name != LIVE and not (own := feed.admit(topic, own)):
-                continue
-            batch, refused = self.intake.events((topic, self.index), own)
-            letters += refused
-            horizon = now + CLOCK_SKEW if name == LIVE else END_OF_TIME
-            rows = row_count(batch)
             if name == LIVE:
-                live_times = self._hear(topic, batch, own[-1], now)
-            for event_type, table in batch.items():
-                batch[event_type] = table = self._timely(feed, event_type, table, horizon, letters)
-                feed.hold(event_type, table, own[-1].timestamp * MILLISECOND)
-            events += row_count(batch)
-            if name == LIVE and (promise := feed.promised[topic]):
-                live_times = [promise] * CONFIRMATIONS
-            elif name == LIVE and row_count(batch) < rows:
-                live_times = _last_times(batch)
+                count, refused, live_times = self._ingest_live(topic, own, now)
+            elif name not in self.finished and (own := self.feed(name).admit(topic, own)):
+                batch, refused = self.intake.events((topic, self.index), own)
+                count = row_count(self._hold(self.feed(name), batch, END_OF_TIME, refused, own[-1]))
+            else:
+                continue
+            events, letters = events + count, letters + refused
         return Ingested(events, letters, live_times)
 
     def live_times(self, topic: str) -> list[Time]:
@@ -133,14 +112,13 @@ class Partition:
         if promise := self.live.promised[topic]:
             return [promise] * CONFIRMATIONS
         waiting = (each for each in self.live.waiting if topic == each.event_type.TOPIC)
-        return _last_times(concat({each.event_type: each.table} for each in waiting))
+        return last_times(concat({each.event_type: each.table} for each in waiting))
 
     def give_up_on(self, stalls: Sequence[Stall]) -> None:
         """Open a gap for each stall."""
-        for topic, time, cause in stalls:
-            gap = Gap(time, topic, self.index, self.intake.partitions, cause)
-            self.live_state.gaps.begin(gap)
-            self.output.records.append(gap)
+        sources = self._sources()
+        sources.give_up_on(stalls)
+        self.output.records.extend(sources.gaps)
 
     def release(self, live_watermark: Time) -> list[Released]:
         """Run the rules on each feed's events, up to that feed's watermark."""
@@ -178,22 +156,38 @@ class Partition:
         self.release(cut.live_watermark)
         self.cut(cut.positions, cut.now, cut.live_watermark)
 
-    def _hear(self, topic: str, batch: Batch, last: Message, now: Time) -> list[Time]:
-        """Update a topic's statistics and its gap, and return the times of its last few events.
-        Late events count, since they show how far the topic has caught up."""
-        state, promise = self.live_state, marks_of(last).watermark
-        self.live.promised[topic] = promise or 0
-        promised = [min(promise, now + CLOCK_SKEW)] * CONFIRMATIONS if promise else []
-        if not (latest := promised or _last_times(batch)):
-            return []
-        self.heard.add(topic)
-        columns = [table["time"].to_numpy() for table in batch.values()]
-        state.pulses[topic].hear(columns, latest, last.timestamp * MILLISECOND, now)
-        if topic in state.gaps.open:
-            times = _last_times(batch, row_count(batch))
-            news = state.gaps.hear(topic, times + promised, self.live.watermark, len(times))
-            self.output.records.extend(news)
-        return latest
+    def _sources(self) -> LiveSources:
+        return LiveSources(self.live_state, self.index, self.intake.partitions, self.live.watermark)
+
+    def _ingest_live(self, topic: str, messages: Sequence[Message], now: Time) -> Ingested:
+        sources, found = self._sources(), Ingested(0, [], [])
+        sources.end_what_is_over(now)
+        for source, own in sources.by_source(topic, messages).items():
+            batch, letters = self.intake.events((topic, self.index), own)
+            if times := sources.hear(source, batch, own[-1], now):
+                self.heard.add(source)
+            timely = self._hold(self.live, batch, now + CLOCK_SKEW, letters, own[-1])
+            promise = promise_of(own[-1])
+            if source == topic:
+                self.live.promised[topic] = promise
+            if promise:
+                times = [promise] * CONFIRMATIONS
+            elif row_count(timely) < row_count(batch):
+                times = last_times(timely)
+            # The clock follows the producer that is furthest on.
+            times = max(found.live_times, times, key=lambda each: min(each, default=0))
+            found = Ingested(found.events + row_count(timely), found.letters + letters, times)
+        self.output.records.extend(sources.gaps)
+        return found
+
+    def _hold(
+        self, feed: Feed, batch: Batch, horizon: Time, letters: list[DeadLetter], last: Message
+    ) -> Batch:
+        """Hold the timely events until `release`, and return them."""
+        timely = {kind: self._timely(feed, kind, x, horizon, letters) for kind, x in batch.items()}
+        for event_type, table in timely.items():
+            feed.hold(event_type, table, last.timestamp * MILLISECOND)
+        return timely
 
     def _timely(
         self,
@@ -230,10 +224,3 @@ class Partition:
 
     def _locate(self, event_type: type[Event], origin: int) -> str:
         return self.intake.source((event_type.TOPIC, self.index), origin)
-
-
-def _last_times(batch: Batch, most: int = CONFIRMATIONS) -> list[Time]:
-    """The times of the batch's last events, in order of arrival."""
-    tails = (table.slice(max(0, len(table) - most)) for table in batch.values())
-    pairs = (zip(t[ORIGIN].to_pylist(), t["time"].to_pylist(), strict=True) for t in tails)
-    return [time for _, time in sorted(pair for each in pairs for pair in each)][-most:]

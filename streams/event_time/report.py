@@ -9,12 +9,15 @@ import msgspec
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.times import MINUTE, Time
 from streams.cluster import Cluster
+from streams.event_time.producers import producer_of, topic_of
 
 NOTED_TOPIC = "reference"
 """A report is committed as the note on this topic's offset."""
 _REFUSING_LEVEL, _HIGHEST_LEVEL = 10, 30
 """A source is reported once its dead letters outnumber its good events by the first figure. The
 count stops at the second, so the report clears soon after the source is mended."""
+
+_LATE = "since events keep coming late from a producer with no name"
 
 State = Literal["sparse", "busy", "closed", "behind", "stalled", "gap"]
 STATES: tuple[State, ...] = ("sparse", "busy", "closed", "behind", "stalled", "gap")
@@ -41,19 +44,36 @@ class Report(msgspec.Struct):
     """The topics that have had a live message."""
     refusing: dict[str, str]
     """The topics that have most of their input set aside, each with the last cause."""
+    producers: dict[str, TopicReport] = msgspec.field(default_factory=dict)
+    """By source, the named producers in the worst states, and any run of late events."""
+    open_feeds: int = 0
+    """How many runs of `publish` have begun and not ended."""
 
     def blindness(self) -> list[str]:
         """The reasons why trades are going unjudged. The list is empty on a healthy feed."""
         reasons = [f"most of {t} is set aside as {cause}" for t, cause in self.refusing.items()]
         for topic, each in self.topics.items():
+            if each in (x for name, x in self.producers.items() if topic_of(name) == topic):
+                continue
             if each.state == "stalled":
                 reasons.append(f"alerts wait for {topic}, which has stalled")
             elif each.state == "gap" and topic in ("quotes", "trades"):
                 reasons.append(f"there is a gap in {topic}")
+        for source, each in self.producers.items():
+            if each.state == "stalled":
+                reasons.append(f"alerts wait for {in_words(source)}, which has stalled")
+            elif each.state == "gap":
+                cause = f"from the producer {name}" if (name := producer_of(source)) else _LATE
+                reasons.append(f"there is a gap in {topic_of(source)} {cause}")
         return reasons
 
     def as_note(self) -> str:
         return msgspec.json.encode(self).decode()
+
+
+def in_words(source: str) -> str:
+    name, topic = producer_of(source), topic_of(source)
+    return f"the producer {name} on {topic}" if name else f"the topic {topic}"
 
 
 def reports_of(cluster: Cluster) -> dict[int, Report]:

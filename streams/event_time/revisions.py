@@ -10,7 +10,7 @@ from itertools import islice
 import msgspec
 
 from schemas.outputs.doubts import Doubt
-from schemas.outputs.results import Alert
+from schemas.outputs.results import Result
 from schemas.record import Record
 from streams.fetch import Message
 
@@ -22,7 +22,7 @@ _REMEMBERED = 100_000
 """The most alerts whose revisions are kept, which bounds a snapshot. The oldest go first."""
 
 
-def notices(records: Sequence[Alert | Doubt]) -> Iterator[list[tuple[str, bytes]]]:
+def notices(records: Sequence[Result | Doubt]) -> Iterator[list[tuple[str, bytes]]]:
     """Yield the headers of each notice for these records. A notice is a message with no value."""
     ascending = sorted(records, key=lambda each: each.revision)
     pairs = iter({each.id: each.revision for each in ascending}.items())
@@ -32,7 +32,7 @@ def notices(records: Sequence[Alert | Doubt]) -> Iterator[list[tuple[str, bytes]
 
 class Revisions(msgspec.Struct):
     used: dict[str, int] = msgspec.field(default_factory=dict)
-    """The highest revision issued, for each alert or doubt that `rejudge` has revised."""
+    """The highest revision issued, for each alert, ruling or doubt that `rejudge` has revised."""
 
     def take_notices(self, messages: Sequence[Message]) -> list[Message]:
         """Note the revisions in any notices, and return the messages that are not notices."""
@@ -44,7 +44,7 @@ class Revisions(msgspec.Struct):
     def renumber(self, records: list[Record]) -> list[Record]:
         """Raise the worker's revisions above those that `rejudge` has used."""
         for index, record in enumerate(records if self.used else ()):
-            if isinstance(record, Alert | Doubt) and record.id in self.used:
+            if isinstance(record, Result | Doubt) and record.id in self.used:
                 revision = self.used[record.id] = max(record.revision, self.used[record.id] + 1)
                 records[index] = msgspec.structs.replace(record, revision=revision)
         return records

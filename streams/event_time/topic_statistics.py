@@ -49,18 +49,24 @@ class Activity(msgspec.Struct):
         self.first = self.first or min(self.counts, default=0)
 
     def is_steady(self, seconds: int, share: float, spacing: int) -> bool:
-        """Whether events filled `share` of the last `seconds`, at about one in each `spacing`.
-
-        A second counts as filled if it, or the second before it, had an event.
-        """
-        latest = max(self.counts, default=0)
-        active = {second for second in self.counts if latest - second < seconds}
-        events = sum(self.counts[second] for second in active)
-        if len(active) < _LEAST_SECONDS or events < _LEAST_EVENTS:
-            return False
-        filled = active | {second + 1 for second in active if second < latest}
+        """Whether events filled `share` of the last `seconds`, at about one in each `spacing`."""
+        events = sum(self.counts[second] for second in self._active(seconds))
         frequent = events * spacing >= _RATE_TOLERANCE * seconds * SECOND
-        return len(filled) >= share * seconds and frequent
+        return events >= _LEAST_EVENTS and frequent and self.fills(seconds, share)
+
+    def fills(self, seconds: int, share: float) -> bool:
+        """A second counts as filled if it, or the second before it, had an event."""
+        active, latest = self._active(seconds), max(self.counts, default=0)
+        filled = active | {second + 1 for second in active if second < latest}
+        return len(active) >= _LEAST_SECONDS and len(filled) >= share * seconds
+
+    def is_regular(self) -> bool:
+        """Whether it has filled as much of its last minute as busy quotes do, at any rate."""
+        return self.fills(self.age(self), _QUOTES_FILL)
+
+    def _active(self, seconds: int) -> set[int]:
+        latest = max(self.counts, default=0)
+        return {second for second in self.counts if latest - second < seconds}
 
     def longest_pause(self) -> int:
         return max((b - a for a, b in pairwise(sorted(self.counts))), default=0) * SECOND

@@ -1,4 +1,4 @@
-"""Tells a few bad messages from a broken feed."""
+"""Tells a few bad rows from a broken file. A worker never stops for bad input."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,8 +10,8 @@ from schemas.record import Record
 
 GOOD_PER_BAD = 10
 """A source may go on for ever with one bad input in this many good ones."""
-_EVENT_IS_SOUND = ("late", "future", "rule_failed")
-"""With these causes the event itself is sound. It is stored, and can be judged again."""
+_EVENT_IS_SOUND = ("late", "future", "rule_failed", "duplicate")
+"""With these causes nothing is lost: the event, or its first copy, is stored."""
 
 
 class Flood(Fatal):
@@ -39,7 +39,7 @@ class FloodGate:
             )
 
     def count_set_aside(self, batch: Batch, records: Sequence[Record]) -> None:
-        """Count what the rules themselves refuse: duplicate ids, and orders beyond the limit."""
+        """Count what the rules themselves refuse, such as orders beyond the limit."""
         letters = [each for each in records if type(each) is DeadLetter and not each.rule]
         events = sum(len(table) for kind, table in batch.items() if kind.TOPIC != "quotes")
         self.count("the trades and orders", events - len(letters), letters)

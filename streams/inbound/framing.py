@@ -26,28 +26,33 @@ class Frame(NamedTuple):
 
 
 class Framer:
-    def __init__(self, partitions: int, feed: str = LIVE, batched: bool = True) -> None:
+    def __init__(
+        self, partitions: int, feed: str = LIVE, batched: bool = True, producer: str = ""
+    ) -> None:
         """A named `feed` has a clock of its own, which only its watermarks move. Sending the same
         batches again under the same name resumes the feed, or changes nothing."""
         self._partitions, self._feed, self._batched = partitions, feed, batched
+        self._producer = producer
         self._numbers: Counter[TopicAndPartition] = Counter()
 
     def frames(self, batch: Batch, watermark: Time) -> Iterator[Frame]:
-        """On a named feed, `watermark` promises that no earlier event follows."""
+        """With a named feed or producer, `watermark` promises that no earlier event follows."""
         lanes: dict[TopicAndPartition, list[tuple[str | None, bytes | None]]] = {}
         for event_type, whole in batch.items():
             for partition, table in self._by_partition(whole):
                 messages = lanes.setdefault((event_type.TOPIC, partition), [])
                 messages += self._encode(event_type, table)
         for lane in product(INPUT_TOPICS, range(self._partitions)):
-            if self._feed == LIVE:
-                yield from (Frame(lane, *message, Marks()) for message in lanes.get(lane, ()))
+            if self._feed == LIVE and not (self._producer and watermark):
+                marks = Marks(producer=self._producer)
+                yield from (Frame(lane, *message, marks) for message in lanes.get(lane, ()))
                 continue
             # Each topic's every partition needs the watermark. One with no events gets a heartbeat.
             messages = lanes.get(lane) or [(None, None)]
             for count, message in enumerate(messages, 1):
                 promise = watermark if count == len(messages) else None
-                yield Frame(lane, *message, Marks(self._feed, self._numbers[lane], promise))
+                number = None if self._feed == LIVE else self._numbers[lane]
+                yield Frame(lane, *message, Marks(self._feed, number, promise, self._producer))
                 self._numbers[lane] += 1
 
     def _by_partition(self, table: pa.Table) -> Iterator[tuple[int, pa.Table]]:

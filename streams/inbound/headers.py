@@ -1,6 +1,8 @@
 """The message headers that mark a feed and its progress."""
 
+import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from schemas.times import END_OF_TIME, Time
@@ -12,6 +14,9 @@ LIVE = ""
 FEED = "tapewatch-feed"
 NUMBER = "tapewatch-number"
 WATERMARK = "tapewatch-watermark"
+PRODUCER = "tapewatch-producer"
+
+_LONGEST_NAME = 64
 
 
 class Marks(NamedTuple):
@@ -21,9 +26,16 @@ class Marks(NamedTuple):
     watermark: Time | None = None
     """A promise that no earlier event follows on this topic and partition. `END_OF_TIME` ends the
     feed."""
+    producer: str = ""
+    """Who sent a message of the live feed. The promise is then that producer's own."""
 
     def headers(self) -> list[tuple[str, str | bytes | None]]:
-        values = {FEED: self.feed or None, NUMBER: self.number, WATERMARK: self.watermark}
+        values = {
+            FEED: self.feed or None,
+            NUMBER: self.number,
+            WATERMARK: self.watermark,
+            PRODUCER: self.producer or None,
+        }
         return [(name, str(value)) for name, value in values.items() if value is not None]
 
 
@@ -35,7 +47,14 @@ def marks_of(message: Message) -> Marks:
         return _UNMARKED
     headers = dict(message.headers)
     feed = (headers.get(FEED) or b"")[:100].decode(errors="replace")
-    return Marks(feed, _number(headers.get(NUMBER)), _number(headers.get(WATERMARK)))
+    number, watermark = _number(headers.get(NUMBER)), _number(headers.get(WATERMARK))
+    return Marks(feed, number, watermark, _producer(headers.get(PRODUCER) or b""))
+
+
+@lru_cache(1_024)
+def _producer(name: bytes) -> str:
+    """The name goes into logs, metrics and a report of limited size, so it is kept plain."""
+    return re.sub(rb"[^\w.:@ -]", b"_", name[:_LONGEST_NAME]).decode()
 
 
 def _number(text: bytes | None) -> int | None:

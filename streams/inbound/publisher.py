@@ -23,9 +23,12 @@ DELIVERY_SECONDS = 120
 
 
 class Publisher:
-    def __init__(self, cluster: Cluster, feed: str = LIVE, batched: bool = True) -> None:
-        self._cluster = cluster
-        self._framer = Framer(cluster.partitions, feed, batched)
+    def __init__(
+        self, cluster: Cluster, feed: str = LIVE, batched: bool = True, producer: str = ""
+    ) -> None:
+        """Time waits for a `producer` of the live feed that has a name, until its `end`."""
+        self._cluster, self._name = cluster, producer
+        self._framer = Framer(cluster.partitions, feed, batched, producer)
         self._failure: KafkaError | None = None
         self._producer = Producer(
             producer_config(cluster.settings)
@@ -48,12 +51,15 @@ class Publisher:
         self._check()
 
     def end(self) -> None:
-        """End a named feed, so that its windows close and its timers fire."""
+        """End a named feed, so that its windows close and its timers fire.
+
+        On the live feed, say that this producer has left, so that time does not wait for it.
+        """
         self.publish({}, END_OF_TIME)
 
     def heartbeat(self, topics: Iterable[str], watermark: Time) -> None:
         """Promise, on the live feed, that this producer has nothing earlier for these topics."""
-        headers = Marks(watermark=watermark).headers()
+        headers = Marks(watermark=watermark, producer=self._name).headers()
         for topic, partition in self._cluster.lanes(topics):
             name = self._cluster.name(topic)
             send(self._producer, name, None, partition=partition, headers=headers)

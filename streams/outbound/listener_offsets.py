@@ -10,11 +10,13 @@ import logging
 import time
 from typing import Any
 
+import msgspec
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
 
 from infra.kafka.clients import producer_config
 from infra.kafka.grants import GROUP, TOPIC, MissingGrant, needing
 from streams.cluster import BROKER_TIMEOUT_SECONDS, PLACES, Cluster, TopicAndPartition
+from streams.outbound.backlogs import BacklogNote
 from streams.reading import read_through
 
 log = logging.getLogger("tapewatch.listener")
@@ -42,14 +44,17 @@ class ListenerOffsets:
         self._producer: Producer | None = None
         self._failure: KafkaError | None = None
         self._copied: dict[TopicAndPartition, int] = {}
+        self._note: BacklogNote | None = None
         self._copy_due = self._renew_due = 0.0
         self.offsets = self._find(lanes, from_start)
         self._commit()
         self._copy(wait=True)
 
-    def move(self, offsets: dict[TopicAndPartition, int]) -> None:
+    def move(self, offsets: dict[TopicAndPartition, int], note: BacklogNote | None = None) -> None:
         """Commit new offsets, which blocks. The next renewal makes up for a commit that fails."""
-        if offsets != self.offsets:
+        waiting = [each.waiting if each else None for each in (note, self._note)]
+        self._note = note
+        if offsets != self.offsets or waiting[0] != waiting[1]:
             self.offsets, self._renew_due = offsets, 0
         self.renew()
 
@@ -94,8 +99,8 @@ class ListenerOffsets:
 
     def _commit(self) -> None:
         self._renew_due = time.monotonic() + RENEW_SECONDS
-        name = self._cluster.name
-        offsets = [TopicPartition(name(t), n, at) for (t, n), at in self.offsets.items()]
+        name, note = self._cluster.name, msgspec.json.encode(self._note).decode()
+        offsets = [TopicPartition(name(t), n, at, note) for (t, n), at in self.offsets.items()]
         topics = sorted({each.topic for each in offsets})
         with needing(GROUP, "Read", self._group), needing(TOPIC, "Read", *topics):
             self._consumer.commit(offsets=offsets, asynchronous=False)

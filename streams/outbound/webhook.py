@@ -1,23 +1,22 @@
-"""Posts alerts to one receiver, signed as the Standard Webhooks specification lays down."""
+"""Posts results to one receiver, signed as the Standard Webhooks specification lays down."""
 
 import base64
 import binascii
 import hmac
 import http.client
-import json
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal
 from urllib.parse import unquote, urlsplit
 
 from infra.retries import BackOff, TransientError, retry_after
 from infra.settings import SettingsError
-from processors.rulebook.assembly import BuiltInRulebook
 from processors.rules.declarations import AlertKind
 from schemas.native import to_json
-from schemas.outputs.results import Alert
-from schemas.times import MINUTE, date_of, format_clock, format_time, parse_time
+from schemas.outputs.results import Alert, Ruling
+from streams.outbound.chat import ruling_body, slack_body, summary_body
+from streams.outbound.outbox import Post
 
 log = logging.getLogger("tapewatch.webhook")
 
@@ -31,45 +30,8 @@ SLACK_GAP_SECONDS = 1.0
 _TIMEOUT_SECONDS = 10
 
 
-def slack_body(alert: Alert, own_kind: AlertKind | None = None) -> bytes:
-    """`own_kind` declares the kind of an alert from a firm's own rule.
-
-    The manual does not explain such a kind, so the message gives its gist.
-    """
-    kind = own_kind or BuiltInRulebook.kinds.get(alert.kind)
-    title = _in_a_sentence(kind.title) if kind else alert.kind.replace("_", " ")
-    rule = f"{alert.rule}, version {alert.rule_version}" if alert.rule_version else alert.rule
-    state = "Superseded" if alert.status == "superseded" else alert.severity.capitalize()
-    lines = (
-        f"{state}: {title} in {alert.symbol}",
-        alert.summary,
-        *_time_to_ask(alert),
-        *([own_kind.gist] if own_kind else []),
-        f"{format_time(alert.time)} | {rule} | {alert.id}",
-    )
-    # The text is escaped and unformatted, so that a symbol or an account cannot mention or link.
-    text = "\n".join(lines).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return json.dumps({"text": text, "mrkdwn": False, "unfurl_links": False}).encode()
-
-
-def _in_a_sentence(title: str) -> str:
-    """The title without its capital, unless its first word is an abbreviation such as ETF."""
-    return title if title[:2].isupper() else title[:1].lower() + title[1:]
-
-
-def _time_to_ask(alert: Alert) -> list[str]:
-    """A line on the deadline for a review, if the firm was a party and the kind has one."""
-    if alert.status != "open" or "request_by" not in alert.figures:
-        return []
-    due = parse_time(alert.figures["request_by"])
-    left = due - time.time_ns()
-    rest = f"{left // MINUTE} min left" if left > 0 else "passed"
-    when = f"{date_of(due)} {format_clock(due)[:8]} in New York"
-    return [f"Ask for a review by {when} ({rest}). For a draft: tapewatch request {alert.id}"]
-
-
-def delivery_key(alert: Alert) -> str:
-    """The key by which a receiver drops repeats. Each revision of an alert has its own."""
+def delivery_key(alert: Alert | Ruling) -> str:
+    """The key by which a receiver drops repeats. Each revision of a result has its own."""
     return f"{alert.id}-{alert.revision}" if alert.revision else alert.id
 
 
@@ -84,7 +46,7 @@ class Webhook:
     ) -> None:
         self._clock = clock
         self._url = urlsplit(url)
-        self._style, self._own_kind_of = style, own_kind_of
+        self.style, self._own_kind_of = style, own_kind_of
         self._gap = SLACK_GAP_SECONDS if style == "slack" else 0
         self._back_off = BackOff(
             FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS, LONGEST_RETRY_AFTER_SECONDS, self._gap
@@ -97,26 +59,45 @@ class Webhook:
             except binascii.Error:
                 raise SettingsError("webhook_secret: what follows whsec_ is not base64") from None
 
-    def deliver(self, alert: Alert, sleep: Callable[[float], None] = time.sleep) -> None:
-        """Blocks until the receiver has taken the alert, however long that is."""
+    def deliver(self, alert: Alert | Ruling, sleep: Callable[[float], None] = time.sleep) -> None:
+        """Blocks until the receiver has taken the result, however long that is."""
+        self._deliver(delivery_key(alert), lambda: self._body(alert), sleep)
 
+    def send(self, post: Post, sleep: Callable[[float], None]) -> None:
+        """Like `deliver`. A chat gets the post as one message, and a program gets each result."""
+        first, *others = post.results
+        if self.style != "slack":
+            for each in post.results:
+                self.deliver(each, sleep)
+        elif post.is_summary:
+            self._deliver(
+                f"{delivery_key(first)}-and-{len(others)}",
+                lambda: summary_body(post.results),
+                sleep,
+            )
+        else:
+            self._deliver(delivery_key(first), lambda: self._body(first, others), sleep)
+
+    def seconds_until_free(self) -> float:
+        return max(0, self._free_at - self._clock())
+
+    def _deliver(self, key: str, body: Callable[[], bytes], sleep: Callable[[float], None]) -> None:
         def announce(failure: TransientError, seconds: float) -> None:
             host = self._url.hostname
-            log.warning(
-                "%s did not take %s (%s); next try in %gs", host, alert.id, failure, seconds
-            )
+            log.warning("%s did not take %s (%s); next try in %gs", host, key, failure, seconds)
 
-        if (early := self._free_at - self._clock()) > 0:
+        if early := self.seconds_until_free():
             sleep(early)
-        self._back_off.call(
-            lambda: self._post(delivery_key(alert), self._body(alert)), announce, sleep
-        )
+        self._back_off.call(lambda: self._post(key, body()), announce, sleep)
         self._free_at = self._clock() + self._gap
 
-    def _body(self, alert: Alert) -> bytes:
-        if self._style == "slack":
-            return slack_body(alert, self._own_kind_of(alert))
-        return to_json(alert)
+    def _body(self, result: Alert | Ruling, others: Sequence[Alert | Ruling] = ()) -> bytes:
+        if self.style != "slack":
+            return to_json(result)
+        if isinstance(result, Ruling):
+            return ruling_body(result)
+        alerts = [each for each in others if isinstance(each, Alert)]
+        return slack_body(result, self._own_kind_of(result), alerts)
 
     def _post(self, key: str, body: bytes) -> None:
         url, now = self._url, str(int(time.time()))

@@ -8,7 +8,7 @@ from schemas.outputs.dead_letters import Cause, DeadLetter
 from schemas.outputs.doubts import Gap
 from schemas.record import Record
 from schemas.times import SECOND, format_time
-from streams.event_time.report import Report
+from streams.event_time.report import Report, in_words
 
 log = logging.getLogger("tapewatch.feed")
 
@@ -21,7 +21,8 @@ REMEDIES: dict[Cause, str] = {
     "late": "It is stored, and `tapewatch rejudge` judges it. If this is usual, raise"
     " TAPEWATCH_LATENESS.",
     "future": "It is stored. Check the producer's clock and time zone, and the worker's.",
-    "over_limit": "Raise limits.open_orders in the rulebook.",
+    "over_limit": "For an order, raise limits.open_orders in the rulebook. For a result, raise"
+    " max.message.bytes of its topic, and use `tapewatch rejudge --all`.",
     "rule_failed": (
         "The other rules go on. Mend the rule, and use `tapewatch rejudge --all` before you raise"
         " its VERSION."
@@ -56,10 +57,18 @@ def name_gaps(records: Sequence[Record]) -> None:
     for gap in records:
         if type(gap) is not Gap:
             continue
-        where = f"the gap in {gap.topic} on partition {gap.partition}"
+        whose = f" from the producer {gap.producer}" if gap.producer else ""
+        where = f"the gap in {gap.topic}{whose} on partition {gap.partition}"
         if gap.end_time is not None:
             late = f"{gap.late_events:,}"
             log.warning("%s ended at %s; %s came late", where, format_time(gap.end_time), late)
+        elif gap.cause == "late":
+            log.warning(
+                "%s began at %s: its events keep coming late. Findings that rest on it are doubts."
+                " Give each producer the header tapewatch-producer, so that time waits for it",
+                where,
+                format_time(gap.time),
+            )
         elif not gap.revision:
             log.warning(
                 "%s began at %s: the topic was %s for longer than TAPEWATCH_STALL_PATIENCE."
@@ -79,7 +88,7 @@ class FeedLog:
     def observe(self, reports: Mapping[int, Report]) -> None:
         complaints: dict[tuple[str, str], str] = {}
         for index, report in reports.items():
-            for topic, each in report.topics.items():
+            for topic, each in (report.topics | report.producers).items():
                 if each.state == "stalled":
                     how = f"has been silent for {each.silence / SECOND:.0f}s"
                 elif each.state == "behind":
@@ -87,11 +96,11 @@ class FeedLog:
                 else:
                     how = ""
                 if how or each.state == "gap":  # `name_gaps` logs a gap.
-                    line = f"the topic {topic} {how} on partition {index}; alerts wait"
+                    line = f"{in_words(topic)} {how} on partition {index}; alerts wait"
                     complaints.setdefault((topic, each.state), line if how else "")
         for key, line in complaints.items():
             if line and key not in self._complaints:
                 log.warning("%s", line)
         for topic in {t for t, _ in self._complaints} - {t for t, _ in complaints}:
-            log.info("the topic %s no longer holds anything up", topic)
+            log.info("%s no longer holds anything up", in_words(topic))
         self._complaints = set(complaints)

@@ -3,16 +3,20 @@
 import json
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
+from confluent_kafka import KafkaException
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from infra.errors import Fatal
+from streams.outbound.backlogs import backlogs
+from streams.runtime import metrics
 from streams.runtime.worker import Worker
 
 DEFAULT_PORT = 9480
+_BACKLOG_SECONDS = 3
 
 
 @contextmanager
@@ -53,7 +57,17 @@ def serve_health(worker: Worker, host: str, port: int | None) -> Iterator[str]:
         raise Fatal(f"cannot serve metrics on {host}:{candidate}: {fault}")
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
+        stopping = threading.Event()
+        threading.Thread(target=_follow_backlogs, args=(worker, stopping), daemon=True).start()
         try:
             yield f"http://{host}:{server.server_port}"
         finally:
+            stopping.set()
             server.shutdown()
+
+
+def _follow_backlogs(worker: Worker, stopping: threading.Event) -> None:
+    """The workers report on `notify`, since one that has died could not report on itself."""
+    while not stopping.wait(_BACKLOG_SECONDS):
+        with suppress(KafkaException):
+            metrics.observe_backlogs(backlogs(worker.cluster))

@@ -13,7 +13,9 @@ from schemas.outputs.doubts import Doubt, Gap
 from schemas.record import Record, type_name
 from schemas.times import SECOND, Time
 from streams.event_time.partition import Partition
+from streams.event_time.producers import producer_of, topic_of
 from streams.event_time.report import Report
+from streams.outbound.backlogs import Backlog
 
 EVENTS = Counter("tapewatch_events", "Events read by the rule agent", ["topic"])
 RECORDS = Counter("tapewatch_records", "Results and measures committed", ["type"])
@@ -44,10 +46,21 @@ SKEW = Gauge(
 TOPIC_STATE = Gauge(
     "tapewatch_topic_state", "1 for a live topic's state", [*_TOPIC_LABELS, "state"]
 )
+PRODUCER_STATE = Gauge(
+    "tapewatch_producer_state",
+    "1 for a named producer's state",
+    [*_TOPIC_LABELS, "producer", "state"],
+)
 BLIND = Gauge("tapewatch_blind", "Whether live trades are going unjudged", ["partition"])
 RULEBOOK = Gauge("tapewatch_rulebook_info", "1 for the rulebook in force", ["rulebook"])
 GAPS = Counter("tapewatch_gaps", "Times that time went on without a topic", ["topic"])
 DOUBTS = Counter("tapewatch_doubts", "Findings that the input could not support")
+NOTIFY_BACKLOG = Gauge(
+    "tapewatch_notify_backlog", "Results that wait for a webhook's receiver", ["name"]
+)
+NOTIFY_DELAY = Gauge("tapewatch_notify_delay_seconds", "The age of the oldest of them", ["name"])
+NOTIFY_LAG = Gauge("tapewatch_notify_lag_offsets", "Offsets that it has not finished", ["name"])
+NOTIFY_UP = Gauge("tapewatch_notify_up", "Whether it has reported within a minute", ["name"])
 INBOX_EVENTS = Counter("tapewatch_inbox_events", "Events passed on from the inbox")
 
 # These series exist from the start, so that the first dead letter or gap shows as a rise.
@@ -85,26 +98,44 @@ def observe_partitions(partitions: Sequence[Partition]) -> None:
         OPEN_FEEDS.labels(index).set(len(feeds) - 1)
 
 
-_shown: set[tuple[Gauge, tuple[object, ...]]] = set()
+_Values = dict[tuple[Gauge, tuple[object, ...]], float]
+_feed_shown: _Values = {}
+_backlogs_shown: _Values = {}
+
+
+def _show(values: _Values, shown: _Values) -> None:
+    # Clearing the gauges first would let a scrape find none, and so reset a Prometheus alert.
+    for (gauge, labels), value in values.items():
+        gauge.labels(*labels).set(value)
+    for gauge, labels in shown.keys() - values.keys():
+        gauge.remove(*labels)
+    shown.clear()
+    shown.update(values)
+
+
+def observe_backlogs(found: Mapping[str, Backlog]) -> None:
+    gauges = (NOTIFY_UP, NOTIFY_BACKLOG, NOTIFY_DELAY, NOTIFY_LAG)
+    values: _Values = {
+        (gauge, (name,)): value
+        for name, backlog in found.items()
+        for gauge, value in zip(gauges, backlog, strict=True)
+    }
+    _show(values, _backlogs_shown)
 
 
 def observe_feed(reports: Mapping[int, Report]) -> None:
-    values: dict[tuple[Gauge, tuple[object, ...]], float] = {}
+    values: _Values = {}
     for index, report in reports.items():
         values[RULEBOOK, (report.rulebook,)] = 1
         values[BLIND, (index,)] = bool(report.blindness())
+        for source, each in report.producers.items():
+            values[PRODUCER_STATE, (topic_of(source), index, producer_of(source), each.state)] = 1
         for topic, each in report.topics.items():
             values[TOPIC_STATE, (topic, index, each.state)] = 1
             for gauge, length in ((SILENCE, each.silence), (DELAY, each.delay), (SKEW, each.skew)):
                 if length is not None:
                     values[gauge, (topic, index)] = length / SECOND
-    # Clearing the gauges first would let a scrape find none, and so reset a Prometheus alert.
-    for (gauge, labels), value in values.items():
-        gauge.labels(*labels).set(value)
-    for gauge, labels in _shown - values.keys():
-        gauge.remove(*labels)
-    _shown.clear()
-    _shown.update(values)
+    _show(values, _feed_shown)
 
 
 _lags: dict[tuple[str, str, int], int] = {}

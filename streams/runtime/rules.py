@@ -17,6 +17,7 @@ from streams.cluster import Cluster, TopicAndPartition
 from streams.event_time.report import NOTED_TOPIC
 from streams.fetch import Fetch, Plan
 from streams.inbound.intake import Intake
+from streams.outbound.transactions import LARGEST_VALUE
 from streams.runtime import metrics
 from streams.runtime.feed_log import FeedLog
 from streams.runtime.task import Task
@@ -30,8 +31,10 @@ _NEED_A_PERSON = (
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
     KafkaError.GROUP_AUTHORIZATION_FAILED,
     KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
-    KafkaError.MSG_SIZE_TOO_LARGE,
 )
+_TOO_LARGE = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE)
+_LEAST_LIMIT = 16_000
+"""A topic that takes less than this many bytes is no use, whatever the input."""
 
 
 class Rules:
@@ -56,6 +59,8 @@ class Rules:
         self._assigned: set[int] | None = None
         self._generation = -1
         self._retry_at: dict[int, float] = {}
+        self._largest: dict[int, int] = {}
+        """For each partition on which Kafka has refused a record, the most that is now sent."""
         self._observed_at: Time = 0
         self._feed_log = FeedLog()
         self._notes: dict[TopicAndPartition, str] = {}
@@ -129,7 +134,8 @@ class Rules:
                     self._lose(index, error)
 
     def _open(self, index: int) -> Task:
-        journal, settings = Journal(self._cluster, index), self._cluster.settings
+        journal = Journal(self._cluster, index, self._largest.get(index, LARGEST_VALUE))
+        settings = self._cluster.settings
         return Task(index, journal, self._intake, self._rules, settings, self._change_rules)
 
     def _lose(self, index: int, error: KafkaException) -> None:
@@ -138,7 +144,10 @@ class Rules:
         if task := self._tasks.pop(index, None):
             task.journal.close()
         cause: KafkaError = error.args[0]
-        if cause.code() in _NEED_A_PERSON:
+        # A refusal does not say what the limit is, so it is found by halving.
+        if cause.code() in _TOO_LARGE:
+            self._largest[index] = self._largest.get(index, LARGEST_VALUE) // 2
+        if cause.code() in _NEED_A_PERSON or self._largest.get(index, LARGEST_VALUE) < _LEAST_LIMIT:
             raise Fatal(f"Kafka refused the work on partition {index}: {cause.str()}")
         wait = 1.0
         if cause.code() in _FENCED:

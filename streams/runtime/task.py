@@ -25,7 +25,6 @@ from streams.event_time.partition import Cut, Partition
 from streams.event_time.report import Refusals, Report
 from streams.event_time.timekeeper import Timekeeper
 from streams.fetch import Read
-from streams.inbound.flood import FloodGate
 from streams.inbound.intake import Intake
 from streams.runtime import feed_log, metrics
 from streams.runtime.rule_changes import log_rule_changes, rule_changes
@@ -62,7 +61,6 @@ class Task:
     ) -> None:
         self.journal = journal
         self._rules, self._settings = rules, settings
-        self._gate = FloodGate(settings.dead_letter_limit)
         self._records: list[Record] = []
         self._cuts: list[Cut] = []
         self._alerts_published: list[Time] = []
@@ -144,7 +142,9 @@ class Task:
         if self._clock is None:
             return None
         topics, refusing = self._clock.topics(now), self._refusals.current(now)
-        return Report(now, self.partition.rules.label, self._judged, topics, refusing)
+        producers, open_feeds = self._clock.producers(now), len(self.partition.feeds) - 1
+        label = self.partition.rules.label
+        return Report(now, label, self._judged, topics, refusing, producers, open_feeds)
 
     def snapshot(self, now: Time) -> None:
         """Commit the work in hand with the state, if that has changed since the last snapshot."""
@@ -188,8 +188,7 @@ class Task:
 
     def _ingest(self, topic: str, read: Read, clock: Timekeeper, now: Time) -> None:
         events, letters, live_times = self.partition.ingest(topic, read.messages, now)
-        feed_log.name_new_causes(letters)  # before a flood can stop the worker
-        self._gate.count(f"the topic {topic}", events, letters)
+        feed_log.name_new_causes(letters)
         self._refusals.count(topic, events, letters, now)
         self._records += letters
         metrics.EVENTS.labels(topic).inc(events)
@@ -198,9 +197,8 @@ class Task:
     def _cut(
         self, positions: dict[str, int], now: Time, live_watermark: Time, stalls: list[Stall]
     ) -> None:
-        for batch, records, published in self.partition.release(live_watermark):
+        for _, records, published in self.partition.release(live_watermark):
             feed_log.name_new_causes(records)
-            self._gate.count_set_aside(batch, records)
             self._records += records
             if published:
                 self._alerts_published += [published for each in records if type(each) is Alert]

@@ -36,6 +36,7 @@ class Worker:
         change_rules: bool = False,
     ) -> None:
         """Without `rules` there is no rule agent or inbox, and without `store` no sink."""
+        self.cluster = cluster
         handlers: list[Handler] = []
         if rules is not None:
             handlers.append(Rules(cluster, intake_for(cluster), rules, change_rules))

@@ -70,7 +70,10 @@ def _needing(extra: str) -> Iterator[None]:
 
 
 @contextmanager
-def _opened(state: Path, name: str, secret: str) -> Iterator[tuple[Outlet, StateFile]]:
+def _opened(
+    state: Path, name: str, secret: str, is_resent: bool = False
+) -> Iterator[tuple[Outlet, StateFile]]:
+    """`is_resent` says that a stop loses nothing, so that the workers need not wait."""
     import logging
 
     from infra.logs import configure_logs
@@ -83,8 +86,11 @@ def _opened(state: Path, name: str, secret: str) -> Iterator[tuple[Outlet, State
     settings = load_settings()
     configure_logs(settings, secrets=[secret])
     with StateFile(state, name) as place:
-        outlet = Outlet(Publisher(Cluster(settings)), name)
+        publisher = Publisher(Cluster(settings), producer=name)
+        outlet = Outlet(publisher, name)
         yield outlet, place
+        if is_resent:
+            publisher.end()
         outlet.flush()
     logging.getLogger(__name__).info("sent %d events; set %d aside", outlet.events, outlet.letters)
 
@@ -241,7 +247,7 @@ def fix(
     user, password = (os.environ.get(f"TAPEWATCH_FIX_{x}", "") for x in ("USER", "PASSWORD"))
     day_starts = new_day_at.time() if new_day_at else None
     terms = SessionTerms(sender, target, version, heartbeat, user, password, day_starts)
-    with _opened(state, f"fix-{sender}-{target}", password) as (outlet, place):
+    with _opened(state, f"fix-{sender}-{target}", password, is_resent=True) as (outlet, place):
         copy = DropCopy(Reports(ReadOptions(root=root, owner=owner)), outlet)
         session = FixSession(terms, place, copy, reset)
         until_stopped(initiate(session, connect, tls) if connect else accept(session, listen, tls))

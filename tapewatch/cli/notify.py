@@ -21,12 +21,18 @@ from tapewatch.cli.options import existing_store, severity_option, store_option
 @severity_option
 @click.option("--name", help="Names its place in the topic.  [default: made from the address]")
 @click.option("--from-start", is_flag=True, help="On the first run, send earlier alerts too.")
+@click.option("--no-rulings", is_flag=True, help="Post only alerts.")
 @store_option
 def command(
-    style: Any, severity: Any, name: str | None, from_start: bool, store: str | None = None
+    style: Any,
+    severity: Any,
+    name: str | None,
+    from_start: bool,
+    store: str | None = None,
+    no_rulings: bool = False,
 ) -> None:
-    """Post each alert on the topic to TAPEWATCH_WEBHOOK_URL, signed with
-    TAPEWATCH_WEBHOOK_SECRET, until stopped.
+    """Post each alert and ruling on the topic to TAPEWATCH_WEBHOOK_URL, signed with
+    TAPEWATCH_WEBHOOK_SECRET, until stopped. The most severe go first.
 
     Run one for each receiver. It retries until the receiver answers, and after a restart it goes
     on from the last alert that was taken. The store is read only for the titles of a firm's own
@@ -34,8 +40,9 @@ def command(
     """
     from infra.logs import configure_logs
     from infra.settings import load_settings
-    from schemas.outputs.results import SEVERITIES, Alert
+    from schemas.outputs.results import SEVERITIES, Alert, Ruling
     from streams.cluster import Cluster
+    from streams.outbound.delivery import Delivery
     from streams.outbound.listener import Listener
     from streams.outbound.webhook import Webhook
     from tapewatch.own_kinds import OwnKinds
@@ -51,14 +58,16 @@ def command(
         settings.webhook_url, settings.webhook_secret, style, own_kind_of=own_kinds.kind_of
     )
     wanted = SEVERITIES[SEVERITIES.index(severity) :]
+
+    def is_wanted(record: object) -> bool:
+        if isinstance(record, Alert):
+            return record.severity in wanted
+        return isinstance(record, Ruling) and not no_rulings
+
     name = name or hashlib.sha256(settings.webhook_url.encode()).hexdigest()[:12]
     with (
         suppress(KeyboardInterrupt),
         Listener(Cluster(settings), [Alert.TOPIC], from_start, name) as listener,
     ):
         logging.getLogger("tapewatch.webhook").info("delivering alerts as %s", name)
-        while True:
-            for record in listener.poll(0.5, most=1):
-                if isinstance(record, Alert) and record.severity in wanted:
-                    webhook.deliver(record, listener.wait)
-            listener.commit()
+        Delivery(listener, webhook, is_wanted).run()

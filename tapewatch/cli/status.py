@@ -20,7 +20,8 @@ def command(store: str | None, as_json: bool) -> int:
     """Show whether the pipeline is running, how far behind it is, and how the feed is.
 
     Exits with 1 if Kafka or the store cannot be reached, if a role has no worker, or if
-    surveillance is blind: a busy topic has stalled or has a gap, or most of one is set aside.
+    surveillance is blind: a busy topic or a named producer has stalled or has a gap, or most of a
+    topic is set aside.
     """
     from confluent_kafka import KafkaException
 
@@ -51,15 +52,17 @@ def command(store: str | None, as_json: bool) -> int:
 
 
 def _lines(name: str, value: Any) -> list[str]:
-    if name == "topics":
+    if name in ("topics", "producers"):
         return [line for topic, facts in value.items() for line in _lines(topic, _topic(facts))]
+    if name == "receivers":
+        return [line for each, facts in value.items() for line in _lines(each, _backlog(facts))]
     if isinstance(value, dict):
         name, value = "", [f"{count:,} {cause}" for cause, count in value.items()]
     elif not isinstance(value, list):
         value = [f"{value:,}" if isinstance(value, int) else value or "none"]
     elif not value:
         value = ["no"]
-    return [f"  {'' if index else name:<14}{each}" for index, each in enumerate(value)]
+    return [f"  {'' if index else name:<13} {each}" for index, each in enumerate(value)]
 
 
 def _topic(facts: dict[str, Any]) -> str:
@@ -67,10 +70,18 @@ def _topic(facts: dict[str, Any]) -> str:
     return f"{facts['state']:<9}" + ", ".join(f"{n} {v:,.1f}s" for n, v in figures if v is not None)
 
 
+def _backlog(facts: dict[str, Any]) -> str:
+    if not facts["running"]:
+        return f"not running; backlog of {facts['lag_offsets']:,} offsets"
+    oldest = f", the oldest for {facts['oldest_seconds']:,.0f}s" if facts["waiting"] else ""
+    return f"backlog of {facts['waiting']:,}{oldest}"
+
+
 def _kafka(settings: Settings) -> dict[str, dict[str, Any]]:
     from infra.kafka.clients import address
     from schemas.catalog import INPUT_TOPICS
     from streams.cluster import DATA_TOPICS, Cluster
+    from streams.outbound.backlogs import backlogs
     from tapewatch.feed_status import feed_status
 
     cluster = Cluster(settings, create=False)
@@ -85,6 +96,8 @@ def _kafka(settings: Settings) -> dict[str, dict[str, Any]]:
         lag = cluster.lag(group, cluster.end_offsets(cluster.lanes(topics)))
         status[role] = {"workers": cluster.members(group), "lag_offsets": sum(lag.values())}
     status["feed"] = feed_status(cluster, working=status["rules"]["workers"] > 0)
+    if found := backlogs(cluster):
+        status["delivery"] = {"receivers": {name: x._asdict() for name, x in found.items()}}
     return status
 
 

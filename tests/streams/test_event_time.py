@@ -7,7 +7,6 @@ from schemas.native import to_native
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.results import Result
 from schemas.times import DAY, END_OF_TIME, HOUR, SECOND, format_time, parse_time
-from streams.inbound.flood import Flood
 from streams.inbound.framing import Framer
 from streams.runtime import task
 from tapewatch.tape.sequence import numbered
@@ -188,12 +187,12 @@ def test_the_same_files_published_twice_are_judged_once():
     assert len(results(pipeline)) == 1
 
 
-def test_a_flood_of_bad_messages_stops_the_task_before_it_commits_them():
+def test_a_flood_of_bad_messages_is_set_aside_and_reported_and_the_rules_go_on():
     pipeline = Pipeline(dead_letter_limit=10)
-    for _ in range(11):
+    for _ in range(50):
         pipeline.append(("trades", 0), b"not Avro")
-    pipeline.send(*(quote(f"10:00:{n:02}", "20", "20.10") for n in range(60)))
-    with pytest.raises(Flood, match="more than 10 inputs from the topic trades"):
-        pipeline.run(1)
-    assert letters(pipeline) == []
-    assert pipeline.tasks[0].durable["trades"] == 0
+    publish(pipeline, "files", error_at("09:59:00", "10:00:00"))
+    pipeline.run(1)
+    assert (len(letters(pipeline)), len(results(pipeline))) == (50, 1)
+    blind = pipeline.tasks[0].report(pipeline.now).blindness()
+    assert blind == ["most of trades is set aside as unreadable"]

@@ -16,6 +16,7 @@ from processors.market import Market, Processor
 from processors.market.columns.arrays import Mask
 from processors.rulebook.base import Rulebook
 from processors.rules.definition import RuleDefinition
+from processors.rules.firm.fill_checks import FillChecks
 from processors.rules.firm.matched_trades import MatchedTrade, Party
 from processors.rules.firm.matching import RecentPrint, RecentPrints, Unprinted
 from processors.rules.firm.notices import Notices
@@ -90,6 +91,7 @@ class OwnFills(RuleDefinition, Processor[_State]):
             walked = WalkedOrders(market, trades, lambda: self.state.walks, self._trade_of)
             self._walked_orders = walked
             orders.on_fill.append(walked.on_fill)
+        self._checks = market.add(FillChecks(market, self._trade_of))
         self.restored()
         subscriptions = market.subscriptions
         subscriptions.every_print.append(self._on_print)
@@ -118,6 +120,8 @@ class OwnFills(RuleDefinition, Processor[_State]):
         if "notice" in trade.conditions or not is_judged:
             return
         self._prints.add(trade, trade.time - self._reach)
+        if is_stock:
+            self._checks.on_stock_print(trade)
         if self._unprinted:
             self._unprinted.forget_before(trade.time - self.rules.match_within)
             for stand_in in self._unprinted.take(trade):
@@ -138,11 +142,12 @@ class OwnFills(RuleDefinition, Processor[_State]):
         unprinted = self._unprinted = Unprinted(()) if self._unprinted is None else self._unprinted
         unprinted.forget_before(fill.time - self.rules.match_within)
         if found := self._prints.print_of(fill, self.state.deals, self.market):
-            self._join(self._matched_trade(fill.symbol, *found), fill)
+            self._join(matched := self._matched_trade(fill.symbol, *found), fill)
         elif (shared := unprinted.sharing(fill)) and not shared.gave_way:
-            self._join(shared, fill)
+            self._join(matched := shared, fill)
         else:
-            unprinted.add(self._judge_stand_in(fill))
+            unprinted.add(matched := self._judge_stand_in(fill))
+        self._checks.on_fill(fill, matched)
         self._orders.fill(fill)
 
     def _is_repeat(self, fill: OwnFill) -> bool:
@@ -154,6 +159,8 @@ class OwnFills(RuleDefinition, Processor[_State]):
                 if (first.price, first.size) != (fill.price, fill.size) and len(party.ids) == 1:
                     reason = f"an earlier own_fill of this day has the id {fill.id!r}"
                     self.report.set_aside(fill, "duplicate", reason)
+                if first.time != fill.time:
+                    self._checks.record(fill, "duplicate")
                 return True
         return False
 
@@ -233,6 +240,8 @@ class OwnFills(RuleDefinition, Processor[_State]):
         if (party.fill.price, party.fill.size) == (change.price, change.size):
             return
         before, party.fill = party.fill, replace(party.fill, price=change.price, size=change.size)
+        if before.price != change.price:
+            self._checks.on_new_price(party.fill, matched)
         self._notify_change(before, party.fill, change.time)
         self._after_a_change(matched, change.time)
 

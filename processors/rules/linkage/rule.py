@@ -23,7 +23,7 @@ from processors.rules.needs import (
     Inputs,
     Need,
 )
-from processors.rules.screens import TradeBatch
+from processors.rules.screens import Coverage, TradeBatch
 from processors.rules.stocks.guideline import is_far_from_its_quote
 from schemas.events.reference import Status
 from schemas.outputs.results import Alert, Severity
@@ -110,6 +110,14 @@ class TradeThroughRule(RuleDefinition):
         has_had_statuses = trades.of_markets(lambda market: not market.board.is_plain)
         plain = ~(has_had_statuses | trades.beside(Status))
         return may_trade_through(trades.prints, plain, trades.rules)
+
+    @classmethod
+    def coverage(cls, trades: TradeBatch) -> Coverage | None:
+        if not _tests_stocks(trades.rules):
+            return None
+        exempt = trades.rules.section(TradeThroughRules).exempt_conditions
+        subject = trades.in_regular_hours() & ~trades.having("notice", *exempt)
+        return Coverage(TRADE_THROUGH.name, subject, trades.without_a_quote(subject))
 
     @classmethod
     def lookback(cls, rules: Rulebook) -> int:

@@ -55,6 +55,7 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
         )
         super().__init__(market, _State(), rules.remembered_alerts)
         self.recent_quotes = recent_quotes
+        self._exempt_options = {"notice", *rules.exceptions(is_stock=False).exempt_conditions}
         self.on_release: list[Callable[[TradeChange, Claims], None]] = []
         """Called when a cancel or correction releases a trade's claims."""
         if rules.enabled and rules.options:
@@ -69,9 +70,11 @@ class TradeThroughs(PrintRule[_State, _Flagged]):
 
     def examine(self, trade: Trade) -> None:
         market = self.market
+        is_stock = trade.symbol == market.underlying
+        if not (is_stock or market.off_tape) and self._exempt_options.isdisjoint(trade.conditions):
+            self.report.count_trades(self.KIND, 1, not market.board.quotes.get(trade.symbol))
         if self.NAME in market.cleared:
             return
-        is_stock = trade.symbol == market.underlying
         if carries := carries_quote(trade):
             self.recent_quotes.note_carried(trade)
         exceptions = self.rules.exceptions(is_stock)

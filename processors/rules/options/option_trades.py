@@ -17,13 +17,15 @@ from processors.rules.options.trades import OptionTrade, QuoteMet, TrackedTrade
 from processors.rules.options.waiting import WIDE_AFTER_OPENING, WaitingTrades
 from processors.rules.options.whole_seconds import against_the_mildest
 from processors.rules.options.wide_quotes import WideQuotes
-from processors.rules.prints import OFF_TAPE
+from processors.rules.prints import OFF_TAPE, count_unchecked
 from processors.rules.stocks.halts import HaltRules, halt_over, is_near_start, may_have_ended
 from processors.rules.stocks.price_bands import is_in_limit_state
 from schemas.events.tape import Trade, TradeCancel, TradeCorrection
 from schemas.outputs.results import Alert
 from schemas.prices import dollars
 from schemas.times import Time, format_time
+
+_COUNTED_AS = "obvious_error"
 
 
 class TradesState(msgspec.Struct):
@@ -62,6 +64,12 @@ class OptionTrades(Processor[TradesState]):
         trade = self._printed(symbol, venue, trade_id)
         trade = trade or self._printed(symbol, venue, OFF_TAPE + trade_id)
         return self.case_of(trade) if trade else None
+
+    def terms_of(self, symbol: str, venue: str, trade_id: str) -> OptionTrade | None:
+        """The latest trade with this id, with the quote that judges it now."""
+        trade = self._printed(symbol, venue, trade_id)
+        case = self.state.cases.get(trade.key) if trade else None
+        return case.trade if case else trade
 
     def time_of(self, symbol: str, venue: str, trade_id: str) -> Time:
         trade = self._printed(symbol, venue, trade_id)
@@ -170,6 +178,8 @@ class OptionTrades(Processor[TradesState]):
         if not ledgers or ledgers[-1].day != market.session.day:
             ledgers.append(DailyTrades(market.session.day))
         ledgers[-1].add(trade)
+        if self.rules.enabled and not market.off_tape:
+            self.report.count_trades(_COUNTED_AS, 1, 0)
         if waits := self._waiting.set_timers(trade, event):
             self.case_of(trade).waits = waits
         elif trade.reference or trade.just_widened or not 0 < trade.bid <= trade.price <= trade.ask:
@@ -206,8 +216,7 @@ class OptionTrades(Processor[TradesState]):
 
     def _count_if_unchecked(self, trade: OptionTrade) -> None:
         if self.rules.enabled and (reason := why_unchecked(trade, self.rules.obvious)):
-            named = trade.time, trade.symbol, trade.venue, trade.id
-            self.report.unchecked("obvious_error", reason, *named)
+            count_unchecked(_COUNTED_AS, reason, trade, self.market)
 
     def _is_stale(self, trade: OptionTrade, carried: bool) -> bool:
         board, times = self.market.board, []

@@ -20,7 +20,7 @@ from processors.rules.prints import (
     last_instant,
     restated,
 )
-from processors.rules.screens import Passed, TradeBatch
+from processors.rules.screens import Coverage, Passed, TradeBatch
 from processors.rules.stocks.clearly_erroneous_screen import (
     IN_QUESTION,
     REMEMBERED_TRADES,
@@ -101,14 +101,19 @@ class ClearlyErroneous(RuleDefinition, PrintRule[_State, _Flagged]):
         return Passed(suspects, references)
 
     @classmethod
+    def coverage(cls, trades: TradeBatch) -> Coverage | None:
+        """The rule hears each trade that has no reference, and counts those itself."""
+        if not (rules := trades.rules.section(ClearlyErroneousRules)).enabled:
+            return None
+        return Coverage(cls.KIND, ~trades.exempted(*untested(rules), *AUCTIONS), trades.none())
+
+    @classmethod
     def memory_days(cls, rules: Rulebook) -> int:
         return max(rules.section(ClearlyErroneousRules).reference_days, 1)
 
     @classmethod
     def unchecked(cls, rules: Rulebook, inputs: Inputs) -> Iterator[str]:
-        throughs = rules.section(TradeThroughRules)
-        is_tested = cls.is_enabled(rules) or (throughs.enabled and throughs.stocks)
-        if inputs.having("stock trade") and not is_tested:
+        if inputs.having("stock trade") and not tests_stock_prices(rules):
             yield "The prices of stock trades: these rules have no test of them."
 
     def __init__(self, market: Market, bands: PriceBands | None = None) -> None:
@@ -237,3 +242,8 @@ class ClearlyErroneous(RuleDefinition, PrintRule[_State, _Flagged]):
             strays.clear()
         strays.append(trade)
         del strays[1:-REMEMBERED_TRADES]
+
+
+def tests_stock_prices(rules: Rulebook) -> bool:
+    throughs = rules.section(TradeThroughRules)
+    return ClearlyErroneous.is_enabled(rules) or (throughs.enabled and throughs.stocks)

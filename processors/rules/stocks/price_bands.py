@@ -22,7 +22,7 @@ from processors.rules.prints import (
     print_figures,
     quote_met,
 )
-from processors.rules.screens import TradeBatch
+from processors.rules.screens import Coverage, TradeBatch
 from processors.rules.stocks.guideline import is_far_from_its_quote
 from schemas.events.reference import PriceBand
 from schemas.events.tape import Condition, Trade
@@ -108,6 +108,19 @@ class PriceBands(RuleDefinition, PrintRule[_State, _Flagged]):
         if not standing.any() and PriceBand not in trades.batch.keys:
             return trades.none()
         return may_break_a_band(trades.prints, trades.batch, standing)
+
+    @classmethod
+    def coverage(cls, trades: TradeBatch) -> Coverage | None:
+        rules, batch = trades.rules.section(PriceBandRules), trades.batch
+        if not rules.enabled:
+            return None
+        day = batch.session
+        numbers = (n for n, rule in trades.processors(cls) if rule.in_force(day.close))
+        banded = trades.of_underlyings(numbers)
+        if PriceBand in batch.keys:
+            banded = _has_a_band(trades, banded, at(day.day, rules.overnight_ends))
+        subject = trades.in_regular_hours() & ~trades.exempted("notice", *rules.exempt_conditions)
+        return Coverage(cls.KIND, subject, ~banded)
 
     @classmethod
     def checks(cls) -> tuple[Check, ...]:
@@ -233,3 +246,17 @@ def may_break_a_band(prints: Prints, sweep: SortedBatch, standing: Ints) -> Mask
         unsure = own & pc.not_equal(table["symbol"], table["underlying"]).to_numpy()[latest]
     outside: Mask = (upper != 0) & ((prints.prices < lower) | (prints.prices > upper))
     return outside | unsure
+
+
+def _has_a_band(trades: TradeBatch, before_the_batch: Mask, since: Time) -> Mask:
+    """Whether the last band before each trade is one for the day, which came from `since` on."""
+    batch, table = trades.batch, trades.batch.table(PriceBand)
+    lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
+    is_stock = pc.equal(table["symbol"], table["underlying"]).to_numpy()
+    valid = is_stock & ((lower <= upper) | (upper == 0))
+    if not len(keys := batch.keys[PriceBand][valid]):
+        return before_the_batch
+    stands = (upper[valid] > 0) & (batch.times(keys) >= since)
+    latest = np.searchsorted(keys, batch.keys[Trade], "right") - 1
+    own = (latest >= 0) & (batch.owners(keys)[latest] == trades.prints.owners)
+    return np.where(own, stands[latest], before_the_batch)

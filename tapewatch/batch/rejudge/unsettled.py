@@ -8,7 +8,8 @@ from processors.market.gaps import GapSpan
 from schemas.outputs.doubts import Gap
 from schemas.times import MINUTE, Time
 from streams.event_time.gap_book import lost_nothing, span_of
-from streams.event_time.report import Report
+from streams.event_time.producers import source_of, topic_of
+from streams.event_time.report import TopicReport
 from streams.event_time.topic_statistics import LONGEST_PAUSE
 from tapewatch.batch.rejudge.pipeline import PartitionProgress
 from tapewatch.batch.rejudge.stretches import MISTIMED
@@ -31,16 +32,16 @@ def unsettled(
 ) -> Unsettled:
     spans, unfilled, report = [], [], standing.report
     horizon = max(standing.watermark, report.watermark if report else 0)
-    ended, is_open = set(), False
+    ended, is_open, sources = [], False, report.topics | report.producers if report else {}
     for gap in gaps:
         span = span_of(gap)
         if standing.is_live and gap.end_time is None and span.end > horizon:
-            if report and _has_ended(report, gap.topic, standing.patience, unattended):
-                ended.add(gap.topic)
+            own = sources.get(source_of(gap))
+            if own and _has_ended(own, sources, standing.patience, unattended):
+                ended.append(own)
             else:
                 is_open = True
-                caught_up = report.topics[gap.topic].latest if report else 0
-                spans.append(span._replace(start=max(span.start, caught_up)))
+                spans.append(span._replace(start=max(span.start, own.latest if own else 0)))
         elif gap.topic == "quotes" and not lost_nothing(gap) and not _was_filled(store, gap):
             if unattended:
                 spans.append(span)
@@ -48,15 +49,15 @@ def unsettled(
                 unfilled.append(gap)
     # During a gap the clock runs ahead of events that may still arrive in time. Only some of
     # them may be stored yet, so the run must stop where the workers' own judging stopped.
-    topics = report.topics.items() if report else ()
-    clock_ran_on = any(each.state == "gap" and name not in ended for name, each in topics)
+    clock_ran_on = any(each.state == "gap" and each not in ended for each in sources.values())
     return Unsettled(spans, standing.watermark if is_open or clock_ran_on else horizon, unfilled)
 
 
-def _has_ended(report: Report, topic: str, patience: int, unattended: bool) -> bool:
-    """Whether the whole feed has stopped, rather than this topic alone."""
-    own = report.topics[topic]
-    tape = [each for name, each in report.topics.items() if name in ("quotes", "trades")]
+def _has_ended(
+    own: TopicReport, sources: dict[str, TopicReport], patience: int, unattended: bool
+) -> bool:
+    """Whether the whole feed has stopped, rather than this source alone."""
+    tape = [each for name, each in sources.items() if topic_of(name) in ("quotes", "trades")]
     stopped_together = all(each.sent <= own.sent + LONGEST_PAUSE for each in tape)
     if unattended:
         return stopped_together and own.silence >= UNATTENDED_SILENCE
