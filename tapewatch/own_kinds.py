@@ -9,7 +9,7 @@ import click
 from infra.errors import Fatal
 from infra.store import Store
 from processors.rules.declarations import AlertKind
-from schemas.outputs.results import Alert
+from schemas.outputs.results import RULEBOOK_DIGEST, Alert, rulebook_key
 from tapewatch.console.queries.rulebooks import BUILT_IN_ONLY, rulebooks_in
 
 log = logging.getLogger("tapewatch.webhook")
@@ -34,11 +34,12 @@ class OwnKinds:
         """None if the alert's kind is built in, or if no kept rulebook declares it."""
         if BUILT_IN_ONLY.declaration(alert.kind):
             return None
-        if alert.rulebook not in self._known.by_label and self._clock() >= self._next_read:
+        key = rulebook_key(alert.rulebook, alert.figures.get(RULEBOOK_DIGEST))
+        if key not in self._known.by_label and self._clock() >= self._next_read:
             self._next_read = self._clock() + _SECONDS_BETWEEN_READS
             try:
                 with self._open_store() as store:
                     self._known = rulebooks_in(store)
             except (Fatal, click.UsageError) as error:
                 log.warning("%s is sent without its title and gist: %s", alert.kind, error)
-        return self._known.declaration(alert.kind, alert.rulebook)
+        return self._known.declaration(alert.kind, key)

@@ -1,24 +1,35 @@
 """Sends a tape to the topics, and waits for the agents to finish with it."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
+from typing import Protocol
 
 from confluent_kafka import KafkaException
 
 from infra.kafka.grants import MissingGrant
 from schemas.catalog import INPUT_TOPICS
-from schemas.columns import row_count
+from schemas.columns import Batch, row_count
+from schemas.record import Event
+from schemas.times import Time
 from streams.cluster import DATA_TOPICS, Cluster, TopicAndPartition
 from streams.inbound.publisher import Publisher
 from tapewatch.pacing import paced
-from tapewatch.tape import Tape
 
 Progress = Callable[[float], None]
 Sleep = Callable[[float], None]
 
 
+class Slices(Protocol):
+    """What publishing needs of a tape."""
+
+    counts: Counter[type[Event]]
+
+    def slices(self) -> Iterator[tuple[Batch, Time]]: ...
+
+
 def publish(
-    tape: Tape, publisher: Publisher, speed: float, progress: Progress, sleep: Sleep = time.sleep
+    tape: Slices, publisher: Publisher, speed: float, progress: Progress, sleep: Sleep = time.sleep
 ) -> None:
     """Sends the whole tape. `speed` is a multiple of real time, and 0 means as fast as possible."""
     sent = 0
@@ -37,6 +48,11 @@ def wait_until_stored(cluster: Cluster, progress: Progress, sleep: Sleep = time.
     for stage, (group, topics) in enumerate(stages):
         for done in reading(cluster, group, cluster.lanes(topics), sleep):
             progress((stage + done) / len(stages))
+
+
+def wait_until_judged(cluster: Cluster, progress: Progress, sleep: Sleep = time.sleep) -> None:
+    for done in reading(cluster, cluster.rules_group, cluster.lanes(INPUT_TOPICS), sleep):
+        progress(done)
 
 
 def reading(

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from processors.market.figures import digest_of
 from processors.rulebook.absent_rules import absent_rule
 from processors.rulebook.assembly import LOADED_RULES, RULE_FILES, own_rules_of
 from processors.rulebook.base import Rulebook
@@ -25,6 +26,7 @@ from processors.rulebook.parse import (
 )
 from processors.rulebook.values import as_written
 from processors.rules.declarations import AlertKind, Subject
+from schemas.outputs.results import rulebook_key
 from tapewatch.rule_files import load_rule_files
 
 if TYPE_CHECKING:
@@ -106,7 +108,10 @@ def _plain(table: Any) -> Any:
 
 
 def own_rulebook(name: str) -> dict[str, str]:
-    """By its label, the whole text of a user's rulebook. Empty for a built-in one."""
+    """The whole text of a user's rulebook, by its label and by its label with its digest.
+
+    It is empty for a built-in one.
+    """
     import tomlkit
 
     if name.lower() in BUILT_IN:
@@ -124,7 +129,7 @@ def own_rulebook(name: str) -> dict[str, str]:
     if loaded:
         text += "\n# These describe the rules that were loaded from rule_files. They set nothing.\n"
         text += tomlkit.dumps({LOADED_RULES: msgspec.json.decode(msgspec.json.encode(loaded))})
-    return {rules.label: text}
+    return dict.fromkeys((rules.label, rulebook_key(rules.label, digest_of(rules))), text)
 
 
 @lru_cache(64)
@@ -148,11 +153,18 @@ def described_rulebook(text: str) -> Rulebook:
 
 
 def keep_rulebooks(store: Store, texts: dict[str, str]) -> None:
-    """For the console's deadlines and exports, since an alert carries only the label."""
+    """For the console's deadlines and exports, since an alert carries only a label and a digest.
+
+    A label alone keeps its first text, by which the alerts of earlier releases are shown.
+    """
     import pyarrow as pa
 
-    if texts and not store.lacks("raw_rulebooks"):
-        store.insert("raw_rulebooks", pa.table({"label": [*texts], "text": [*texts.values()]}))
+    if not texts or store.lacks("raw_rulebooks"):
+        return
+    label, *with_digest = texts
+    if with_digest and label in kept_rulebooks(store):
+        texts = {key: texts[key] for key in with_digest}
+    store.insert("raw_rulebooks", pa.table({"label": [*texts], "text": [*texts.values()]}))
 
 
 def kept_rulebooks(store: Store) -> dict[str, str]:

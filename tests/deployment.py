@@ -15,6 +15,7 @@ from functools import cached_property
 from infra.settings import load_settings
 from schemas.catalog import RECORD_TYPES
 from schemas.native import to_json
+from schemas.outputs.coverage import Load
 from schemas.record import fields_of
 from tests.support import ROOT
 
@@ -70,7 +71,7 @@ def table_digests(store, env=None, but=()):
     selects = []
     for record_type in RECORD_TYPES.values():
         columns = ", ".join(f"`{f.name}`" for f in fields_of(record_type) if f.name != "source")
-        if but and "`underlying`" not in columns:
+        if record_type is Load or (but and "`underlying`" not in columns):
             continue
         selects.append(
             f"SELECT '{record_type.TABLE}' AS name, count() AS rows,"

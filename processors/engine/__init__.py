@@ -41,6 +41,8 @@ class Engine:
         self.rules = rules
         self.machines: dict[str, Machine] = {}
         self.gaps = Gaps()
+        self.own_gaps: dict[str, Gaps] = {}
+        """The gaps of underlyings that came by another feed than the rest."""
         self.survives_faults = False
         """Whether an exception in a built-in rule becomes a dead letter. A worker sets this, since
         it would meet the same event again at every start."""
@@ -85,7 +87,7 @@ class Engine:
 
     def adopt(self, machine: Machine) -> Machine:
         market = machine.market
-        market.gaps, market.alarms = self.gaps, self._alarms
+        market.gaps, market.alarms = self.own_gaps.get(market.underlying, self.gaps), self._alarms
         machine.survives_faults = self.survives_faults
         market.board.quotes.move_to(self._log)
         market.set_alarm()

@@ -72,3 +72,13 @@ def session_under(day: dt.date, rulebook: Rulebook) -> Session:
 def session_at(time: Time, rulebook: Rulebook) -> Session:
     session = session_under(date_of(time), rulebook)
     return session if time < session.end else session_under(session.day + _ONE_DAY, rulebook)
+
+
+@lru_cache(maxsize=1_024)
+def trading_days_later(day: dt.date, count: int) -> dt.date:
+    """The day this many trading days later or, for a negative count, earlier."""
+    for _ in range(count):
+        day = next_trading_day(day)
+    for _ in range(-count):
+        day = trading_day_on_or_before(day - _ONE_DAY)
+    return day

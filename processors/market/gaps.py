@@ -1,6 +1,6 @@
 """The stretches of time for which the rules may lack a topic's events."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from schemas.times import Time
@@ -18,8 +18,8 @@ class Gaps:
     """The gaps in one feed, shared by all underlyings. The engine's driver keeps them up to
     date."""
 
-    def __init__(self) -> None:
-        self.spans: list[GapSpan] = []
+    def __init__(self, spans: Iterable[GapSpan] = ()) -> None:
+        self.spans = list(spans)
 
     def between(self, topics: Collection[str], since: Time, until: Time) -> bool:
         """Whether any of these topics has a gap that overlaps the period."""

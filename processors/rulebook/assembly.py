@@ -17,7 +17,7 @@ from processors.rulebook.market import (
     SeverityByAmount,
 )
 from processors.rulebook.values import Section
-from processors.rules.declarations import DeclarationError
+from processors.rules.declarations import RULING_DIFFERS, DeclarationError
 from processors.rules.definition import RuleDefinition
 from processors.rules.registry import BUILT_IN_RULES
 
@@ -117,10 +117,11 @@ def _declared(rules: Sequence[type[RuleDefinition]]) -> dict[str, Any]:
     shared = (name for name, *_ in (*_SHARED_FIRST, *_SHARED_LATER, *_SHARED_LAST))
     taken = {*shared, *_OTHER_KEYS, *vars(Rulebook)}
     _refuse_repeats("name", [*taken, *(x for r in rules for x in {r.NAME, r.section_name()})])
-    _refuse_repeats("alert kind", (kind.name for rule in rules for kind in rule.KINDS))
+    kinds = [*(kind for rule in rules for kind in rule.KINDS), RULING_DIFFERS]
+    _refuse_repeats("alert kind", (kind.name for kind in kinds))
     return {
         "RULES": tuple(rules),
-        "kinds": {kind.name: kind for rule in rules for kind in rule.KINDS},
+        "kinds": {kind.name: kind for kind in kinds},
         "_SECTION_NAMES": {rule.PARAMETERS: rule.section_name() for rule in reversed(rules)},
     }
 

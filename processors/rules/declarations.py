@@ -140,3 +140,13 @@ class AlertKind:
 
     def _refuse(self, cause: str) -> None:
         raise DeclarationError(f"the alert kind {self.name!r}: {cause}")
+
+
+RULING_DIFFERS = AlertKind(
+    "ruling_differs",
+    "Ruling that differs",
+    "A ruling was issued on the live feed. Events that came later would have given another.",
+    subject="market",
+    rests_on=(),
+)
+"""The one kind that no rule raises. It comes from comparing two runs."""

@@ -49,7 +49,7 @@ class TradeCount(Measure, frozen=True):
 
 
 class Load(Record, frozen=True):
-    """One file of one run of `replay` or `publish`."""
+    """One file of one run."""
 
     TOPIC = "measures"
     TABLE = "loads"
@@ -64,7 +64,7 @@ class Load(Record, frozen=True):
     actor: str
     """The user who ran it."""
     command: Code
-    """`replay` or `publish`."""
+    """`replay`, `publish` or `check`."""
     name: str
     """The file, as the run named it."""
     digest: str

@@ -8,6 +8,7 @@ from confluent_kafka import KafkaError, Producer
 from infra.errors import Fatal
 from infra.kafka.clients import producer_config
 from schemas.columns import Batch, to_table
+from schemas.outputs.coverage import Load
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.doubts import Gap
 from schemas.record import Record
@@ -72,6 +73,9 @@ class Publisher:
         count = self._cluster.partitions
         gaps = [Gap(start, *lane, count, "silent", end) for lane in self._cluster.lanes(topics)]
         self._report(Gap, gaps, [gap.topic for gap in gaps])
+
+    def record_loads(self, loads: Sequence[Load]) -> None:
+        self._report(Load, loads, [each.run for each in loads])
 
     def _report(self, kind: type[Record], records: Sequence[Record], keys: list[str]) -> None:
         for key, value in zip(keys, encode_each(kind, to_table(kind, records)), strict=True):

@@ -18,8 +18,8 @@ REMEDIES: dict[Cause, str] = {
     "wrong_partition": "Key it by its underlying, with partitioner=murmur2_random in librdkafka,"
     " or send native JSON to the topic inbox.",
     "duplicate": "The first with that id stands. Check whether the producer repeats itself.",
-    "late": "It is stored, and `tapewatch rejudge` judges it. If this is usual, raise"
-    " TAPEWATCH_LATENESS.",
+    "late": "It is stored. A worker judges a late request or fill, and `tapewatch rejudge` a late"
+    " quote or trade. If this is usual, name the producer or raise TAPEWATCH_LATENESS.",
     "future": "It is stored. Check the producer's clock and time zone, and the worker's.",
     "over_limit": "For an order, raise limits.open_orders in the rulebook. For a result, raise"
     " max.message.bytes of its topic, and use `tapewatch rejudge --all`.",

@@ -69,6 +69,9 @@ class Sink:
     def ready(self) -> bool:
         return self._generation is not None and self._store_up
 
+    def is_storing(self, lane: TopicAndPartition) -> bool:
+        return lane in self._stored and self._store_up
+
     def _rebalance(self, fetch: Fetch) -> None:
         self._positions = {k: v for k, v in self._positions.items() if k in fetch.assigned}
         self._stored = {k: v for k, v in self._stored.items() if k in fetch.assigned}

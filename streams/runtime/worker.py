@@ -9,6 +9,7 @@ from infra.errors import Fatal
 from infra.registry import schema_registry
 from infra.store import Store
 from processors.rulebook.base import Rulebook
+from schemas.outputs.dead_letters import DeadLetter
 from schemas.wire import Decoder
 from streams.cluster import Cluster
 from streams.fetch import Handler
@@ -40,8 +41,8 @@ class Worker:
         handlers: list[Handler] = []
         if rules is not None:
             handlers.append(Rules(cluster, intake_for(cluster), rules, change_rules))
-        if store is not None:
-            handlers.append(Sink(cluster, intake_for(cluster), store))
+        self._sink = None if store is None else Sink(cluster, intake_for(cluster), store)
+        handlers += filter(None, [self._sink])
         self._ended = threading.Event()
         self._agents = [Agent(cluster, handler, self._ended.set) for handler in handlers]
         self._inbox = None if rules is None else Inbox(cluster)
@@ -50,6 +51,10 @@ class Worker:
     def ready(self) -> dict[str, bool]:
         """For each role, whether its agent has joined, recovered and heard from its services."""
         return {agent.name: agent.ready() for agent in self._agents}
+
+    def stores_the_first_partition(self) -> bool:
+        """Only one worker does, so this chooses it for work that should be done once."""
+        return bool(self._sink and self._sink.is_storing((DeadLetter.TOPIC, 0)))
 
     def alive(self) -> bool:
         return not self._ended.is_set()

@@ -10,7 +10,7 @@ from infra.store.scope import Scope
 from processors.rulebook.base import Rulebook
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Alert
-from tapewatch.batch.night_before import last_sales_from, with_evenings
+from tapewatch.batch.night_before import with_evenings
 from tapewatch.batch.reconcile import Changes, by_own_rules, reconcile
 from tapewatch.batch.results import LatestResults, RuleFailure
 from tapewatch.batch.run import ProgressBars, counting, no_bars, run, share_done
@@ -47,8 +47,8 @@ def backtest(
             lacking = not_kept(store, scope)
             stored = [each for each in stored_alerts(store, scope) if is_whole(each, lacking)]
             decisions = decisions_on(store, scope)
-            wider, since = with_evenings(store, scope, rules), last_sales_from(scope, rules)
-            tape = stack.enter_context(stored_tape(store, wider, Selection(), show, since))
+            wider = with_evenings(store, scope, rules)
+            tape = stack.enter_context(stored_tape(store, wider, Selection(), show, rules))
         results = stack.enter_context(LatestResults())
         with bars("Replaying") as show:
             progress = counting(share_done(tape.counts.total(), show))

@@ -12,12 +12,22 @@ from typing import Any, Literal, NamedTuple
 from msgspec.structs import replace
 
 from processors.rulebook.base import Rulebook
+from processors.rules.declarations import RULING_DIFFERS
 from schemas.outputs.doubts import Doubt
-from schemas.outputs.results import REJUDGED, RESTATED, WITHDRAWAL_LINES, Alert, Result
+from schemas.outputs.results import (
+    REJUDGED,
+    RESTATED,
+    RULEBOOK_DIGEST,
+    WITHDRAWAL_LINES,
+    Alert,
+    Result,
+    WithdrawnBy,
+)
 from tapewatch.batch.results import Finding
 
-Cause = Literal["backtest", "rejudge", "restatement"]
-"""Why the events were judged again. A backtest only compares, so it yields no records."""
+Cause = Literal["backtest", "rejudge", "restatement", "load"]
+"""Why the events were judged again. A load adds events to a day, and a restatement corrects some.
+A backtest only compares, so it yields no records."""
 
 WhyLeft = Literal[
     "busy",  # A worker changed the finding while the run was under way.
@@ -31,7 +41,7 @@ WhyLeft = Literal[
 ]
 # The run's verdict on these findings means nothing, so they count even where it agrees.
 _NOT_COMPARABLE = ("busy", "too old")
-_FOR_CHARTS = ("window_start", "window_end")
+_NO_SUBSTANCE = ("window_start", "window_end", RULEBOOK_DIGEST)
 
 
 @dataclass(slots=True)
@@ -63,10 +73,14 @@ class Divergence(NamedTuple):
     issued: Result | None
     due: Result | None
 
+    @property
+    def underlying(self) -> str:
+        return next(each.underlying for each in self if each)
+
 
 @dataclass
 class Changes:
-    records: list[Alert | Doubt] = field(default_factory=list)
+    records: list[Finding] = field(default_factory=list)
     """The new revisions, for the caller to write."""
     differences: list[Difference] = field(default_factory=list)
     divergences: list[Divergence] = field(default_factory=list)
@@ -85,7 +99,7 @@ def reconcile(
 ) -> Changes:
     """The changes, in order of time. Once they are stored, the same call gives no more."""
     changes = Changes()
-    for versions in _by_id(stored, fresh):
+    for versions in by_id(stored, fresh):
         difference = _alert_difference(versions, cause)
         doubt = _revised_doubt(versions)
         divergence = _divergence(versions)
@@ -109,6 +123,7 @@ def by_own_rules(rules: Rulebook, failed_rules: Collection[str]) -> Covered:
         for rule in rules.RULES
         for kind in rule.KINDS
     }
+    why_left[RULING_DIFFERS.name] = "unrelated"
 
     def covered(versions: Versions) -> WhyLeft | None:
         stored = versions.stored or versions.stored_doubt
@@ -125,7 +140,18 @@ def changed_fields(old: Alert, new: Alert) -> dict[str, tuple[Any, Any]]:
     return {n: (was.get(n), now.get(n)) for n in was | now if was.get(n) != now.get(n)}
 
 
-def _by_id(stored: Iterable[Finding], fresh: Iterable[Finding]) -> list[Versions]:
+def is_reworded(old: Alert, new: Alert) -> bool:
+    """Whether an alert of the same substance should take the new run's words.
+
+    Under an edited rulebook of the same name it keeps the values that first judged it.
+    """
+    digests = {each.figures.get(RULEBOOK_DIGEST) for each in (old, new)}
+    if old.rulebook == new.rulebook and len(digests) > 1:
+        return False
+    return _content(old) != _content(new) or old.rule_version != new.rule_version
+
+
+def by_id(stored: Iterable[Finding], fresh: Iterable[Finding]) -> list[Versions]:
     found: defaultdict[str, dict[str, Any]] = defaultdict(dict)
     for side, findings in (("stored", stored), ("fresh", fresh)):
         for each in findings:
@@ -159,8 +185,9 @@ def _lost(old: Alert, cause: Cause) -> Difference | None:
         return None if old.withdrawn_by else Difference("lost", old, {})
     if old.status != "open":
         return None
-    withdrawn = replace(old, status="superseded", withdrawn_by=cause, revision=old.revision + 1)
-    return Difference("lost", _explained(withdrawn, WITHDRAWAL_LINES[cause]), {})
+    by: WithdrawnBy = "rejudge" if cause == "rejudge" else "restatement"
+    withdrawn = replace(old, status="superseded", withdrawn_by=by, revision=old.revision + 1)
+    return Difference("lost", _explained(withdrawn, WITHDRAWAL_LINES[by]), {})
 
 
 def _changed(old: Alert, new: Alert, cause: Cause) -> Difference | None:
@@ -168,6 +195,10 @@ def _changed(old: Alert, new: Alert, cause: Cause) -> Difference | None:
     revised = replace(new, revision=old.revision + 1)
     if cause == "backtest" and fields:
         return Difference("changed", new, fields)
+    if cause == "load" and (fields or old.withdrawn_by):
+        return Difference(
+            "changed", replace(new, revision=max(new.revision, revised.revision)), fields
+        )
     if cause == "restatement" and (fields or old.withdrawn_by):
         line = RESTATED + "it has other figures now."
         return Difference("changed", _explained(revised, line), fields)
@@ -202,13 +233,16 @@ def _terms(result: Result | None) -> tuple[object, ...]:
 
 
 def _substance(alert: Alert) -> dict[str, Any]:
-    figures = {name: value for name, value in alert.figures.items() if name not in _FOR_CHARTS}
+    figures = {name: value for name, value in alert.figures.items() if name not in _NO_SUBSTANCE}
     return {"kind": alert.kind, "severity": alert.severity, "status": alert.status} | figures
 
 
 def _content(alert: Alert) -> Alert:
     """All that the alert's rule said, without its numbering and the rule's version."""
-    return replace(alert, seq=0, revision=0, rule_version="", working=_own_working(alert))
+    figures = {name: value for name, value in alert.figures.items() if name != RULEBOOK_DIGEST}
+    return replace(
+        alert, seq=0, revision=0, rule_version="", working=_own_working(alert), figures=figures
+    )
 
 
 def _own_working(alert: Alert) -> tuple[str, ...]:

@@ -1,21 +1,27 @@
 """The last revision of each result of a run, kept on disk so that a long run fits in memory."""
 
 import sqlite3
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import msgspec
+from msgspec.structs import astuple
 
 from schemas.catalog import RECORD_TYPES
 from schemas.columns import Batch
+from schemas.outputs.coverage import FillCheck, TradeCount
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import SEVERITIES, Alert, Execution, OrderStatus, Result, Ruling
 from schemas.record import Record, type_name
+from schemas.times import Time
+from tapewatch.unchecked import Checked
 
 _LETTERS_KEPT = 5
 
 Finding = Result | Doubt
+FINDING_TYPES: tuple[type[Finding], ...] = (Alert, Execution, OrderStatus, Ruling, Doubt)
 
 
 class RuleFailure(NamedTuple):
@@ -37,17 +43,20 @@ class RuleFailure(NamedTuple):
 class Digest(NamedTuple):
     """What `LatestResults` keeps of some records. It is cheap to send to another process."""
 
-    rows: list[tuple[int, str, int, str, str, int, bytes]]
+    rows: list[tuple[int, str, int, str, str, int, bytes, str]]
     letters: list[DeadLetter]
     doubts: list[tuple[str, str, str, str, bytes]]
+    coverage: list[FillCheck | TradeCount]
 
 
 def digest_of(records: Iterable[Record]) -> Digest:
-    digest = Digest([], [], [])
+    digest = Digest([], [], [], [])
     for record in records:
         if isinstance(record, Result):
             key = (record.time, record.underlying, record.seq, type_name(type(record)))
-            digest.rows.append((*key, *_group(record), msgspec.msgpack.encode(record)))
+            digest.rows.append((*key, *_group(record), msgspec.msgpack.encode(record), record.id))
+        elif isinstance(record, FillCheck | TradeCount):
+            digest.coverage.append(record)
         elif isinstance(record, DeadLetter):
             digest.letters.append(record)
         elif isinstance(record, Doubt):
@@ -63,12 +72,15 @@ class LatestResults:
         self.failures: dict[str, RuleFailure] = {}
         """By the rule's name. The events that a rule failed on do not count as set aside."""
         self.set_aside = 0
+        self.set_aside_by_file: Counter[str] = Counter()
+        self._trade_counts: dict[tuple[str, Time, str], TradeCount] = {}
         self.first_letters: list[DeadLetter] = []
         self._db = sqlite3.connect("")  # An empty name gives a temporary file.
         self._db.executescript(
             "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;"
-            "CREATE TABLE results (time, underlying, seq, type, label, urgency, body,"
-            " PRIMARY KEY (time, underlying, seq));"
+            "CREATE TABLE results (time, underlying, seq, type, label, urgency, body, id UNIQUE);"
+            "CREATE INDEX in_order ON results (time, underlying, seq);"
+            "CREATE TABLE fills (key PRIMARY KEY, reason);"
             "CREATE TABLE doubts (id PRIMARY KEY, underlying, label, status, body)"
         )
 
@@ -82,8 +94,14 @@ class LatestResults:
     def add_digest(self, digest: Digest) -> None:
         for letter in digest.letters:
             self._count(letter)
-        self._db.executemany("REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?, ?)", digest.rows)
+        self._db.executemany("REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?)", digest.rows)
         self._db.executemany("REPLACE INTO doubts VALUES (?, ?, ?, ?, ?)", digest.doubts)
+        counts = (each for each in digest.coverage if isinstance(each, TradeCount))
+        self._trade_counts |= {(each.symbol, each.time, each.kind): each for each in counts}
+        checks = (each for each in digest.coverage if isinstance(each, FillCheck))
+        self._db.executemany(
+            "REPLACE INTO fills VALUES (?, ?)", ((repr(astuple(x)[:-1]), x.reason) for x in checks)
+        )
 
     def results(self) -> Iterator[Result]:
         """The results in order of time, then of underlying, then of issue."""
@@ -127,6 +145,15 @@ class LatestResults:
         rows = ((msgspec.msgpack.decode(x, type=Doubt), n) for x, n in self._db.execute(query))
         return [(each.kind, each.reason, count) for each, count in rows]
 
+    def checked(self) -> Checked:
+        reasons = self._db.execute("SELECT reason, count(*) FROM fills GROUP BY reason")
+        trades, checked = Counter[str](), Counter[str]()
+        for each in self._trade_counts.values():
+            trades[each.kind] += each.trades
+            checked[each.kind] += each.trades - each.unchecked
+        by_kind = {kind: (checked[kind], count) for kind, count in trades.items()}
+        return Checked(dict(reasons.fetchall()), by_kind)
+
     def __enter__(self) -> Self:
         return self
 
@@ -139,6 +166,7 @@ class LatestResults:
             self.failures[letter.rule] = RuleFailure(times + 1, first)
             return
         self.set_aside += 1
+        self.set_aside_by_file[letter.source.rpartition(":")[0]] += 1
         if len(self.first_letters) < _LETTERS_KEPT:
             self.first_letters.append(letter)
 

@@ -1,11 +1,11 @@
 """Runs events through the rules, and hands what they produce to sinks."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 from processors.engine import Engine, Locate, drain
-from processors.market.gaps import GapSpan
+from processors.market.gaps import Gaps, GapSpan
 from processors.market.reporter import Output
 from processors.rulebook.base import Rulebook
 from schemas.columns import Batch, row_count
@@ -30,6 +30,12 @@ class EventSource(NamedTuple):
     horizon: Time = END_OF_TIME
     """No event is judged and no timer fires from this time on. If a horizon is set, each table
     must be in order of time."""
+    own_gaps: Mapping[str, Sequence[GapSpan]] = {}
+    """For some underlyings, the gaps that they have in place of `gaps`."""
+
+
+Driver = Callable[[EventSource, Rulebook, Sequence[Sink]], None]
+"""`run`, or something else that gives the same records, such as a worker."""
 
 
 def run(source: EventSource, rules: Rulebook, sinks: Sequence[Sink]) -> None:
@@ -44,6 +50,7 @@ def run_in_steps(source: EventSource, rules: Rulebook) -> Iterator[tuple[Batch, 
     output = Output([], [])
     engine = Engine(rules, output, source.locate)
     engine.gaps.spans = list(source.gaps)
+    engine.own_gaps = {name: Gaps(spans) for name, spans in source.own_gaps.items()}
     for batch, watermark in source.slices:
         due = batch if source.horizon == END_OF_TIME else _before(batch, source.horizon)
         reached = min(watermark, source.horizon)

@@ -8,12 +8,21 @@ from typing import Any
 
 from infra.store import Store
 from infra.store.scope import Scope, stored_types
+from processors.rulebook.base import Rulebook
 from schemas.columns import ORIGIN, to_records
 from schemas.outputs.results import Alert
 from schemas.record import Event
 from schemas.times import END_OF_TIME, SECOND, Time
 from streams.inbound.flood import FloodGate
-from tapewatch.batch.night_before import last_sales
+from tapewatch.batch.memory.context import Window
+from tapewatch.batch.night_before import (
+    Tables,
+    last_sales,
+    last_sales_from,
+    orders_from,
+    reference_data,
+    resting_orders,
+)
 from tapewatch.batch.results import Finding
 from tapewatch.batch.run import EventSource
 from tapewatch.readers.source import Chunk, Source
@@ -24,32 +33,76 @@ _CHUNK_ROWS = 200_000
 
 
 class StoredEvents(Source):
-    """The events of a scope, with all earlier reference data, which still holds.
+    """The events of a scope, with what earlier days leave to it.
 
-    Each stock's last prints since `last_sales_from` come too, since the reference price and the
-    tick carry over the night.
+    That is the reference data which still holds. With a rulebook, it is also each stock's last
+    prints, since the reference price and the tick carry over the night, and the firm's resting
+    orders. Nothing is read from before `floor`.
     """
 
     name = "the store"
     paths = ()
+    is_numbered = True
 
-    def __init__(self, store: Store, scope: Scope, last_sales_from: Time = END_OF_TIME) -> None:
-        self._store, self._scope, self._last_sales_from = store, scope, last_sales_from
+    def __init__(
+        self, store: Store, scope: Scope, rules: Rulebook | None = None, floor: Time = 0
+    ) -> None:
+        self._store, self._scope, self._rules, self._floor = store, scope, rules, floor
 
     def read(self) -> Iterator[Chunk]:
-        store, scope = self._store, self._scope
-        if self._last_sales_from < scope.start:
-            yield Chunk(last_sales(store, scope, self._last_sales_from), [], 0)
+        store, scope, types = self._store, self._scope, stored_types(self._store)
+        if scope.first_day:
+            earlier = reference_data(store, scope, types, self._floor)
+            if rules := self._rules:
+                sales, orders = (
+                    max(x(scope, rules), self._floor) for x in (last_sales_from, orders_from)
+                )
+                earlier |= last_sales(store, scope, types, sales)
+                earlier |= resting_orders(store, scope, types, orders)
+            yield _chunk(earlier, 0)
         spans = []
-        for event_type in stored_types(store):
-            start = 0 if event_type.TOPIC == "reference" else scope.start
-            own = chunk_spans(store, event_type, *scope.where(start, scope.stop))
-            spans += [(event_type, first, min(last, scope.stop)) for first, last in own]
-        for done, (event_type, start, stop) in enumerate(spans, 1):
-            table = store.read(event_type, *scope.where(start, stop))
-            yield Chunk(
-                {event_type: table.append_column(ORIGIN, table["seq"])}, [], done / len(spans)
+        where, values = scope.where(max(scope.start, self._floor), scope.stop)
+        for event_type, rows in _counts(store, types, where, values):
+            own = (
+                [(values["start"], scope.stop)]
+                if rows <= _CHUNK_ROWS
+                else chunk_spans(store, event_type, where, values)
             )
+            spans += [
+                (event_type, max(first, values["start"]), min(last, scope.stop))
+                for first, last in own
+            ]
+        for done, (event_type, start, stop) in enumerate(spans, 1):
+            yield _chunk(
+                {event_type: store.read(event_type, *scope.where(start, stop))}, done / len(spans)
+            )
+
+
+def stored_window(
+    store: Store, window: Window, rules: Rulebook, alone: bool = False
+) -> StoredEvents:
+    """With `alone`, nothing is read of the days before the window."""
+    return StoredEvents(
+        store, window.read, rules, window.read.start if alone else window.read_before
+    )
+
+
+def _chunk(tables: Tables, done: float) -> Chunk:
+    return Chunk(
+        {kind: x.append_column(ORIGIN, x["seq"]) for kind, x in tables.items() if len(x)}, [], done
+    )
+
+
+def _counts(
+    store: Store, types: list[type[Event]], where: str, values: dict[str, Any]
+) -> list[tuple[type[Event], int]]:
+    """The types that have such rows. One query for all costs less than one for each."""
+    selects = (
+        f"SELECT {at} AS at, count() AS rows FROM raw_{x.TABLE} WHERE {where}"
+        for at, x in enumerate(types)
+    )
+    rows = store.query(" UNION ALL ".join(selects), values).to_pylist() if types else []
+    return [(types[at], count) for at, count in sorted((x["at"], x["rows"]) for x in rows) if count]
 
 
 def chunk_spans(
@@ -77,11 +130,12 @@ def stored_tape(
     scope: Scope,
     selection: Selection,
     progress: Callable[[float], None] = lambda done: None,
-    last_sales_from: Time = END_OF_TIME,
+    rules: Rulebook | None = None,
+    floor: Time = 0,
 ) -> Iterator[Tape]:
     """The scope's events, read and sorted. The store may be closed while the tape is in use."""
     with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
-        tape = Tape([StoredEvents(store, scope, last_sales_from)], selection, Path(scratch))
+        tape = Tape([StoredEvents(store, scope, rules, floor)], selection, Path(scratch))
         list(tape.load(FloodGate(0), progress))  # The store has no bad rows to yield.
         yield tape
 

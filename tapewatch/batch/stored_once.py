@@ -4,7 +4,6 @@ A quote has no id, so its key holds `seq`: its offset on the live feed, but its 
 instant in a file. The same quote by another way must take the number that it has in the store.
 """
 
-import datetime as dt
 from collections import defaultdict, deque
 from collections.abc import Callable
 
@@ -16,7 +15,6 @@ from infra.store import Store
 from infra.store.scope import Scope
 from schemas.columns import to_records
 from schemas.record import Event, Record
-from schemas.times import date_of
 from streams.outbound.writer import Writer
 
 LEAST_LIVE_SEQ = 2**16
@@ -46,38 +44,15 @@ def with_seqs(table: pa.Table, seqs: list[int | None]) -> pa.Table:
     return table.set_column(table.schema.get_field_index("seq"), "seq", column)
 
 
-def keyed_as_live(store: Store, event_type: type[Event], table: pa.Table) -> pa.Table:
-    return with_seqs(table, stored_seqs(store, event_type, table, LEAST_LIVE_SEQ))
-
-
-class OnceWriter(Writer):
-    """Writes when it is full, and gives events from files the keys that the store has for them."""
+class FullWriter(Writer):
+    """Writes whenever it is full."""
 
     def __init__(self, store: Callable[[], Store]) -> None:
-        """`store` is first called when there is something to ask or write."""
+        """`store` is first called when there is something to write."""
         super().__init__(_FULL_ROWS)
         self._store = store
-        self._came_live: dict[tuple[type[Event], dt.date, dt.date], bool] = {}
 
     def add(self, record_type: type[Record], table: pa.Table) -> None:
-        if len(table) and issubclass(record_type, Event) and "seq" in record_type.KEY:
-            table = self._keyed(record_type, table)
         super().add(record_type, table)
         if self.full:
             self.make_room(self._store())
-
-    def _keyed(self, event_type: type[Event], table: pa.Table) -> pa.Table:
-        first, last = map(date_of, pc.min_max(table["time"]).as_py().values())
-        if (key := (event_type, first, last)) not in self._came_live:
-            self._came_live[key] = has_live_events(
-                self._store(), event_type, Scope((), first, last)
-            )
-        return keyed_as_live(self._store(), event_type, table) if self._came_live[key] else table
-
-
-def has_live_events(store: Store, event_type: type[Event], scope: Scope) -> bool:
-    where, values = scope.where(scope.start, scope.stop)
-    query = (
-        f"SELECT 1 FROM raw_{event_type.TABLE} WHERE {where} AND seq >= {LEAST_LIVE_SEQ} LIMIT 1"
-    )
-    return bool(store.raw(query, values))

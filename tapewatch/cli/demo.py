@@ -75,7 +75,7 @@ def command(
         findings = stack.enter_context(LatestResults())
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="tapewatch-"))
         tape = Tape([day.source()], Selection(), Path(scratch))
-        replay = Replay(tape, built_in(rules), lambda: opened, store, settings)
+        replay = Replay(tape, built_in(rules), lambda: opened, store, settings, alone=True)
         replay.read()
         console = start_console(stack, opened, console_port)
         playing = f"{summary.describe(tape)}.\nWatch it at {console}\n"
@@ -89,6 +89,7 @@ def command(
             replay.directly(findings)
             _print_alerts(findings.results())
         summary.print_summary(findings, top_alerts=0)
+        summary.print_checked(findings)
         summary.print_unchecked(summary.unchecked_in_the_store(tape, built_in(rules), findings))
         as_planted = _compare(day, findings)
         summary.print_next_steps(store, _QUERY)

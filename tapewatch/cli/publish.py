@@ -14,6 +14,8 @@ import click
 from tapewatch.cli.files import file_options, load, open_tape
 
 if TYPE_CHECKING:
+    from schemas.outputs.coverage import Load
+    from streams.cluster import Cluster
     from tapewatch.tape import Tape
 
 
@@ -29,6 +31,11 @@ if TYPE_CHECKING:
 @click.option("--again", is_flag=True, help="Have files that were sent before judged again.")
 @click.option("--live", is_flag=True, help="Send as part of the live feed, which never ends.")
 @click.option("--unbatched", is_flag=True, help="One record a message, for other consumers.")
+@click.option(
+    "--producer",
+    metavar="NAME",
+    help="With --live, the name by which time waits for it.  [default: made from the files]",
+)
 @file_options
 def command(
     files: tuple[Path, ...],
@@ -37,6 +44,7 @@ def command(
     again: bool,
     live: bool,
     unbatched: bool,
+    producer: str | None = None,
     **choices: Any,
 ) -> int:
     """Send files to the topics at TAPEWATCH_KAFKA, or else to those of `tapewatch up`.
@@ -52,26 +60,40 @@ def command(
     from streams.inbound.publisher import Publisher
     from tapewatch.batch.results import LatestResults
     from tapewatch.cli.summary import describe, print_remarks, report_set_aside
-    from tapewatch.cli.terminal import progress
+    from tapewatch.cli.terminal import note, progress
+    from tapewatch.expectations import what_to_expect
+    from tapewatch.loads import loads_of
     from tapewatch.publishing import publish, wait_until_stored
 
+    if producer and not live:
+        raise click.UsageError("--producer goes with --live")
     settings = load_settings()
     configure_logs(settings, quiet=True)
     with open_tape(files, **choices) as tape, LatestResults() as findings:
         cluster = Cluster(settings)
         send_options = (choices["read_options"], speed, unbatched, again and uuid.uuid4())
-        publisher = Publisher(
-            cluster, LIVE if live else _feed_name(tape, send_options), not unbatched
-        )
+        name = _feed_name(tape, send_options)
+        producer = (producer or f"publish-{name[:8]}") if live else ""
+        publisher = Publisher(cluster, LIVE if live else name, not unbatched, producer)
 
         def set_aside(letter: Any) -> None:
             publisher.set_aside([letter])
             findings.add([letter])
 
         load(tape, settings, set_aside)
-        with progress("Sending") as show:
-            publish(tape, publisher, speed, show)
+        expectations = what_to_expect(cluster, tape, live)
+        try:
+            with progress("Sending") as show:
+                publish(tape, publisher, speed, show)
+        except KeyboardInterrupt:
+            if live:  # The workers would wait for a producer that had not said that it has left.
+                publisher.end()
+                publisher.flush()
+            raise
+        _record(cluster, loads_of(tape, "publish", findings.set_aside_by_file))
         click.echo(f"Sent {describe(tape)}.")
+        for line in expectations:
+            note(line)
         print_remarks(tape)
         if wait:
             with progress("Waiting for the workers") as show:
@@ -82,8 +104,22 @@ def command(
 def _feed_name(tape: Tape, send_options: object) -> str:
     """A name that is the same for two runs only if they send exactly the same messages."""
     digest = hashlib.sha256(repr((version("tapewatch"), tape.selection, send_options)).encode())
-    for path in (path for source in tape.sources for path in source.paths):
-        with path.open("rb") as file:
-            # The file's name counts too, because it may give the date or the symbol.
-            digest.update(os.fsencode(path.name) + hashlib.file_digest(file, "sha256").digest())
+    for source, contents in zip(tape.sources, tape.digests, strict=True):
+        # The file's name counts too, because it may give the date or the symbol.
+        names = b"".join(os.fsencode(path.name) for path in source.paths)
+        digest.update(names + bytes.fromhex(contents))
     return digest.hexdigest()[:20]
+
+
+def _record(cluster: Cluster, loads: list[Load]) -> None:
+    """The events have been sent, so a Kafka user who may not write the record is only warned."""
+    from infra.errors import Fatal
+    from streams.inbound.publisher import Publisher
+    from tapewatch.cli.terminal import note
+
+    try:
+        publisher = Publisher(cluster)
+        publisher.record_loads(loads)
+        publisher.flush()
+    except Fatal:
+        note("The files are not listed in `loads`. That needs the grant Write on `measures`.")

@@ -59,9 +59,9 @@ def command(
 ) -> None:
     """Judge again every stretch that had a gap or a late event.
 
-    False alerts are superseded, missed ones issued and figures corrected, through the alerts topic
-    if there is one. Fills and rulings that differ are reported, and stand. It is safe to run
-    twice, and beside live workers.
+    False alerts are superseded, missed ones issued, figures corrected and late requests answered,
+    through the alerts topic if there is one. Fills and rulings that differ stand, and such a ruling
+    raises an alert. It is safe to run twice, and beside live workers.
     """
     from infra.logs import configure_logs
     from infra.settings import load_settings

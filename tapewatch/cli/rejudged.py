@@ -5,7 +5,8 @@ import json
 import click
 
 from schemas.native import to_native
-from schemas.outputs.results import Result
+from schemas.outputs.doubts import Doubt
+from schemas.outputs.results import Result, Ruling
 from schemas.times import END_OF_TIME, format_time
 from streams.event_time.gap_book import span_of
 from tapewatch.batch.reconcile import Divergence
@@ -13,6 +14,7 @@ from tapewatch.batch.rejudge import Outcome
 from tapewatch.batch.rejudge.stretches import Stretch
 from tapewatch.cli.differences import note_left_to_their_rules, print_all, print_summary
 from tapewatch.cli.terminal import note, print_table
+from tapewatch.text import printable
 
 _LISTED = 20
 
@@ -43,7 +45,12 @@ def print_outcome(
             click.echo(json.dumps({"change": "stands"} | sides))
         if changes.divergences:
             say(f"Fills and rulings that differ, and stand: {len(changes.divergences):,}.")
-    if settled := len(changes.records) - len(changes.differences):
+    for ruling in changes.records:
+        if isinstance(ruling, Ruling) and output_format == "jsonl":
+            click.echo(json.dumps({"change": "issued"} | to_native(ruling)))
+        elif isinstance(ruling, Ruling):
+            say(printable(f"Ruling on {ruling.ref} in {ruling.symbol}: {ruling.reason}"))
+    if settled := sum(isinstance(each, Doubt) for each in changes.records):
         say(f"Doubts settled: {settled:,}.")
     if changes.records:
         where = "the alerts topic and the store" if published else "the store; no topics were found"

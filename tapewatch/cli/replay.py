@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections import Counter
 from contextlib import ExitStack
 from functools import cache
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
     from infra.store import Store
     from processors.rulebook.base import Rulebook
     from tapewatch.batch.jobs.job import Keep
-    from tapewatch.batch.restatement import Restated
+    from tapewatch.batch.memory.settle import Settled
+    from tapewatch.loads import EarlierLoads
     from tapewatch.tape import Tape
 
 _QUERY = "SELECT time, symbol, kind, summary FROM alerts ORDER BY time LIMIT 20"
@@ -70,7 +72,8 @@ def command(
 ) -> int:
     """Run files through the rules, store the events and results, and print the results.
 
-    Formats are recognised by content, and a FILE may be a folder. `table` prints a summary and
+    The files are judged together with what the store has of their stocks and days. Formats are
+    recognised by content, and a FILE may be a folder. `table` prints a summary and
     the top alerts; `jsonl` and `csv` print every result.
 
     \b
@@ -118,11 +121,14 @@ def command(
         else:
             restated = replay.directly(findings)
         _note_restated(restated, restates)
+        if restated.lacking:
+            _note_lacking(restated.lacking, replay.earlier_loads)
         unchecked = summary.unchecked_in_the_store(tape, rulebook, findings)
         if output_format == "table":
             click.echo(f"{summary.describe(tape)}, under {rulebook.label}.")
             summary.print_summary(findings)
             summary.print_remarks(tape)
+            summary.print_checked(findings)
             summary.print_unchecked(unchecked)
             if keep == "evidence":
                 click.echo("\nOnly the quotes and trades that the alerts' pages show were stored.")
@@ -131,15 +137,20 @@ def command(
             summary.print_results(findings, output_format)
             summary.note_doubts(findings)
             summary.print_remarks(tape, as_notes=True)
+            summary.print_checked(findings, as_notes=True)
             summary.print_unchecked(unchecked, as_notes=True)
         return summary.report_set_aside(findings, location, tape.unread)
 
 
-def _note_restated(restated: Restated, forced: bool) -> None:
+def _note_restated(restated: Settled, forced: bool) -> None:
     from schemas.outputs.doubts import Doubt
     from tapewatch.cli.differences import note_left_to_their_rules
 
     changes = restated.changes
+    if count := restated.stored_events:
+        remedy = "" if forced else " If the files replace those, use --restates."
+        events = f"{count:,} stored event{'s' * (count != 1)}"
+        note(f"The files were judged together with {events}.{remedy}")
     if restated.replaced:
         counts = restated.replaced.most_common()
         parts = ", ".join(f"{kind.TABLE.replace('_', ' ')} {count:,}" for kind, count in counts)
@@ -158,15 +169,29 @@ def _note_restated(restated: Restated, forced: bool) -> None:
         )
     if doubts := sum(isinstance(x, Doubt) and x.status != "open" for x in changes.records):
         note(f"Of the doubts stored before, {doubts:,} are settled.")
-    if left := changes.left["not covered"]:
-        remedy = "" if forced else " If they replace it, use --restates."
-        note(
-            f"Of the alerts and doubts stored before, {left:,} differ or do not arise, but are"
-            f" left: these files hold less than the store.{remedy}"
-        )
+    if revised := +restated.revised:
+        parts = ", ".join(f"{kind.TABLE.replace('_', ' ')} {n:,}" for kind, n in revised.items())
+        note(f"Stored results that have changed, or no longer arise: {parts}.")
+    if count := len(changes.divergences):
+        note(f"Fills and rulings of the live feed that differ, and stand: {count:,}.")
     if left := changes.left["other rulebook"]:
-        note(f"Left alone, as another rulebook raised them: {left:,}.")
+        note(
+            f"Left alone, as another rulebook raised them or judged their day: {left:,}. To bring"
+            " them up to date, replay these files under that rulebook."
+        )
     note_left_to_their_rules(changes)
+
+
+def _note_lacking(days: set[tuple[str, dt.date]], loads: EarlierLoads) -> None:
+    from tapewatch.tape.primaries import some
+
+    for day in sorted({day for _, day in days}):
+        stocks = some(sorted(stock for stock, own in days if own == day))
+        names = ", ".join(dict.fromkeys(each.name for each in loads.without_ticks(day)))
+        note(
+            f"The quotes and trades of {stocks} on {day} were not kept, so these files were judged"
+            f" without them. Replay these files together with {names or "that day's market data"}."
+        )
 
 
 def _note_what_was_read(tape: Tape, rules: Rulebook) -> None:

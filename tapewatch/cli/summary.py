@@ -104,6 +104,12 @@ def unchecked_in_the_store(tape: Tape, rules: Rulebook, findings: LatestResults)
     return [*tape.unchecked(rules), *counted, *listed]
 
 
+def print_checked(findings: LatestResults, as_notes: bool = False) -> None:
+    checked = findings.checked()
+    listed = ["The table `unchecked_fills` lists the fills."] if checked.unchecked_fills else []
+    _print_section("Coverage", [*checked.lines(), *listed], as_notes)
+
+
 def print_unchecked(lines: list[str], as_notes: bool = False) -> None:
     _print_section("Not checked", lines, as_notes)
 

@@ -40,13 +40,15 @@ def command(
 ) -> None:
     """Run the rule agent and the sink against TAPEWATCH_KAFKA and TAPEWATCH_CLICKHOUSE.
 
-    Workers share out the partitions. Ctrl-C or SIGTERM takes a snapshot and leaves the group.
+    Workers share out the partitions, and one that has a sink also judges late requests and fills.
+    Ctrl-C or SIGTERM takes a snapshot and leaves the group.
     """
     from infra.logs import configure_logs
     from infra.settings import load_settings
     from streams.cluster import Cluster
     from streams.runtime.health import serve_health
     from streams.runtime.worker import Worker
+    from tapewatch.batch.rejudge.watch import RejudgeWatcher
     from tapewatch.cli.serving import LazyStore
 
     settings = load_settings()
@@ -57,10 +59,10 @@ def command(
     named = rules or (settings.rules if rulebook else "classic")
     location = store_location(store, settings)
     with suppress(KeyboardInterrupt), closing(LazyStore(location, settings, named)) as lazy:
-        worker = Worker(
-            Cluster(settings), rulebook, None if role == "rules" else lazy, change_rules
-        )
-        with serve_health(worker, metrics_host, metrics_port) as url, worker:
+        cluster = Cluster(settings)
+        worker = Worker(cluster, rulebook, None if role == "rules" else lazy, change_rules)
+        watcher = RejudgeWatcher(cluster, lazy, rulebook, True, worker.stores_the_first_partition)
+        with serve_health(worker, metrics_host, metrics_port) as url, worker, watcher:
             log.info("metrics and health at %s", url)
             worker.wait_until_ready()
             log.info("ready%s", f", under the rulebook {rulebook.label}" if rulebook else "")

@@ -60,6 +60,8 @@ class Source(ABC):
     must then come out before those of a later underlying."""
     is_native = True
     """False for a vendor's file, whose trade ids are numbers that different trades may share."""
+    is_numbered = False
+    """True if its events have their `seq` already, as those of the store do."""
     unknown_codes: Mapping[tuple[str, str], int] = {}
     """The latest `read`'s count of rows with each unknown code, keyed as ("exchange", "Z9")."""
 

@@ -2,35 +2,48 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import time
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from infra.settings import Settings
 from infra.store import Store
-from infra.store.scope import Scope
+from infra.store.scope import Scope, stored_types
 from processors.engine import Locate
 from processors.market.gaps import GapSpan
 from processors.rulebook.base import Rulebook
 from processors.rulebook.parse import built_in
+from schemas.catalog import EVENT_TYPES
 from schemas.columns import Batch
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Alert, Result
-from schemas.record import Record
+from schemas.record import Event, Record, type_name
 from schemas.times import Time, date_of
 from streams.inbound.flood import FloodGate
 from streams.outbound.writer import Writer
 from tapewatch.batch import reconcile as current
-from tapewatch.batch.reconcile import Difference, reconcile
+from tapewatch.batch.reconcile import (
+    Covered,
+    Difference,
+    Versions,
+    WhyLeft,
+    by_own_rules,
+    reconcile,
+)
 from tapewatch.batch.rejudge import findings_to_rejudge, settled
-from tapewatch.batch.restatement import covered_by_files
-from tapewatch.batch.restatement.reach import Reach, stored_sources
+from tapewatch.batch.rejudge.stretches import Stretch, windows_of
+from tapewatch.batch.restatement.reach import SOURCE_COLUMN, Reach, Sources
 from tapewatch.batch.results import Finding, LatestResults
 from tapewatch.batch.run import EventSource, counting, run, run_in_steps, share_done
 from tapewatch.batch.stored import stored_alerts
-from tapewatch.batch.stored_once import OnceWriter
+from tapewatch.batch.stored_once import LEAST_LIVE_SEQ, FullWriter, stored_seqs, with_seqs
+from tapewatch.evidence.spans import time_figure
 from tapewatch.tape import Tape
 
 if TYPE_CHECKING:
@@ -43,6 +56,39 @@ def replay(
     slices: Iterable[tuple[Batch, Time]], rules: Rulebook, locate: Locate
 ) -> Iterator[tuple[Batch, list[Record]]]:
     return run_in_steps(EventSource(slices, locate), rules)
+
+
+def keyed_as_live(store: Store, event_type: type[Event], table: pa.Table) -> pa.Table:
+    return with_seqs(table, stored_seqs(store, event_type, table, LEAST_LIVE_SEQ))
+
+
+class OnceWriter(FullWriter):
+    """Writes when it is full, and gives events from files the keys that the store has for them."""
+
+    def __init__(self, store: Callable[[], Store]) -> None:
+        super().__init__(store)
+        self._came_live: dict[tuple[type[Event], dt.date, dt.date], bool] = {}
+
+    def add(self, record_type: type[Record], table: pa.Table) -> None:
+        if len(table) and issubclass(record_type, Event) and "seq" in record_type.KEY:
+            table = self._keyed(record_type, table)
+        super().add(record_type, table)
+
+    def _keyed(self, event_type: type[Event], table: pa.Table) -> pa.Table:
+        first, last = map(date_of, pc.min_max(table["time"]).as_py().values())
+        if (key := (event_type, first, last)) not in self._came_live:
+            self._came_live[key] = has_live_events(
+                self._store(), event_type, Scope((), first, last)
+            )
+        return keyed_as_live(self._store(), event_type, table) if self._came_live[key] else table
+
+
+def has_live_events(store: Store, event_type: type[Event], scope: Scope) -> bool:
+    where, values = scope.where(scope.start, scope.stop)
+    query = (
+        f"SELECT 1 FROM raw_{event_type.TABLE} WHERE {where} AND seq >= {LEAST_LIVE_SEQ} LIMIT 1"
+    )
+    return bool(store.raw(query, values))
 
 
 class Run:
@@ -150,14 +196,86 @@ class Restatement:
         store, reach, writer = self._store, Reach(rules), Writer()
         symbols = {name for each in self._before for name in (each.symbol, each.underlying)}
         of_the_run = f"toUnixTimestamp(stored_at) >= {self._began}"
-        files = stored_sources(store, symbols, self._days, of_the_run)
-        reach.add(files, stored_sources(store, symbols, self._days), forced)
+        files = _stored_sources(store, symbols, self._days, of_the_run)
+        reach.add(files, _stored_sources(store, symbols, self._days), forced)
         ids = {each.id for each in self._before}
         fresh = (each for each in results if each.id in ids)
-        covered = covered_by_files(reach, rules, rulebook)
+        covered = _covered_by_files(reach, rules, rulebook)
         changes = reconcile(self._before, fresh, covered, "restatement")
         writer.add_records(changes.records)
         writer.flush(store)
         tally = Counter(each.change for each in changes.differences)
         left = changes.left["not covered"]
         return +Counter(superseded=tally["lost"], revised=tally["changed"], left=left)
+
+
+def _covered_by_files(reach: Reach, rules: Rulebook, label: str) -> Covered:
+    """Which stored alerts and doubts a replay may change. `label` names the replay's rulebook."""
+    own = by_own_rules(rules, ())
+
+    def covered(versions: Versions) -> WhyLeft | None:
+        finding, stored, fresh = versions.finding, versions.stored, versions.fresh
+        if stored and fresh and fresh.revision >= stored.revision:
+            # The run's own write has replaced the stored row. If their revisions are equal, the
+            # alert still needs a higher one, so that its readers see that it has changed.
+            return None if fresh.revision == stored.revision else "unrelated"
+        assert isinstance(finding, Alert | Doubt)
+        day = date_of(finding.time)
+        if (finding.symbol, day) not in reach.touched:
+            return "unrelated"
+        if why := own(versions):
+            return why
+        if stored and not fresh and stored.rulebook != label:
+            return "other rulebook"
+        # The files cannot speak for an alert whose reference is from a day that they lack.
+        referred_to = time_figure(stored.figures, "reference_time") if stored else None
+        if referred_to and (finding.symbol, date_of(referred_to)) not in reach.touched:
+            return "not covered"
+        lacks_stock = (finding.underlying, day) in reach.lacking
+        kind = rules.kinds[finding.kind]
+        # An option's reference data, such as a halt, may be its stock's.
+        if lacks_stock and (kind.evidence.underlying or "reference" in kind.rests_on):
+            return "not covered"
+        return None if finding.time <= reach.until.get((finding.symbol, day), 0) else "not covered"
+
+    return covered
+
+
+def _stored_sources(
+    store: Store, symbols: Collection[str], days: Scope, only: str = "1"
+) -> Sources:
+    """The store's sources for these symbols. `only` is a further condition in SQL."""
+    sources: Sources = defaultdict(dict)
+    event_types = stored_types(store)
+    for where, values in _of_symbols(symbols, days.start, days.stop):
+        sql = " UNION ALL ".join(
+            f"""
+            SELECT toString(symbol) AS name, '{type_name(each)}' AS event_type,
+                ifNull(toString({SOURCE_COLUMN.get(each, "''")}), '') AS source,
+                toUnixTimestamp64Nano(min(time)) AS first, toUnixTimestamp64Nano(max(time)) AS last
+            FROM raw_{each.TABLE} WHERE {where} AND {only} GROUP BY name, source, toDate(time)
+            """
+            for each in event_types
+        )
+        for row in store.query(sql, values).to_pylist() if sql else ():
+            source = EVENT_TYPES[row["event_type"]], row["source"]
+            sources[row["name"], date_of(row["first"])][source] = row["first"], row["last"]
+    return sources
+
+
+def _of_symbols(
+    symbols: Collection[str], start: Time, stop: Time
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """SQL conditions that together select these symbols, each short enough to send."""
+    where, values = Scope().where(start, stop)
+    names = sorted(symbols)
+    for at in range(0, len(names), 3_000):
+        some = {"symbols": names[at : at + 3_000]}
+        yield f"{where} AND symbol IN {{symbols:Array(String)}}", values | some
+
+
+def warmed_up(store: Store, scope: Scope, rules: Rulebook) -> Iterator[Scope]:
+    assert scope.first_day
+    assert scope.last_day
+    stretches = [Stretch(name, scope.first_day, scope.last_day) for name in scope.underlyings]
+    return (window.read for window in windows_of(store, stretches, rules))

@@ -14,6 +14,7 @@ from processors.rulebook.base import Rulebook
 from processors.rulebook.parse import RulebookError
 from streams.inbound.flood import Flood, FloodGate
 from tapewatch.batch.run import EventSource, run
+from tapewatch.loads import loads_of
 from tapewatch.readers.options import ReadOptions
 from tapewatch.readers.recognise import recognise
 from tapewatch.readers.source import UnreadableFile
@@ -92,7 +93,9 @@ def _gather(tape: Tape, rules: Rulebook, gatherer: Gatherer) -> Tables:
     failures = map(str, gatherer.results.failures.values())
     lines = [*tape.unchecked(rules), *unchecked_lines(gatherer.results.unchecked())]
     unchecked = [f"Not checked. {line}" for line in lines]
-    return gatherer.tables([*tape.notes, *tape.remarks(), *failures, *unchecked])
+    checked = [f"Coverage. {line}" for line in gatherer.results.checked().lines()]
+    gatherer.add({}, loads_of(tape, "check", gatherer.results.set_aside_by_file, rules.label))
+    return gatherer.tables([*tape.notes, *tape.remarks(), *failures, *checked, *unchecked])
 
 
 def _read_options(reading: dict[str, Any]) -> ReadOptions:

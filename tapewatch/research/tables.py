@@ -10,12 +10,14 @@ import pyarrow.compute as pc
 from schemas.catalog import RECORD_TYPES
 from schemas.columns import Batch, arrow_schema
 from schemas.events.tape import Quote, Trade
+from schemas.outputs.coverage import FillCheck
 from schemas.outputs.doubts import Doubt
 from schemas.record import Event, Record, fields_of
 from schemas.times import NEW_YORK
 from streams.outbound.writer import by_type
 from tapewatch.batch.results import Finding, LatestResults
 
+_TOLD_IN_THE_NOTES = ("loads", "fill_checks", "trade_counts")
 _TIME = pa.timestamp("ns", NEW_YORK.key)
 
 
@@ -46,6 +48,7 @@ class Tables(Mapping[str, pa.Table]):
 
     def __repr__(self) -> str:
         shown = {name: len(x) for name, x in self.items() if len(x) or name in ("alerts", "doubts")}
+        shown = {name: rows for name, rows in shown.items() if name not in _TOLD_IN_THE_NOTES}
         return "\n".join([*(f"{name}: {rows:,}" for name, rows in shown.items()), *self.notes])
 
 
@@ -82,10 +85,12 @@ class Gatherer:
             rows = history.filter(pc.equal(history["status"], status))
             return rows.drop_columns(["status", "revision"])
 
+        fills = tables[FillCheck.TABLE]
         first = {
             "alerts": tables["alerts"],
             "doubts": with_status("open"),
             "unchecked_trades": with_status("unchecked"),
+            "unchecked_fills": fills.filter(pc.not_equal(fills["reason"], "")),
         }
         return Tables(first | tables, notes)
 

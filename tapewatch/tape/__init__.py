@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, cached_property, partial
+from hashlib import sha256
 from pathlib import Path
 
 import pyarrow as pa
@@ -18,6 +19,7 @@ from streams.inbound.flood import Flood, FloodGate
 from tapewatch.readers.source import Source, UnreadableFile
 from tapewatch.tape.by_symbol import merged
 from tapewatch.tape.coverage import Coverage
+from tapewatch.tape.file_read import FileRead, digest_of_file
 from tapewatch.tape.overlap import LINE_BITS
 from tapewatch.tape.part import Part, Partitioner
 from tapewatch.tape.primaries import Primaries
@@ -78,7 +80,10 @@ class Tape:
         yield from slices
 
     def by_symbol(
-        self, limit: int, progress: Callable[[float], None]
+        self,
+        limit: int,
+        progress: Callable[[float], None],
+        part_rows: Callable[[], int] = lambda: PART_ROWS,
     ) -> Iterator[Part | DeadLetter]:
         """In place of `load`: parts as soon as they are whole. Raises NotBySymbol, after which
         `load` can start afresh."""
@@ -99,7 +104,7 @@ class Tape:
         for step in merged([partial(read, index) for index in range(len(self.sources))]):
             if not isinstance(step, str):
                 part.add(self._observed(step))
-            elif part.rows >= PART_ROWS:
+            elif part.rows >= PART_ROWS and part.rows >= part_rows():
                 part.add(self._primaries.fresh_instruments())
                 yield part
                 progress(sum(shares) / len(shares))
@@ -119,6 +124,22 @@ class Tape:
         eras = [rules.on(first), *(x.rules for x in rules.amendments if first < x.since <= last)]
         return self._coverage.unchecked(eras, self._primaries.lacking())
 
+    def complete_with(self, stored: Batch) -> None:
+        """Counts stored events as input that the rules have, in the notes and in `unchecked`."""
+        self._coverage.observe(stored)
+        self._primaries.take_as_stated(stored)
+
+    def renew_notes(self) -> None:
+        """Call this after `complete_with`, once the tape has been read."""
+        self._finish()
+
+    @cached_property
+    def digests(self) -> list[str]:
+        """The SHA-256 of each source's file, or of the digests of a pair of files."""
+        of_file = cache(digest_of_file)
+        every = ([of_file(path) for path in source.paths] for source in self.sources)
+        return [sha256("".join(x).encode()).hexdigest() if x[1:] else "".join(x) for x in every]
+
     def remarks(self) -> list[str]:
         """What was passed over, unknown, repeated or unmatched. The tape must have been played."""
         return list(remarks(self.sources, self.unread, self.tally))
@@ -131,13 +152,15 @@ class Tape:
         self.tally = Counter()
         self.first: Time = END_OF_TIME
         self.last: Time = 0
-        self._rows_read = [0] * len(self.sources)
+        self.files = [FileRead() for _ in self.sources]
         self._primaries = Primaries(self.selection.primaries)
         self._coverage = Coverage()
-        self._partitioner = Partitioner(self.scratch, parts, self._vendor_files)
+        is_numbered = any(source.is_numbered for source in self.sources)
+        self._partitioner = Partitioner(self.scratch, parts, self._vendor_files, is_numbered)
 
     def _read(self, index: int, gate: FloodGate) -> Iterator[tuple[Batch, list[DeadLetter], float]]:
-        source, self._rows_read[index] = self.sources[index], 0
+        source = self.sources[index]
+        read = self.files[index] = FileRead()
         for batch, refusals, done in source.read():
             letters = [
                 dead_letter(f"{source.name}:{origin}", "invalid", reason, payload)
@@ -147,8 +170,8 @@ class Tape:
                 gate.count(source.name, row_count(batch), letters)
             except Flood as flood:
                 raise UnreadableFile(str(flood)) from None
-            self._rows_read[index] += row_count(batch)
             chosen = self.selection.apply(batch).items()
+            read.add(row_count(batch), len(letters), dict(chosen))
             yield {kind: _from_source(table, index) for kind, table in chosen}, letters, done
 
     def _observed(self, batch: Batch) -> Batch:
@@ -161,7 +184,7 @@ class Tape:
         return batch
 
     def _finish(self) -> None:
-        self.notes, read = self._primaries.notes(), sum(self._rows_read)
+        self.notes, read = self._primaries.notes(), sum(each.events for each in self.files)
         if not self.counts:
             self.notes = [f"The filters leave none of {read:,} events." if read else "No events."]
 

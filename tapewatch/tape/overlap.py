@@ -42,6 +42,32 @@ def first_copies(kind: type[Event], table: pa.Table) -> np.ndarray | None:
     return copies
 
 
+def rows_among(table: pa.Table, others: pa.Table, names: list[str]) -> np.ndarray:
+    """Marks the rows that equal one of the others in these columns."""
+    marked = np.zeros(len(table), bool)
+    if not (len(table) and len(others)):
+        return marked
+
+    def comparable(rows: pa.Table) -> pa.Table:
+        """Arrow's join cannot compare lists, and never finds two nulls equal."""
+        columns = {}
+        for name in names:
+            has_nulls = table[name].null_count or others[name].null_count
+            if table[name].null_count == len(table) and others[name].null_count == len(others):
+                continue
+            if has_nulls or pa.types.is_list(table[name].type):
+                columns[name] = as_text(rows[name]).fill_null("\0")
+            else:
+                columns[name] = rows[name]
+        return pa.table(columns)
+
+    left = comparable(table)
+    numbered = left.append_column("row", pa.array(np.arange(len(table))))
+    found = numbered.join(comparable(others), left.column_names, join_type="left semi")
+    marked[found["row"].to_numpy()] = True
+    return marked
+
+
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     is_list = pa.types.is_list(column.type)
     return pc.binary_join(column, " ") if is_list else column.cast(pa.string())

@@ -1,8 +1,9 @@
 """Some underlyings with all their events. No rule looks beyond its own underlying."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -12,8 +13,11 @@ from schemas.dictionaries import dictionary_of
 from schemas.record import Event
 from schemas.times import END_OF_TIME, Time
 from tapewatch.tape import sorter
-from tapewatch.tape.across_files import CrossFileMatcher, Preview
-from tapewatch.tape.sequence import numbered
+from tapewatch.tape.across_files import UNMATCHED, CrossFileMatcher, Preview
+from tapewatch.tape.sequence import in_one_order, numbered
+
+if TYPE_CHECKING:
+    from tapewatch.batch.memory.context import Memory
 
 
 class Part(sorter.Sorter):
@@ -21,30 +25,51 @@ class Part(sorter.Sorter):
     _spill_files: dict[type[Event], Path] | None = None
     ticks_stored = False
     """Whether its quotes and trades have been written already."""
-    overlaps_store = False
-    """Whether the store already has some of its underlyings, for the days of its tape."""
+    memory: Memory | None = None
+    """Set if stored events have been joined to those of the files."""
+    files_tally: Counter[str] | None = None
+    """With `memory`, the tally of the files alone."""
 
     def __init__(
-        self, folder: Path, held_rows: int = 0, vendor_files: Collection[int] = ()
+        self,
+        folder: Path,
+        held_rows: int = 0,
+        vendor_files: Collection[int] = (),
+        keeps_order: bool = False,
     ) -> None:
+        """`keeps_order` is for events that have their `seq` already, as stored ones do."""
         super().__init__(folder, held_rows)
-        self._preview = Preview(vendor_files)
+        self._preview, self._keeps_order = Preview(vendor_files), keeps_order
         self.tally: Counter[str] = Counter()
         """See `CrossFileMatcher`. It is complete once all the events have been asked for."""
+
+    @property
+    def final_tally(self) -> Counter[str]:
+        """A cancel in the files is unmatched only if the store lacks its trade too."""
+        if (files := self.files_tally) is None:
+            return self.tally
+        return Counter({**files, UNMATCHED: min(files[UNMATCHED], self.tally[UNMATCHED])})
 
     def add(self, batch: Batch) -> None:
         self._preview.add(batch)
         super().add(batch)
 
-    def batches(self) -> Iterator[tuple[Batch, Time]]:
-        """Numbered slices, as often as asked. A part that needed no sort comes whole."""
+    def batches(
+        self, seen_as_given: Callable[[Batch], None] = lambda batch: None
+    ) -> Iterator[tuple[Batch, Time]]:
+        """Slices for a run, as often as asked. Each is first shown as `as_given` has it."""
+        for batch, until in self.as_given():
+            seen_as_given(batch)
+            yield self._for_a_run(batch), until
+
+    def as_given(self) -> Iterator[tuple[Batch, Time]]:
+        """Slices with the keys that the store takes. A part that needed no sort comes whole."""
         if (whole := self.whole()) is not None:
             return iter([(whole, END_OF_TIME)])
-        return self.numbered_slices(3 * sorter.SLICE_ROWS)
+        return self._keyed_slices(3 * sorter.SLICE_ROWS)
 
     def numbered_slices(self, rows: int = 0) -> Iterator[tuple[Batch, Time]]:
-        matcher = self._matcher()
-        return ((numbered(matcher.apply(batch)), until) for batch, until in self.slices(rows))
+        return ((self._for_a_run(batch), until) for batch, until in self._keyed_slices(rows))
 
     def whole(self) -> Batch | None:
         """All the events in one batch, or None if they had to be sorted on disk."""
@@ -54,7 +79,7 @@ class Part(sorter.Sorter):
         if self._whole is None and not self._tiers:
             joined = concat(self._pending).items()
             whole = {kind: table.combine_chunks() for kind, table in joined}
-            self._whole = numbered(self._matcher().apply(whole))
+            self._whole = self._keyed(self._matcher().apply(whole))
             self._pending = []
         return self._whole
 
@@ -65,6 +90,16 @@ class Part(sorter.Sorter):
             self._whole = None
 
     park = spill  # The second release has this name for it.
+
+    def _keyed_slices(self, rows: int) -> Iterator[tuple[Batch, Time]]:
+        matcher = self._matcher()
+        return ((self._keyed(matcher.apply(batch)), until) for batch, until in self.slices(rows))
+
+    def _keyed(self, batch: Batch) -> Batch:
+        return batch if self._keeps_order else numbered(batch)
+
+    def _for_a_run(self, batch: Batch) -> Batch:
+        return in_one_order(batch) if self._keeps_order else batch
 
     def _matcher(self) -> CrossFileMatcher:
         matcher = CrossFileMatcher(self._preview)
@@ -81,8 +116,14 @@ def _taken_from(path: Path) -> pa.Table:
 class Partitioner:
     """Assigns each new underlying to the next of a few parts, in turn."""
 
-    def __init__(self, folder: Path, count: int, vendor_files: Collection[int] = ()) -> None:
-        self.parts = [Part(folder, 0, vendor_files) for _ in range(count)]
+    def __init__(
+        self,
+        folder: Path,
+        count: int,
+        vendor_files: Collection[int] = (),
+        keeps_order: bool = False,
+    ) -> None:
+        self.parts = [Part(folder, 0, vendor_files, keeps_order) for _ in range(count)]
         self._numbers: dict[str, int] = {}
 
     def add(self, batch: Batch) -> None:

@@ -25,6 +25,7 @@ class Primaries:
         self._first_seen: dict[str, Time] = {}
         self._stocks: set[str] = set()
         self._stated: set[str] = set()
+        self._known: set[str] = set()
         self._openings: dict[str, tuple[int, Time, str]] = {}
         self._settled, self._issued = 0, 0
 
@@ -40,6 +41,11 @@ class Primaries:
         if Trade in batch:
             self._observe_openings(batch[Trade])
         return batch
+
+    def take_as_stated(self, stored: Batch) -> None:
+        """Notes the stocks whose primary market the store names, so that they do not lack one."""
+        instruments = to_records(Instrument, stored[Instrument]) if Instrument in stored else []
+        self._known |= {each.symbol for each in instruments if primary_market(each)}
 
     def instruments(self) -> list[Instrument]:
         """Events that name those markets, each at its stock's first instant."""
@@ -58,11 +64,12 @@ class Primaries:
 
     def lacking(self) -> list[str]:
         """The underlyings that have no primary market."""
-        unstated = self._first_seen.keys() - self._stated
+        unstated = self._first_seen.keys() - self._stated - self._known
         return sorted(x for x in unstated if not (self._flag(x) or self._opening(x)))
 
     def notes(self) -> list[str]:
-        unflagged = sorted(stock for stock in self._stocks - self._stated if not self._flag(stock))
+        unstated = self._stocks - self._stated - self._known
+        unflagged = sorted(stock for stock in unstated if not self._flag(stock))
         taken = [f"{stock}={venue}" for stock in unflagged if (venue := self._opening(stock))]
         unknown = [stock for stock in unflagged if not self._opening(stock)]
         notes = []

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from schemas.catalog import INPUT_TOPICS
+from schemas.catalog import EVENT_TYPES, INPUT_TOPICS
 from schemas.columns import ORIGIN, Batch
 from schemas.dictionaries import dictionary_of
+from schemas.events.orders import OrderCancel
+from schemas.record import Event, fields_of
 
 
 def numbered(batch: Batch) -> Batch:
@@ -29,10 +32,56 @@ def numbered(batch: Batch) -> Batch:
         seqs[slice(None) if tied is None else tied] = ordinals
         start = 0
         for kind, table in tables.items():
-            column = pa.array(seqs[start : start + len(table)])
-            result[kind] = table.set_column(table.schema.get_field_index("seq"), "seq", column)
+            result[kind] = _with_seq(table, seqs[start : start + len(table)])
             start += len(table)
     return result
+
+
+def in_one_order(batch: Batch) -> Batch:
+    """For events that have their `seq` already, though perhaps from several loads.
+
+    Each load numbers an instant's events from 0. Where numbers clash, an event comes after those
+    that it may name, so that the order of the loads decides nothing.
+    """
+    result = dict(batch)
+    for topic in INPUT_TOPICS:
+        kinds = [each for each in EVENT_TYPES.values() if each in batch and topic == each.TOPIC]
+        if topic == "quotes" or not kinds:
+            continue
+        columns = ["underlying", "time", "seq"]
+        keys = pa.concat_tables(batch[kind].select(columns) for kind in kinds)
+        groups = dictionary_of(keys["underlying"]).indices.to_numpy()
+        instants, seqs = keys["time"].to_numpy() * 1_000_003 + groups, keys["seq"].to_numpy().copy()
+        _, places, counts = np.unique(instants * 31 + seqs, return_inverse=True, return_counts=True)
+        if not len(rows := np.flatnonzero(np.isin(instants, instants[counts[places] > 1]))):
+            continue
+        sizes = [len(batch[kind]) for kind in kinds]
+        names = pa.chunked_array([x for kind in kinds for x in _names(batch[kind]).chunks])
+        by_name = pc.rank(names.take(rows)).to_numpy()
+        steps, types = (
+            np.repeat(x, sizes)[rows] for x in (list(map(_step, kinds)), range(len(kinds)))
+        )
+        seqs[rows[np.lexsort((by_name, types, seqs[rows], steps))]] = np.arange(len(rows))
+        for kind, own in zip(kinds, np.split(seqs, np.cumsum(sizes)[:-1]), strict=True):
+            result[kind] = _with_seq(batch[kind], own)
+    return result
+
+
+def _step(event_type: type[Event]) -> int:
+    """A trade or an order is 0, what names it is 1, and what ends or answers that is 2."""
+    names = {field.name for field in fields_of(event_type)}
+    if names & {"request_id", "review_id", "fill_id"} or event_type is OrderCancel:
+        return 2
+    return int(any(name.endswith("_id") for name in names))
+
+
+def _names(table: pa.Table) -> pa.ChunkedArray:
+    columns = [table[name] for name in ("symbol", "venue", "id") if name in table.column_names]
+    return pc.binary_join_element_wise(*columns, " ", null_handling="replace")
+
+
+def _with_seq(table: pa.Table, seqs: np.ndarray) -> pa.Table:
+    return table.set_column(table.schema.get_field_index("seq"), "seq", pa.array(seqs))
 
 
 def _few_tied(times: np.ndarray) -> np.ndarray | None:

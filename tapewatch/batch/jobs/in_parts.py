@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
-from itertools import chain
 
 from infra.settings import Settings
 from infra.store import Store
@@ -14,9 +13,10 @@ from schemas.record import Record
 from streams.inbound.flood import FloodGate
 from tapewatch.batch.jobs.job import Job, Keep, judge, keep_ticks
 from tapewatch.batch.jobs.spool import Spool
-from tapewatch.batch.restatement import Restatement
+from tapewatch.batch.remembering import Remembering
 from tapewatch.batch.results import LatestResults
-from tapewatch.batch.stored_once import OnceWriter
+from tapewatch.batch.run import Driver, run
+from tapewatch.batch.stored_once import FullWriter
 from tapewatch.evidence.not_kept import StockDay, note_not_kept
 from tapewatch.readers.source import NotBySymbol
 from tapewatch.tape import Tape
@@ -24,6 +24,7 @@ from tapewatch.tape.part import Part
 
 _LETTERS_HELD = 10_000
 _PARTS_AHEAD = 4
+_ROWS_BESIDE_A_PAST = 500_000
 
 
 class RunInParts:
@@ -36,17 +37,17 @@ class RunInParts:
         settings: Settings,
         keep: Keep = "all",
         jobs: int = 1,
-        restatement: Restatement | None = None,
+        remembering: Remembering | None = None,
     ) -> None:
         """`store` is first called when there is something to write. Jobs find it at `location`.
 
-        A `restatement` is shown each part before anything of that part is written.
+        `remembering` joins each part with the store, before anything of that part is written.
         """
-        self._restatement = restatement
+        self._remembering = remembering
         self._tape, self._store, self._location = tape, store, location
         self._settings, self._jobs = settings, jobs
         self._job = Job(rules, keep, [source.name for source in tape.sources], tape.scratch)
-        self._writer = OnceWriter(store)
+        self._writer = FullWriter(store)
         self._letters: list[Record] = []
         self._spools: list[Spool] = []
 
@@ -55,9 +56,9 @@ class RunInParts:
         try:
             self.judge(self._parts(progress))
         except NotBySymbol:
-            self._writer, self._letters, self._spools = OnceWriter(self._store), [], []
-            if self._restatement:
-                self._restatement.start_again()
+            self._writer, self._letters, self._spools = FullWriter(self._store), [], []
+            if self._remembering:
+                self._remembering.start_again()
             return False
         return True
 
@@ -67,13 +68,18 @@ class RunInParts:
             self._spool_letters()
 
     def judge(
-        self, parts: Iterable[Part], progress: Callable[[int], None] = lambda judged: None
+        self,
+        parts: Iterable[Part],
+        progress: Callable[[int], None] = lambda judged: None,
+        driver: Driver = run,
     ) -> None:
         """`progress` is told of each further count of events judged."""
-        parts = map(self._compared, parts)
+        parts = map(self._recalled, parts)
         if self._jobs == 1:
             gate = FloodGate(self._settings.dead_letter_limit)
-            spools = [judge(self._job, part, gate, self._writer, progress) for part in parts]
+            spools = [
+                judge(self._job, part, gate, self._writer, progress, driver) for part in parts
+            ]
         else:
             spools = self._judge_apart(parts, progress)
         self._spool_letters()
@@ -84,19 +90,24 @@ class RunInParts:
         self._spool_letters()
         not_kept: Counter[StockDay] = Counter()
         self._tape.tally = sum((spool.tally for spool in self._spools), Counter())
-        entries = chain.from_iterable(spool.drain() for spool in self._spools)
-        for tables, found, lacking in entries:
-            findings.add_digest(found)
-            for kind, table in tables.items():
-                self._writer.add(kind, table)
-            not_kept.update(lacking)
+        for spool in self._spools:
+            if spool.memory and self._remembering:
+                not_kept += self._remembering.settle(spool, self._writer, findings)
+                continue
+            for tables, found, lacking in spool.drain():
+                findings.add_digest(found)
+                for kind, table in tables.items():
+                    self._writer.add(kind, table)
+                not_kept.update(lacking)
         note_not_kept(self._store(), not_kept)
         self._writer.flush(self._store())
 
-    def _compared(self, part: Part) -> Part:
-        if self._restatement:
-            part.overlaps_store = self._restatement.compare(part.batches)
-        return part
+    def _recalled(self, part: Part) -> Part:
+        return self._remembering.recall(part) if self._remembering and not part.memory else part
+
+    def _part_rows(self) -> int:
+        """Each part costs a score of queries if the store has a past, so the parts are larger."""
+        return _ROWS_BESIDE_A_PAST if self._remembering and self._remembering.has_a_past else 0
 
     def _judge_apart(self, parts: Iterable[Part], progress: Callable[[int], None]) -> list[Spool]:
         from tapewatch.batch.jobs.process_pool import judged_apart
@@ -110,7 +121,7 @@ class RunInParts:
                 for part in parts:
                     self._store()  # Otherwise a job might become the holder of the directory.
                     sizes.append(part.rows)
-                    stores_ticks = self._job.keep == "all" and not part.overlaps_store
+                    stores_ticks = self._job.keep == "all" and not part.memory
                     if stores_ticks and (whole := part.whole()):
                         storing.append(beside.submit(keep_ticks, whole, self._writer))
                         part.ticks_stored = True
@@ -130,7 +141,9 @@ class RunInParts:
         return [spools[number] for number in sorted(spools)]
 
     def _parts(self, progress: Callable[[float], None]) -> Iterator[Part]:
-        for each in self._tape.by_symbol(self._settings.dead_letter_limit, progress):
+        for each in self._tape.by_symbol(
+            self._settings.dead_letter_limit, progress, self._part_rows
+        ):
             if isinstance(each, DeadLetter):
                 self.set_aside(each)
             else:

@@ -22,7 +22,7 @@ from infra.store import open_existing
 from streams.inbound.flood import FloodGate
 from tapewatch.batch.jobs.job import Job, judge
 from tapewatch.batch.jobs.spool import Spool
-from tapewatch.batch.stored_once import OnceWriter
+from tapewatch.batch.stored_once import FullWriter
 from tapewatch.tape.part import Part
 
 
@@ -74,7 +74,7 @@ class _Process:
         self.job = job
         self.store = cache(partial(open_existing, location, settings))
         self.gate = FloodGate(settings.dead_letter_limit)
-        self.ticks = OnceWriter(self.store)
+        self.ticks = FullWriter(self.store)
 
 
 _process: _Process

@@ -11,13 +11,14 @@ import pyarrow as pa
 
 from schemas.record import Record
 from streams.outbound.writer import by_type
+from tapewatch.batch.memory.context import Memory
 from tapewatch.batch.results import Digest, digest_of
 from tapewatch.evidence.not_kept import StockDay
 
 
 class Entry(NamedTuple):
     tables: dict[type[Record], pa.Table]
-    digest: Digest = Digest([], [], [])
+    digest: Digest = Digest([], [], [], [])
     not_kept: Counter[StockDay] | None = None
 
 
@@ -26,9 +27,14 @@ class Spool:
         self._path = folder / f"{uuid4().hex}.spool"
         self.tally: Counter[str] = Counter()
         """The tally of the part that was judged: see `Part.tally`."""
+        self.memory: Memory | None = None
+        self.on_own_events: set[str] = set()
+        """With `memory`, the ids of the findings of mixed days that are on the files' events."""
+        self.rows: Counter[type[Record]] = Counter()
         self._sizes: list[tuple[int, int]] = []
 
     def add(self, entry: Entry) -> None:
+        self.rows.update({kind: len(table) for kind, table in entry.tables.items()})
         data = pickle.dumps(entry, pickle.HIGHEST_PROTOCOL)
         with self._path.open("ab") as file:
             self._sizes.append((file.write(pa.compress(data, "lz4")), len(data)))

@@ -5,6 +5,7 @@ then how far the workers have come, and judges up to there. Last it fences any o
 reads the findings again, and leaves alone whatever has changed meanwhile.
 """
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -13,11 +14,15 @@ from typing import NamedTuple
 from infra.store import Store
 from infra.store.scope import Scope
 from processors.market.gaps import GapSpan
+from schemas.columns import Batch
+from schemas.outputs.coverage import FillCheck, TradeCount
 from schemas.outputs.doubts import STALE_FEED, Doubt, Gap
-from schemas.outputs.results import Alert, Execution, OrderStatus, Ruling
-from schemas.times import Time
+from schemas.outputs.measure import Measure
+from schemas.outputs.results import Ruling
+from schemas.record import Record
+from schemas.times import Time, date_of
 from streams.outbound.writer import Writer
-from tapewatch.batch.night_before import last_sales_from
+from tapewatch.batch.memory.context import Window
 from tapewatch.batch.reconcile import Changes, Covered, Versions, WhyLeft, by_own_rules, reconcile
 from tapewatch.batch.rejudge.pipeline import PartitionProgress, Pipeline
 from tapewatch.batch.rejudge.stretches import (
@@ -25,15 +30,18 @@ from tapewatch.batch.rejudge.stretches import (
     earlier_primaries,
     gaps_in,
     stored_gaps,
-    warmed_up,
     whole_since,
+    windows_of,
 )
 from tapewatch.batch.rejudge.unsettled import unsettled as unsettled_gaps
-from tapewatch.batch.results import Finding, LatestResults, RuleFailure
+from tapewatch.batch.results import FINDING_TYPES, Finding, LatestResults, RuleFailure
+from tapewatch.batch.rulings import settle_rulings
 from tapewatch.batch.run import run
 from tapewatch.batch.stored import source_of, stored_findings, stored_tape
 from tapewatch.evidence.not_kept import is_whole, not_kept
 from tapewatch.tape.selection import Selection
+
+_ONE_DAY = dt.timedelta(1)
 
 
 class Outcome(NamedTuple):
@@ -54,7 +62,8 @@ class _Trial:
 
     findings: list[Finding] = field(default_factory=list)
     events: int = 0
-    horizons: list[Time] = field(default_factory=list)
+    coverage: list[Record] = field(default_factory=list)
+    horizon: Time = 0
     in_doubt: list[GapSpan] = field(default_factory=list)
     unfilled: list[Gap] = field(default_factory=list)
     failures: list[RuleFailure] = field(default_factory=list)
@@ -68,33 +77,35 @@ def rejudge(
     dry_run: bool = False,
 ) -> Outcome:
     """`unattended` leaves in doubt any gap for which the missing quotes never came."""
-    scopes = _scopes(pipeline, stretches)
-    before = [findings_to_rejudge(store, scope) for _, scope in scopes]
-    progress = {index: pipeline.standing(index) for index in {index for index, _ in scopes}}
+    windows, before, progress = _prepare(store, pipeline, stretches)
     pipeline.wait_until_stored()
     gaps = stored_gaps(store)
     pipeline.wait_until_stored()  # A gap's end can reach the store ahead of its late events.
-    trials = [_judge(store, scope, progress[index], gaps, unattended) for index, scope in scopes]
+    trials = [_judge(store, each, progress[index], gaps, unattended) for index, each in windows]
     failures = _by_rule(each for trial in trials for each in trial.failures)
     changes = Changes()
     with pipeline.sole_writer(dry_run) as publish:
-        for (index, scope), earlier, trial in zip(scopes, before, trials, strict=True):
+        for (index, (scope, _, _)), trial in zip(windows, trials, strict=True):
             rules = progress[index].rules
             since = max(progress[index].rules_since, whole_since(store, scope))
+            earlier = (x for name in scope.underlyings for x in before[name])
             covered = settled(
                 earlier, rules.label, since, trial.in_doubt, by_own_rules(rules, failures)
             )
             stored = findings_to_rejudge(store, scope)
-            changes.extend(reconcile(stored, trial.findings, covered, "rejudge"))
+            found = reconcile(stored, trial.findings, _before(trial.horizon, covered), "rejudge")
+            settle_rulings(found, stored)
+            changes.extend(found)
         if changes.records and not dry_run:
             publish(changes.records)
+        if not dry_run:
             writer = Writer()
-            writer.add_records(changes.records)
+            writer.add_records([*changes.records, *(x for trial in trials for x in trial.coverage)])
             writer.flush(store)
     return Outcome(
         changes,
         events=sum(trial.events for trial in trials),
-        horizon=min((each for trial in trials for each in trial.horizons), default=0),
+        horizon=min((trial.horizon for trial in trials), default=0),
         in_doubt=sorted({span for trial in trials for span in trial.in_doubt}),
         unfilled=list(dict.fromkeys(gap for trial in trials for gap in trial.unfilled)),
         failures=list(failures.values()),
@@ -102,10 +113,10 @@ def rejudge(
 
 
 def findings_to_rejudge(store: Store, scope: Scope) -> list[Finding]:
-    """The stored findings, less those of days whose ticks were not kept."""
+    """The stored findings. Of a day whose ticks were not kept, only the rulings count."""
     lacking = not_kept(store, scope)
-    found = stored_findings(store, scope, (Alert, Execution, OrderStatus, Ruling, Doubt))
-    return [each for each in found if is_whole(each, lacking)]
+    found = stored_findings(store, scope, FINDING_TYPES)
+    return [each for each in found if isinstance(each, Ruling) or is_whole(each, lacking)]
 
 
 def settled(
@@ -123,6 +134,8 @@ def settled(
             return "busy"
         if why := own(versions):
             return why
+        if isinstance(versions.fresh, Ruling) and not stored:
+            return None  # Every request is answered.
         if time < since or (stored and stored.rulebook != rulebook):
             return "too old"
         if fresh := versions.fresh or versions.fresh_doubt:
@@ -132,36 +145,63 @@ def settled(
     return covered
 
 
-def _scopes(pipeline: Pipeline, stretches: Sequence[Stretch]) -> list[tuple[int, Scope]]:
-    """Groups the stocks that share a partition and days, since one run can judge them all."""
-    groups: dict[tuple[int, Scope], list[str]] = defaultdict(list)
+def _before(horizon: Time, covered: Covered) -> Covered:
+    """Published files may be dated after the live feed's clock, where the run stopped."""
+    return lambda versions: (
+        covered(versions) or ("busy" if versions.finding.time >= horizon else None)
+    )
+
+
+def _prepare(
+    store: Store, pipeline: Pipeline, stretches: Sequence[Stretch]
+) -> tuple[list[tuple[int, Window]], dict[str, list[Finding]], dict[int, PartitionProgress]]:
+    """The windows by partition, their stocks' findings, and then how far the workers have come.
+
+    The windows follow from the workers' rulebook, so the findings are first read for a guess.
+    """
+    own: dict[int, list[Stretch]] = defaultdict(list)
     for each in stretches:
-        days = Scope((), each.first_day, each.last_day)
-        groups[pipeline.partition_of(each.underlying), days].append(each.underlying)
-    return [(index, days._replace(underlyings=tuple(x))) for (index, days), x in groups.items()]
+        own[pipeline.partition_of(each.underlying)].append(each)
+    if not own:
+        return [], {}, {}
+    stocks, firsts, lasts = zip(*stretches, strict=True)
+    guess = Scope(tuple(set(stocks)), min(firsts) - _ONE_DAY, max(lasts) + _ONE_DAY)
+    while True:
+        before: dict[str, list[Finding]] = defaultdict(list)
+        for finding in findings_to_rejudge(store, guess):
+            before[finding.underlying].append(finding)
+        progress = {index: pipeline.standing(index) for index in own}
+        windows = [(n, x) for n in own for x in windows_of(store, own[n], progress[n].rules)]
+        start = min(window.judged.start for _, window in windows)
+        if guess.start <= start and max(x.judged.stop for _, x in windows) <= guess.stop:
+            return windows, before, progress
+        guess = Scope(guess.underlyings, date_of(min(start, guess.start)))
 
 
 def _judge(
-    store: Store, scope: Scope, progress: PartitionProgress, gaps: list[Gap], unattended: bool
+    store: Store, window: Window, progress: PartitionProgress, gaps: list[Gap], unattended: bool
 ) -> _Trial:
-    trial = _Trial()
-    with LatestResults() as results:
-        for wider in warmed_up(store, scope, progress.rules):
-            own_gaps = gaps_in(gaps, wider)
-            spans, horizon, unfilled = unsettled_gaps(store, own_gaps, progress, unattended)
-            selection = Selection(primaries=earlier_primaries(store, wider))
-            since = last_sales_from(wider, progress.rules)
-            with stored_tape(store, wider, selection, last_sales_from=since) as tape:
-                source = source_of(tape)._replace(gaps=spans, horizon=horizon)
-                run(source, progress.rules, [results.sink])
-            trial.events += tape.counts.total()
-            trial.horizons.append(horizon)
-            trial.in_doubt += spans
-            trial.unfilled += unfilled
-        lacking = not_kept(store, scope)
-        within = (each for each in results.findings() if scope.start <= each.time < scope.stop)
-        trial.findings = [each for each in within if is_whole(each, lacking)]
-        trial.failures = list(results.failures.values())
+    trial, (scope, wider, _), rules = _Trial(), window, progress.rules
+    found = unsettled_gaps(store, gaps_in(gaps, wider), progress, unattended)
+    trial.in_doubt, trial.horizon, trial.unfilled = found
+    selection, lacking = (
+        Selection(primaries=earlier_primaries(store, wider)),
+        not_kept(store, scope),
+    )
+
+    def is_judged(record: Finding | Measure) -> bool:
+        is_due = isinstance(record, Ruling) or is_whole(record, lacking)
+        return is_due and scope.start <= record.time < scope.stop
+
+    def keep_coverage(_: Batch, records: list[Record]) -> None:
+        counts = (each for each in records if isinstance(each, FillCheck | TradeCount))
+        trial.coverage += (each for each in counts if is_judged(each))
+
+    with LatestResults() as results, stored_tape(store, wider, selection, rules=rules) as tape:
+        source = source_of(tape)._replace(gaps=trial.in_doubt, horizon=trial.horizon)
+        run(source, rules, [results.sink, keep_coverage])
+        trial.events, trial.failures = tape.counts.total(), list(results.failures.values())
+        trial.findings = list(filter(is_judged, results.findings()))
     return trial
 
 

@@ -28,9 +28,10 @@ from streams.event_time.report import Report, reports_of
 from streams.event_time.revisions import NOTICE_TOPIC, notices
 from streams.outbound.transactions import naming_refusals, send_records, transactional
 from streams.sending import send
+from tapewatch.batch.results import Finding
 from tapewatch.publishing import Sleep, reading
 
-Publish = Callable[[Sequence[Alert | Doubt]], None]
+Publish = Callable[[Sequence[Finding]], None]
 _STUCK_SECONDS = 60
 
 
@@ -139,7 +140,7 @@ class Topics:
         name = f"{cluster.rules_group}-rejudge"
         producer = None if dry_run else transactional(cluster, name)
 
-        def publish(records: Sequence[Alert | Doubt]) -> None:
+        def publish(records: Sequence[Finding]) -> None:
             assert producer is not None
             producer.begin_transaction()
             for index, own in self._by_partition(records).items():
@@ -154,7 +155,7 @@ class Topics:
         with naming_refusals(cluster, name, (Alert.TOPIC, Doubt.TOPIC, NOTICE_TOPIC)):
             yield publish
 
-    def _by_partition(self, records: Sequence[Alert | Doubt]) -> dict[int, list[Alert | Doubt]]:
+    def _by_partition(self, records: Sequence[Finding]) -> dict[int, list[Finding]]:
         grouped = defaultdict(list)
         for record in records:
             grouped[self.partition_of(record.underlying)].append(record)

@@ -2,22 +2,20 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from infra.store import Store
 from infra.store.scope import Scope, stored_types
-from processors.market.calendar import next_trading_day, trading_day_on_or_before
+from processors.market.calendar import trading_days_later
 from processors.rulebook.base import Rulebook
 from schemas.columns import to_records
-from schemas.events.odd_lots import OddLotOrder
-from schemas.events.tape import Quote, Trade, TradeCancel, TradeCorrection
 from schemas.outputs.doubts import Gap
-from schemas.record import Event
 from schemas.times import Time, date_of
 from streams.cluster import partition_of
 from streams.event_time.gap_book import span_of
-from tapewatch.batch.night_before import with_evenings
+from tapewatch.batch.memory.context import Window
+from tapewatch.batch.memory.windows import Planner, calendar_days
 
 REACH_DAYS = 3
 """For how many trading days an event is taken to matter: as long as a trade can be reviewed."""
@@ -27,7 +25,6 @@ MISTIMED = """(
         parseDateTime64BestEffortOrZero(JSONExtractString(payload, 'time'), 9, 'America/New_York')
             AS time
     FROM dead_letters WHERE cause IN ('late', 'future'))"""
-_TAPE = (Quote, Trade, TradeCancel, TradeCorrection)
 _DAY = "toString(toDate(time, 'America/New_York')) AS day"
 
 Trouble = Counter[tuple[str, dt.date]]
@@ -52,12 +49,11 @@ def trouble_in(
     where += f" AND stored_at >= {stored_since:d}"
     trouble: Trouble = Counter()
     signs = store.query(
-        f"SELECT underlying, {_DAY}, count() AS signs,"
-        " max(type NOT IN ('quote', 'trade')) AS refers_back"
+        f"SELECT underlying, {_DAY}, count() AS signs"
         f" FROM {MISTIMED} WHERE {where} GROUP BY underlying, day UNION ALL"
-        f" SELECT underlying, {_DAY}, count(), 0 FROM doubt_history"
+        f" SELECT underlying, {_DAY}, count() FROM doubt_history"
         f" WHERE {where} AND reason = 'stale_feed' GROUP BY underlying, day UNION ALL"
-        f" SELECT underlying, {_DAY}, uniqExact(id), 0 FROM raw_alerts"
+        f" SELECT underlying, {_DAY}, uniqExact(id) FROM raw_alerts"
         f" WHERE {where} AND JSONExtractString(figures, 'doubt') = 'stale_feed'"
         " GROUP BY underlying, day",
         values,
@@ -65,8 +61,6 @@ def trouble_in(
     for row in signs.to_pylist():
         day = dt.date.fromisoformat(row["day"])
         trouble[row["underlying"], day] += row["signs"]
-        if row["refers_back"]:
-            trouble[row["underlying"], _shifted(day, -REACH_DAYS)] += row["signs"]
     return trouble + _gap_signs(store, scope, stored_since, None if every_gap else list(trouble))
 
 
@@ -98,43 +92,44 @@ def stretches_of(days: Iterable[tuple[str, dt.date]], reach: int = REACH_DAYS) -
     """Extends each day by the later days that it can affect, and joins stretches that meet."""
     stretches: list[Stretch] = []
     for stock, day in sorted(days):
-        first, last = day, _shifted(day, reach)
+        first, last = day, trading_days_later(day, reach)
         if (
             stretches
             and stretches[-1].underlying == stock
-            and day <= _shifted(stretches[-1].last_day, 1)
+            and day <= trading_days_later(stretches[-1].last_day, 1)
         ):
             first = stretches.pop().first_day
         stretches.append(Stretch(stock, first, last))
     return stretches
 
 
-def warmed_up(store: Store, scope: Scope, rules: Rulebook) -> Iterator[Scope]:
-    """The events needed to judge a scope. Later days hold its cancels; earlier ones matter only
-    to a stock with orders, requests or claims."""
-    assert scope.first_day
-    assert scope.last_day
-    reach = max(REACH_DAYS, *(x.memory_days(era) for era in rules.eras for x in rules.RULES))
-    wide = Scope(
-        scope.underlyings, _shifted(scope.first_day, -reach), _shifted(scope.last_day, reach)
-    )
-    kinds = [each for each in stored_types(store) if each not in _TAPE]
-    firsts = {stock: wide.first_day for stock, _ in _stocks_and_days(store, wide, kinds)}
-    if OddLotOrder in kinds:
-        firsts |= _oldest_open_orders(store, wide)
-    for first in {firsts.get(stock, scope.first_day) for stock in scope.underlyings}:
-        stocks = (each for each in scope.underlyings if firsts.get(each, scope.first_day) == first)
-        yield with_evenings(store, Scope(tuple(stocks), first, wide.last_day), rules)
+def windows_of(store: Store, stretches: Iterable[Stretch], rules: Rulebook) -> list[Window]:
+    """The trading days of the stretches, with any that their cancels and requests tie to them."""
+    planner = Planner(store, rules)
+    for stock, first, last in stretches:
+        planner.touch(stock, *calendar_days(first, last))
+    return planner.windows()
 
 
 def earlier_primaries(store: Store, scope: Scope) -> dict[str, str]:
-    """A worker remembers the primary market that an earlier day's opening trade showed it."""
+    """A worker remembers the primary market that an earlier day's opening trade showed it.
+
+    Failing that, the first that a load inferred holds from the scope's first event.
+    """
     where, values = scope.where(0, scope.start)
-    query = (
-        "SELECT underlying, argMax(venue, time) AS last FROM raw_quote_widths"
-        f" WHERE {where} GROUP BY underlying"
-    )
-    return {row["underlying"]: row["last"] for row in store.query(query, values).to_pylist()}
+    inferred, own = scope.where(scope.start, scope.stop)
+    primaries = store.query(
+        "SELECT underlying, argMin(assumeNotNull(primary_venue), time) AS venue"
+        f" FROM raw_instruments WHERE {inferred} AND inferred AND primary_venue IS NOT NULL"
+        " GROUP BY underlying",
+        own,
+    ).to_pylist()
+    primaries += store.query(
+        "SELECT underlying, argMax(widths.venue, time) AS venue FROM raw_quote_widths AS widths"
+        f" WHERE {where} GROUP BY underlying",
+        values,
+    ).to_pylist()
+    return {row["underlying"]: row["venue"] for row in primaries}
 
 
 def whole_since(store: Store, scope: Scope) -> Time:
@@ -169,35 +164,12 @@ def gaps_in(gaps: list[Gap], scope: Scope) -> list[Gap]:
     ]
 
 
-def _oldest_open_orders(store: Store, scope: Scope) -> dict[str, dt.date]:
-    """The day of each stock's oldest order that was still good when the scope began."""
-    where, values = scope.where(0, scope.start)
-    rows = store.query(
-        f"SELECT underlying, min(day) AS first FROM (SELECT underlying, {_DAY} FROM odd_lot_orders"
-        f" WHERE {where} AND good_till_cancel AND (symbol, id) NOT IN ("
-        f"SELECT symbol, ref FROM raw_executions WHERE {where} UNION ALL"
-        f" SELECT symbol, ref FROM raw_order_statuses WHERE {where})) GROUP BY underlying",
-        values,
-    )
-    return {row["underlying"]: dt.date.fromisoformat(row["first"]) for row in rows.to_pylist()}
-
-
-def _stocks_and_days(
-    store: Store, scope: Scope, kinds: list[type[Event]] | None = None
-) -> list[tuple[str, dt.date]]:
+def _stocks_and_days(store: Store, scope: Scope) -> list[tuple[str, dt.date]]:
     where, values = scope.where(scope.start, scope.stop)
     selects = [
         f"SELECT DISTINCT underlying, {_DAY} FROM raw_{each.TABLE} WHERE {where}"
-        for each in (stored_types(store) if kinds is None else kinds)
+        for each in stored_types(store)
         if each.TOPIC != "reference"
     ]
     rows = store.query(" UNION DISTINCT ".join(selects), values).to_pylist() if selects else []
     return [(row["underlying"], dt.date.fromisoformat(row["day"])) for row in rows]
-
-
-def _shifted(day: dt.date, trading_days: int) -> dt.date:
-    for _ in range(trading_days):
-        day = next_trading_day(day)
-    for _ in range(-trading_days):
-        day = trading_day_on_or_before(day - dt.timedelta(1))
-    return day

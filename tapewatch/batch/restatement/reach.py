@@ -12,21 +12,16 @@ since 09:30:
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from infra.store import Store
-from infra.store.scope import Scope, stored_types
 from processors.rulebook.base import Rulebook
-from schemas.catalog import EVENT_TYPES
 from schemas.columns import Batch
 from schemas.events.own import OwnBust, OwnCorrection, OwnFill, OwnOrder
 from schemas.events.reference import Instrument
 from schemas.events.tape import Quote, Trade, TradeCancel, TradeCorrection
-from schemas.record import Event, type_name
+from schemas.record import Event
 from schemas.times import END_OF_TIME, HOUR, Time, date_of
 
 SymbolDay = tuple[str, dt.date]
@@ -34,14 +29,13 @@ Sources = defaultdict[SymbolDay, dict[tuple[type[Event], str], tuple[Time, Time]
 """For each symbol and day, the first and last time of each source. A source is a type of event,
 from one venue or account where the type has several."""
 
-_SOURCE_COLUMN: dict[type[Event], str] = {
+SOURCE_COLUMN: dict[type[Event], str] = {
     **dict.fromkeys((Quote, Trade, TradeCancel, TradeCorrection), "venue"),
     **dict.fromkeys((OwnOrder, OwnFill), "account"),
     Instrument: "primary_venue",
 }
 # Every rule on trades or fills hears of their amendments, whether it declares them or not.
 _AMENDMENTS = (TradeCancel, TradeCorrection, OwnBust, OwnCorrection)
-_NAMES_A_QUERY = 3_000
 
 
 class Reach:
@@ -91,7 +85,7 @@ class Reach:
 
 def note_sources(sources: Sources, batch: Batch) -> None:
     for event_type, table in batch.items():
-        column = _SOURCE_COLUMN.get(event_type)
+        column = SOURCE_COLUMN.get(event_type)
         names = table[column].fill_null("") if column else pa.repeat("", len(table))
         # New York's midnight falls on the hour, so all of one hour belongs to one day.
         hours = table["time"].to_numpy() // HOUR
@@ -105,34 +99,3 @@ def note_sources(sources: Sources, batch: Batch) -> None:
             own, source = sources[row["symbol"], days[row["hour"]]], (event_type, row["source"])
             first, last = own.get(source, (END_OF_TIME, 0))
             own[source] = min(first, row["time_min"]), max(last, row["time_max"])
-
-
-def stored_sources(store: Store, symbols: Collection[str], days: Scope, only: str = "1") -> Sources:
-    """The store's sources for these symbols. `only` is a further condition in SQL."""
-    sources: Sources = defaultdict(dict)
-    event_types = stored_types(store)
-    for where, values in of_symbols(symbols, days.start, days.stop):
-        sql = " UNION ALL ".join(
-            f"""
-            SELECT toString(symbol) AS name, '{type_name(each)}' AS event_type,
-                ifNull(toString({_SOURCE_COLUMN.get(each, "''")}), '') AS source,
-                toUnixTimestamp64Nano(min(time)) AS first, toUnixTimestamp64Nano(max(time)) AS last
-            FROM raw_{each.TABLE} WHERE {where} AND {only} GROUP BY name, source, toDate(time)
-            """
-            for each in event_types
-        )
-        for row in store.query(sql, values).to_pylist() if sql else ():
-            source = EVENT_TYPES[row["event_type"]], row["source"]
-            sources[row["name"], date_of(row["first"])][source] = row["first"], row["last"]
-    return sources
-
-
-def of_symbols(
-    symbols: Collection[str], start: Time, stop: Time
-) -> Iterator[tuple[str, dict[str, Any]]]:
-    """SQL conditions that together select these symbols, each short enough to send."""
-    where, values = Scope().where(start, stop)
-    names = sorted(symbols)
-    for at in range(0, len(names), _NAMES_A_QUERY):
-        some = {"symbols": names[at : at + _NAMES_A_QUERY]}
-        yield f"{where} AND symbol IN {{symbols:Array(String)}}", values | some

@@ -15,7 +15,7 @@ from tapewatch.console.decisions import workflow
 from tapewatch.console.queries.deadlines import Clock
 from tapewatch.console.queries.evidence import evidence_page, span_of
 from tapewatch.console.queries.rows import RequestRefused, Row, csv_text, plain
-from tapewatch.console.queries.rulebooks import basis_of
+from tapewatch.console.queries.rulebooks import basis_of, key_of
 from tapewatch.console.queries.time_and_sales import events_in, row_of
 from tapewatch.console.serving.rendering import SCRIPTS, asset, render_file
 from tapewatch.rulebooks import kept_rulebooks, whole_text
@@ -67,7 +67,7 @@ def export_case(store: Store, actor: str, case: Row, clock: Clock, comments: boo
 def _files(
     store: Store, case: Row, clock: Clock, comments: bool, lacking: list[str]
 ) -> Iterator[tuple[str, str]]:
-    trail, kinds = [], stored_types(store)
+    trail, kinds, rulebooks = [], stored_types(store), {}
     for alert in case["alerts"]:
         name, page = _file_name(alert["id"]), evidence_page(store, alert["id"], clock)
         # Other alerts and other cases are no part of this one.
@@ -76,6 +76,7 @@ def _files(
         history = history if comments else [each | {"comment": ""} for each in history]
         page |= {"related": [], "history": history}
         trail += history
+        rulebooks[key_of(page["alert"])] = alert["rulebook"]
         yield f"{name}.html", render_file("evidence.html", page, scripts_beside=True)
         data = {key: page[key] for key in ("alert", "quotes", "depth", "timeline", "history")}
         yield f"{name}.json", msgspec.json.format(msgspec.json.encode(plain(data)).decode())
@@ -91,11 +92,13 @@ def _files(
     columns = workflow.TRAIL_COLUMNS
     yield "audit-trail.csv", csv_text(columns, ([x.get(c) for c in columns] for x in trail))
     texts, usual = kept_rulebooks(store), {built_in(name).label: name for name in BUILT_IN}
-    for label in sorted({alert["rulebook"] for alert in case["alerts"]}):
-        if label in texts or label in usual:
-            yield f"rulebook-{_file_name(label)}.toml", texts.get(label) or whole_text(usual[label])
+    for key, label in sorted(rulebooks.items()):
+        # The digest is in the file's name only where the case has two sets of values for a label.
+        name = _file_name(key if list(rulebooks.values()).count(label) > 1 else label)
+        if key in texts or key in usual:
+            yield f"rulebook-{name}.toml", texts.get(key) or whole_text(usual[key])
         else:
-            lacking.append(f"The store has no copy of the rulebook {label}.")
+            lacking.append(f"The store has no copy of the rulebook {key}.")
     yield from ((name, asset(name)) for name in SCRIPTS)
 
 

@@ -10,9 +10,10 @@ from typing import NamedTuple
 from infra.store import Store
 from processors.market.calendar import session_under
 from processors.rulebook.base import Rulebook
+from schemas.outputs.results import RULEBOOK_DIGEST
 from schemas.times import DAY, Time
 from tapewatch.console.queries.rows import Instant, Row, select
-from tapewatch.console.queries.rulebooks import BUILT_IN_ONLY, KnownRulebooks, rulebooks_in
+from tapewatch.console.queries.rulebooks import BUILT_IN_ONLY, KnownRulebooks, key_of, rulebooks_in
 
 _LONG_WEEKEND = 4 * DAY
 _HAS_ITS_OWN_REQUEST = '"request_by":"'
@@ -24,11 +25,12 @@ def _figure(name: str) -> str:
     return f"toUnixTimestamp64Nano(parseDateTime64BestEffortOrZero({text}, 9))"
 
 
-_WINDOW_ROW = """indexOf(
-    {window_keys:Array(String)},
-    if(multiSearchAny(figures, {windowless:Array(String)}), '', concat(
-        rulebook, ' ', kind, ' ',
-        toString(arrayCount(era -> era <= toUnixTimestamp64Nano(time), {eras:Array(Int64)}))
+_DIGEST = f"simpleJSONExtractString(figures, '{RULEBOOK_DIGEST}')"
+_WINDOW_ROW = f"""indexOf(
+    {{window_keys:Array(String)}},
+    if(multiSearchAny(figures, {{windowless:Array(String)}}), '', concat(
+        rulebook, if(empty({_DIGEST}), '', concat('+', {_DIGEST})), ' ', kind, ' ',
+        toString(arrayCount(era -> era <= toUnixTimestamp64Nano(time), {{eras:Array(Int64)}}))
     ))
 )"""
 DEADLINES = f"""
@@ -122,7 +124,7 @@ def named_deadlines(alert: Row, times: list[Time], windows: Windows | None = Non
     *window_ends, deadline, request_by = times
     windows = windows or _windows(BUILT_IN_ONLY)
     era = bisect_right(windows.era_starts, alert["time"])
-    names = windows.names.get(f"{alert['rulebook']} {alert['kind']} {era}", {})
+    names = windows.names.get(f"{key_of(alert)} {alert['kind']} {era}", {})
     named = list(zip(window_ends, names.values(), strict=False))
     if request_by > 0:
         named.append((request_by, "The firm's request for review"))

@@ -8,6 +8,7 @@ from infra.store.scope import Scope
 from schemas.outputs.results import SEVERITIES
 from schemas.times import MINUTE, at
 from tapewatch.console.queries.alerts import list_episodes
+from tapewatch.console.queries.coverage import coverage_of
 from tapewatch.console.queries.doubts import count_doubts, unchecked
 from tapewatch.console.queries.filters import AlertFilter
 from tapewatch.console.queries.market_events import market_events
@@ -58,7 +59,10 @@ def stored_days(store: Store) -> list[dt.date]:
     """The days with something to report. Quotes are too many to scan, so only their last counts."""
     days = " UNION DISTINCT ".join(
         f"SELECT DISTINCT toDate(time) AS day FROM raw_{table}"
-        for table in ("trades", "alerts", "rulings", "executions", "order_statuses", "quote_widths")
+        for table in (
+            *("trades", "own_fills", "alerts", "rulings", "executions", "order_statuses"),
+            "quote_widths",
+        )
     )
     days += " UNION DISTINCT SELECT toDate(max(time)) FROM raw_quotes HAVING count() > 0"
     days += " UNION DISTINCT SELECT DISTINCT day FROM raw_ticks_not_kept"
@@ -83,6 +87,7 @@ def day_report(store: Store, day: dt.date) -> Row:
         "ticks_not_kept": len(lacking),
         "doubts": count_doubts(store, whole_day.query()),
         "unchecked": [] if lacking else unchecked(store, bounds),
+        "coverage": coverage_of(store, day),
         "events": market_events(store, day, day),
         "totals": tables["totals"][0],
         "episodes": list_episodes(store, whole_day, bounds["end"], TOP),

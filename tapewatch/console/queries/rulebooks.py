@@ -1,5 +1,6 @@
 """The rulebooks that a store's alerts were raised under. No code of a firm's is loaded for them."""
 
+import json
 from typing import NamedTuple
 
 from infra.store import Store
@@ -8,6 +9,7 @@ from processors.market.hours import with_class_hours
 from processors.rulebook.base import Rulebook
 from processors.rulebook.parse import BUILT_IN, built_in
 from processors.rules.declarations import AlertKind
+from schemas.outputs.results import RULEBOOK_DIGEST, rulebook_key
 from schemas.times import DAY, END_OF_TIME, Time
 from tapewatch.batch.night_before import instruments_with_hours
 from tapewatch.console.queries.rows import BETWEEN, Row, select
@@ -38,7 +40,7 @@ class KnownRulebooks(NamedTuple):
         return AlertKind("undeclared", title, _UNDECLARED_GIST, subject="market", rests_on=())
 
     def basis_of(self, alert: Row) -> Basis:
-        label = alert["rulebook"]
+        label = key if (key := key_of(alert)) in self.by_label else alert["rulebook"]
         return Basis(self.labelled(label), self.kind(alert["kind"], label))
 
 
@@ -50,6 +52,13 @@ class Basis(NamedTuple):
 
 
 BUILT_IN_ONLY = KnownRulebooks({each.label: each for each in map(built_in, BUILT_IN)})
+
+
+def key_of(alert: Row) -> str:
+    """The key of the values that judged an alert. Its figures may be JSON text."""
+    figures = alert.get("figures") or {}
+    figures = json.loads(figures) if isinstance(figures, str) else figures
+    return rulebook_key(alert["rulebook"], figures.get(RULEBOOK_DIGEST))
 
 
 def rulebooks_in(store: Store) -> KnownRulebooks:

@@ -12,6 +12,7 @@ from schemas.outputs.results import SEVERITIES
 from schemas.times import DAY, SECOND, Time, date_of
 from tapewatch.console.decisions import cases, workflow
 from tapewatch.console.queries import alerts, doubts, people
+from tapewatch.console.queries.coverage import recent_unchecked_fills
 from tapewatch.console.queries.evidence import (
     evidence_page,
     review_request,
@@ -80,6 +81,7 @@ def _around_the_queue(call: Call, chosen: AlertFilter) -> Row:
     doubt_query = {name: x for name, x in chosen.query().items() if name in doubts.FILTERS}
     return _for_steps(call) | {
         "gaps": open_gaps(store),
+        "unchecked_fills": recent_unchecked_fills(store, today - BANNER_DAYS),
         "is_silent": clock.now - clock.latest > SILENCE,
         "doubts": sum(row["doubts"] for row in doubts.count_doubts(store, doubt_query)),
         "doubt_query": doubt_query,

@@ -16,6 +16,7 @@ from jinja2.runtime import Context
 from markupsafe import Markup
 
 from schemas.outputs import doubts
+from schemas.outputs.coverage import FILL_REASONS
 from schemas.symbols import series_of
 from schemas.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND, Time, date_of, format_clock
 from tapewatch.console.decisions.workflow import ACTIONS, MAX_COMMENT, REASONS, deed_of
@@ -202,6 +203,7 @@ _templates.globals.update(
     ACTIONS=ACTIONS,
     REASONS=REASONS,
     DOUBTS=doubts.REASONS,
+    FILL_REASONS=FILL_REASONS,
     MAX_COMMENT=MAX_COMMENT,
 )
 _templates.filters.update(
