@@ -34,7 +34,9 @@ class Desk:
             file = write_events(Path(scratch, "day.jsonl"), events)
             tape = Tape(open_sources([file], ReadOptions()), Selection(), Path(scratch))
             replay = Replay(tape, rules, lambda: self.store, self.location, Settings(), **flags)
-            return replay.directly(results)
+            settled = replay.directly(results)
+            self.printed, self.checked = list(results.results()), results.checked()
+            return settled
 
     def rejudge(self, rules=MODERN):
         return rejudge(self.store, StoreAlone(rules), everything_in(self.store, Scope()))

@@ -46,7 +46,7 @@ def test_judging_one_day_again_loses_no_alert(desk, events):
 
 def test_a_days_file_alone_does_not_withdraw_an_alert_that_rests_on_the_night_before(desk):
     desk.replay(OVERNIGHT)
-    assert desk.replay([STRAY]).changes.left["not covered"] == 1
+    assert desk.replay([STRAY]).changes.records == []
     assert desk.rows("SELECT ref, status FROM alerts") == [("t1", "open")]
 
 
@@ -61,6 +61,4 @@ def test_a_trade_stops_counting_as_unchecked_once_its_quote_has_come(desk, toget
     assert desk.rows("SELECT ref FROM doubts") == []
     assert desk.backtest().unchecked == [("obvious_error", "no_quote", 1)]
     desk.replay([quoted, traded] if together else [quoted])
-    if not together:
-        desk.rejudge()
     assert desk.rows("SELECT ref FROM unchecked_trades") == []

@@ -108,8 +108,7 @@ def test_a_tape_that_is_sorted_on_disk_is_compared_a_slice_at_a_time(desk, monke
 )
 def test_files_that_hold_less_replace_nothing(desk, less):
     desk.replay([OPEN, ERROR])
-    restated = desk.replay(less)
-    assert (restated.changes.left["not covered"], replaced(desk)) == (1, [])
+    assert (desk.replay(less).changes.differences, replaced(desk)) == ([], [])
     assert desk.rows(ALERTS) == [("error", "open", "", 0)]
 
 

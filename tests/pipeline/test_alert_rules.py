@@ -19,7 +19,11 @@ NAMES = re.findall(r"alert: (\w+)", RULES.read_text())
 STATE = 'tapewatch_topic_state{{topic="quotes",partition="0",state="{}"}}'.format
 GAPS = 'tapewatch_gaps_total{topic="quotes"}'
 RULEBOOK = 'tapewatch_rulebook_info{rulebook="classic/1"}'
+DELAY, NOTIFY_UP = (f'tapewatch_notify_{x}{{name="desk"}}' for x in ("delay_seconds", "up"))
 HEALTHY = {
+    DELAY: "2x20",
+    NOTIFY_UP: "1x20",
+    'tapewatch_notify_lag_offsets{name="desk"}': "4x20",
     'up{job="tapewatch"}': "1x20",
     RULEBOOK: "1x20",
     'tapewatch_blind{partition="0"}': "0x20",
@@ -44,6 +48,8 @@ CASES = {
     ),
     "a backlog": ({'tapewatch_lag_offsets{role="rules"}': "0+5000x20"}, "TapewatchLag"),
     "a full disk": ({'tapewatch_store_up{instance="sink"}': "1x10 0x9"}, "TapewatchStoreDown"),
+    "a slow receiver": ({DELAY: "0x10 90x9"}, "TapewatchDeliveryBehind"),
+    "no notify": ({NOTIFY_UP: "1x10 0x9"}, "TapewatchDeliveryStopped"),
     "half an upgrade": ({RULEBOOK.replace("classic", "modern"): "1x20"}, "TapewatchMixedRulebooks"),
 }
 

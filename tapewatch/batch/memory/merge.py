@@ -31,7 +31,7 @@ def beside_the_stored(
     """The new events with keys that overwrite no other event, and the stored ones they lack.
 
     An event with no id has its place within its instant in its key. A repeat must take the stored
-    event's place, and any other event a place after the stored ones.
+    event's place, and any other event whose place is taken goes after the stored ones.
     """
     key = list(event_type.KEY)
     if not (len(new) and len(stored)):
@@ -59,13 +59,18 @@ def _places(
     repeatable: defaultdict[Event, deque[int]] = defaultdict(deque)
     for event in to_records(event_type, free.sort_by("seq")):
         repeatable[replace(event, seq=-1)].append(event.seq)
-    highest = taken.group_by(instant).aggregate([("seq", "max")]).to_pylist()
-    last = {tuple(row[name] for name in instant): row["seq_max"] for row in highest}
+    used: defaultdict[tuple[object, ...], set[int]] = defaultdict(set)
+    for row in taken.select([*instant, "seq"]).to_pylist():
+        used[tuple(row[name] for name in instant)].add(row["seq"])
     events, seqs = to_records(event_type, moving), list[int | None]([None] * len(moving))
+    moved_to: dict[tuple[object, ...], int] = {}
     for row in sorted(range(len(events)), key=lambda row: events[row].seq):
-        if repeats := repeatable.get(replace(events[row], seq=-1)):
+        event = events[row]
+        at = tuple(getattr(event, name) for name in instant)
+        if repeats := repeatable.get(replace(event, seq=-1)):
             seqs[row] = repeats.popleft()
+        elif at in moved_to or event.seq in used[at]:
+            seqs[row] = moved_to[at] = (moved_to.get(at) or max(used[at])) + 1
         else:
-            at = tuple(getattr(events[row], name) for name in instant)
-            seqs[row] = last[at] = last[at] + 1
+            used[at].add(event.seq)
     return seqs

@@ -38,6 +38,7 @@ def _ways_to_name(event_type: type, table: pa.Table) -> Iterable[tuple[pa.Table,
     elif event_type is Trade:
         yield table.append_column("ref", table["id"]), ["symbol", "time", "ref"]
     else:
-        for name in (x for x in table.column_names if x == "id" or x.endswith("_id")):
+        references = [name for name in table.column_names if name.endswith("_id")]
+        for name in ["id"] if "id" in table.column_names else references:
             named = table.select(["symbol", name]).drop_null()
             yield named.rename_columns(["symbol", "ref"]), ["symbol", "ref"]

@@ -95,7 +95,7 @@ class Settlement:
         own_rules = by_own_rules(self._rules, printed.failures)
 
         def covered(versions: Versions) -> WhyLeft | None:
-            return self._why_left(versions) or own_rules(versions)
+            return own_rules(versions) or self._why_left(versions)
 
         changes = Changes()
         causes: dict[Cause, bool] = {"restatement": True, "load": False}
