@@ -33,6 +33,7 @@ WITH_A_BROKER = {
 REPLAYS = {"replay": replays.whole_market, "options": replays.option_feed, "scale": replays.scale}
 ON_THEIR_OWN = (
     "readers",
+    "growth",
     "odd_lot_print",
     "book_order",
     "own_orders",

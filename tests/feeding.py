@@ -39,11 +39,13 @@ class Handler:
         )
         self._producer.list_topics(timeout=30)
 
-    def send(self, event, value):
-        topic = event.TOPIC
+    def send(self, event, value, producer=""):
+        topic, headers = event.TOPIC, Marks(producer=producer).headers()
         if event.underlying in self._through_inbox:
             topic, value = "inbox", to_json(event)
-        self._producer.produce(self._cluster.name(topic), value, key=event.underlying)
+        self._producer.produce(
+            self._cluster.name(topic), value, key=event.underlying, headers=headers
+        )
         self._producer.poll(0)
 
     def play(self, posts, slip=False):
@@ -57,10 +59,13 @@ class Handler:
             self.send(event, value)
         self.flush()
 
-    def say_quiet_until(self, watermark):
+    def say_quiet_until(self, watermark, quoting=()):
+        """`quoting` names the producers of quotes that say so too."""
         for topic, partition in self._cluster.lanes(INPUT_TOPICS):
-            headers = Marks(watermark=watermark).headers()
-            self._producer.produce(self._cluster.name(topic), partition=partition, headers=headers)
+            for producer in ("", *(quoting if topic == "quotes" else ())):
+                headers = Marks(watermark=watermark, producer=producer).headers()
+                name = self._cluster.name(topic)
+                self._producer.produce(name, partition=partition, headers=headers)
         self.flush()
 
     def flush(self):

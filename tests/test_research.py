@@ -7,6 +7,7 @@ import re
 from decimal import Decimal
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.csv
 import pytest
 
@@ -36,6 +37,8 @@ def test_the_tables_are_those_of_the_store(tmp_path):
     with open_store(str(tmp_path / "store"), Settings()) as store:
         fill(store, whole_day())
         for name, table in found.items():
+            if name == "loads":  # The store was filled with no file.
+                continue
             names = ", ".join(f"`{each}`" for each in table.column_names)
             assert store.query(f"SELECT {names} FROM {name}").num_rows == len(table), name
         stored = store.query("SELECT id, time, summary FROM alerts ORDER BY time, underlying, seq")
@@ -97,3 +100,52 @@ def test_a_bad_row_of_a_frame_is_named_and_warned_of():
 def test_what_cannot_be_used_is_explained(data, choices, message):
     with pytest.raises(tapewatch.InputError, match=message):
         tapewatch.check(*data, **choices)
+
+
+def test_a_frame_may_hold_its_text_as_polars_does():
+    def text(value):
+        return pa.array([value], pa.string_view())
+
+    venue = pa.DictionaryArray.from_arrays(pa.array([0], pa.uint32()), text("XCBO"))
+    columns = {"time": text("2024-06-03 10:00:05"), "symbol": text("XYZ240621C00050000")}
+    columns |= {"id": text("2"), "venue": venue, "price": [3.1], "size": [10]}
+    found = tapewatch.check(pa.table(columns | {"bid": [2.4], "ask": [2.5]}), rules="auto")
+    assert found.alerts["kind"].to_pylist() == ["obvious_error"]
+
+
+BLOTTER = """When,Ticker,Expiration,Right,Strike,Account,Side,Price,Quantity
+2026-06-02 10:00:00,XYZ,,,,A1,buy,20,100
+2026-06-02 10:00:01,XYZ,2026-12-18,call,50,A2,buy,2,1
+2026-06-02 10:00:02,XYZ,,,0.00,A1,buy,20,100
+2026-06-02 10:00:03,XYZ,,call,50,A1,buy,2,1
+"""
+BLOTTER_MAP = """type = "own_fill"
+[columns]
+time = "When"
+symbol = "Ticker"
+expiry = "Expiration"
+right = "Right"
+strike = "Strike"
+account = "Account"
+side = "Side"
+price = "Price"
+size = "Quantity"
+[constants]
+venue = "B"
+"""
+
+
+def test_a_blotter_may_hold_stocks_and_options_and_takes_its_owners_from_the_flag(tmp_path):
+    found = tapewatch.check(
+        save(tmp_path, "blotter.csv", BLOTTER),
+        column_map=save(tmp_path, "map.toml", BLOTTER_MAP),
+        owner={"A1": "DESK"},
+    )
+    (letter,) = found["dead_letters"].to_pylist()
+    assert letter["source"].endswith("blotter.csv:5")
+    assert "Expiration" in letter["reason"]
+    fills = found["own_fills"].select(["symbol", "owner"]).to_pydict()
+    assert fills == {
+        "symbol": ["XYZ", "XYZ261218C00050000", "XYZ"],
+        "owner": ["DESK", None, "DESK"],
+    }

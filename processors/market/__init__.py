@@ -117,11 +117,14 @@ class Market:
             self.session, self.quiet_until = today._replace(start=self.session.start), 0
 
     def forget_expired_series(self) -> None:
-        """Drops the terms and states of series that no trade or correction can still name."""
-        board, oldest = self.board, self.session.day - _EXPIRED_SERIES_KEPT
-        for by_symbol in (self.series_multipliers, board.suspended, board.halts):
-            for symbol in [x for x in by_symbol if (s := series_of(x)) and s.expiry < oldest]:
+        for by_symbol in (self.series_multipliers, self.board.suspended, self.board.halts):
+            for symbol in list(filter(self.has_long_expired, by_symbol)):
                 del by_symbol[symbol]
+
+    def has_long_expired(self, symbol: str) -> bool:
+        """Whether it is a series that no trade or correction can still name."""
+        series = series_of(symbol)
+        return series is not None and series.expiry < self.session.day - _EXPIRED_SERIES_KEPT
 
     def multiplier(self, symbol: str) -> int:
         return self.series_multipliers.get(symbol, self.instrument.multiplier)

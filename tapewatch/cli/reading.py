@@ -74,7 +74,7 @@ owner_option = click.option(
     metavar="ACCOUNT=OWNER",
     multiple=True,
     callback=_owners,
-    help="Who stands behind these FIX accounts, as in A1,A2=DESK. May be repeated.",
+    help="Who stands behind these accounts, as in A1,A2=DESK. May be repeated.",
 )
 _FLAGS = [
     click.option(

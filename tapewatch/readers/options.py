@@ -25,7 +25,7 @@ class ReadOptions:
     root: Sequence[tuple[str, str]] = ()
     """Option roots, each with its underlying."""
     owner: Sequence[tuple[str, str]] = ()
-    """Accounts in FIX, each with its owner."""
+    """Accounts, each with its owner."""
 
     def check(self) -> None:
         """Raises ValueError for a bad value from Python. The command line checks its own flags."""

@@ -68,6 +68,8 @@ def recognise(paths: Sequence[Path], options: ReadOptions) -> Recognised:
     for reason in passed_over:
         if not isinstance(reason, UnknownLayout):
             _pass_over(str(reason))
+    for source in sources:
+        source.owners = dict(options.owner)
     tables = [source for source in sources if isinstance(source, TableSource)]
     for path, (layout, _) in zip(plans, maps, strict=True):
         if all(table.layout is not layout for table in tables):

@@ -62,6 +62,8 @@ class Source(ABC):
     """False for a vendor's file, whose trade ids are numbers that different trades may share."""
     is_numbered = False
     """True if its events have their `seq` already, as those of the store do."""
+    owners: Mapping[str, str] = {}
+    """By account, the owner of those orders and fills that the file gives none."""
     unknown_codes: Mapping[tuple[str, str], int] = {}
     """The latest `read`'s count of rows with each unknown code, keyed as ("exchange", "Z9")."""
 

@@ -18,7 +18,7 @@ def as_files(data: Iterable[Any], folder: Path) -> list[Path]:
             paths.append(Path(each).expanduser())
         else:
             paths.append(folder / f"frame {number}")
-            pq.write_table(_table(each, paths[-1].name), paths[-1], compression="none")
+            _write(each, paths[-1])
     if not paths:
         raise UnreadableFile("give at least one file, folder or data frame")
     return paths
@@ -29,13 +29,23 @@ def _flat(data: Iterable[Any]) -> Iterator[Any]:
         yield from _flat(each) if isinstance(each, list | tuple | Iterator) else [each]
 
 
-def _table(frame: Any, name: str) -> pa.Table:
+def _write(frame: Any, path: Path) -> None:
     try:
         if hasattr(frame, "select_dtypes"):  # pandas, where one column may hold text and numbers
             frame = frame.astype({x: "string" for x in frame if _is_mixed(frame[x])})
-        return pa.table(frame)
+        table = pa.table(frame)
+        columns = list(map(_writable, table.columns))
+        pq.write_table(pa.table(columns, table.column_names), path, compression="none")
     except (pa.ArrowException, TypeError, ValueError) as error:
-        raise UnreadableFile(f"{name}: it cannot be read as a table ({error})") from None
+        raise UnreadableFile(f"{path.name}: it cannot be read as a table ({error})") from None
+
+
+def _writable(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Polars gives a categorical as a dictionary of string views, which Arrow cannot write."""
+    if not (pa.types.is_dictionary(column.type) and column.type.value_type == pa.string_view()):
+        return column
+    chunks = [each.dictionary.cast(pa.string()).take(each.indices) for each in column.chunks]
+    return pa.chunked_array(chunks, pa.string())
 
 
 def _is_mixed(column: Any) -> bool:

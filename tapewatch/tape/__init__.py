@@ -21,6 +21,7 @@ from tapewatch.tape.by_symbol import merged
 from tapewatch.tape.coverage import Coverage
 from tapewatch.tape.file_read import FileRead, digest_of_file
 from tapewatch.tape.overlap import LINE_BITS
+from tapewatch.tape.owners import with_owners
 from tapewatch.tape.part import Part, Partitioner
 from tapewatch.tape.primaries import Primaries
 from tapewatch.tape.remarks import remarks
@@ -170,7 +171,7 @@ class Tape:
                 gate.count(source.name, row_count(batch), letters)
             except Flood as flood:
                 raise UnreadableFile(str(flood)) from None
-            chosen = self.selection.apply(batch).items()
+            chosen = with_owners(self.selection.apply(batch), source.owners).items()
             read.add(row_count(batch), len(letters), dict(chosen))
             yield {kind: _from_source(table, index) for kind, table in chosen}, letters, done
 

@@ -2,11 +2,14 @@
 
 import threading
 import time
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
+from itertools import islice
 
 from processors.rulebook.parse import built_in
-from schemas.outputs.results import Alert
-from schemas.times import SECOND
+from schemas.events.tape import Quote, Trade
+from schemas.outputs.results import Alert, Ruling
+from schemas.times import SECOND, format_time
+from tapewatch.testing import event
 from tests.deployment import eventually
 from tests.faults.dying import INBOX_STEPS
 from tests.faults.trial import FAULTS, Trial
@@ -14,12 +17,14 @@ from tests.feeding import Handler, avro, stored_alerts
 from tests.streams import market
 
 PATIENCE = 10
+NAMED = "NAME"
+"""A stock whose quotes come from a named producer for each venue."""
 _MOST_SECONDS = 2 * 3_600
 
 
 class LiveTrial(Trial):
-    # The last comes by the inbox, to a partition of its own: time waits for topics, not producers.
-    live_stocks = ("LIVB", "LIVE", "LIVG", "INBX")
+    # The last comes by the inbox, to a partition of its own, since it names no producer.
+    live_stocks = ("LIVB", "LIVE", "LIVG", NAMED, "INBX")
 
     def __enter__(self):
         self.deployment.env |= {
@@ -29,7 +34,9 @@ class LiveTrial(Trial):
         super().__enter__()
         self.rejudge = self.deployment.start("rejudge", "--watch")
         self.handler = Handler(self.deployment, through_inbox=["INBX"])
+        self.handlers = {venue: Handler(self.deployment) for venue in "BC"}
         self.events, self.held, self.lag = [], set(), 0
+        self.retried, self.requests = [], []
         self._ending = threading.Event()
         self._feeder = threading.Thread(target=self._feed, daemon=True)
         self._feeder.start()
@@ -46,7 +53,7 @@ class LiveTrial(Trial):
         self._ending.set()
         self._feeder.join()
         eventually(lambda: not any(self.deployment.cluster.lag(*self._inbox()).values()))
-        self.handler.say_quiet_until(time.time_ns())
+        self.handler.say_quiet_until(time.time_ns(), list(self.handlers))
         expected = market.replayed(self.events, built_in("classic"))
         assert self.rejudge.running, self.rejudge.output
         wanted = market.open_alerts(expected)
@@ -54,6 +61,7 @@ class LiveTrial(Trial):
             lambda: market.open_alerts(stored_alerts(self.deployment, self.live_stocks)) == wanted,
             700,
         )
+        self._check_rulings()
         assert "None gained, lost or changed." in self.deployment.run("rejudge").stdout
         on_topic = self.deployment.committed("alerts")
         alerts = [x for x in on_topic if type(x) is Alert and x.underlying in self.live_stocks]
@@ -65,13 +73,54 @@ class LiveTrial(Trial):
             f"(SELECT count() FROM {x} WHERE {stocks})" for x in ("quotes", "trades")
         )
         assert self.deployment.sql(f"SELECT {counts} AS events") == [{"events": len(self.events)}]
-        assert self.deployment.sql("SELECT * FROM dead_letters WHERE cause != 'late'") == []
+        others = "SELECT * FROM dead_letters WHERE cause NOT IN ('late', 'duplicate')"
+        assert self.deployment.sql(others) == []
+        duplicates = self.deployment.sql(
+            "SELECT source FROM dead_letters WHERE cause = 'duplicate'"
+        )
+        assert len(duplicates) <= len(self.retried)
         return super().check() + len(expected)
 
-    def stall(self, topics, seconds):
-        self.held = set(topics)
+    def _check_rulings(self):
+        due = market.replayed([*self.events, *self.requests], built_in("classic"), Ruling)
+        assert len(due) == len(self.requests)
+        sql = f"SELECT id, outcome FROM rulings WHERE underlying IN {self.live_stocks}"
+        stored = {row["id"]: row["outcome"] for row in self.deployment.sql(sql)}
+        assert stored == {key: each.outcome for key, each in due.items()}
+
+    def stall(self, names, seconds):
+        """`names` are of topics, or of the venues whose producers name themselves."""
+        self.held = set(names)
         time.sleep(seconds)
         self.held = set()
+
+    def restart_a_producer(self):
+        """It comes back on a new connection, and sends what it had missed."""
+        self.held = {"C"}
+        time.sleep(3)
+        self.handlers["C"].flush()
+        self.handlers["C"], self.held = Handler(self.deployment), set()
+
+    def retry_a_batch(self):
+        trades = [x for x in self.events if type(x) is Trade and x.underlying != "INBX"][-1_500:]
+        self.retried += trades
+        self._send_apart(trades)
+
+    def request_late(self):
+        """The call was made ten seconds ago, and its ruling needs no command."""
+        called = time.time_ns() - 10 * SECOND
+        trades = (x for x in reversed(self.events) if type(x) is Trade and x.time < called)
+        disputed = max(islice(trades, 100), key=lambda each: each.price)
+        name = f"r{len(self.requests)}"
+        terms = {"id": name, "trade_id": disputed.id, "venue": "B", "capacity": "customer"}
+        self.requests.append(event("review_request", format_time(called), disputed.symbol, **terms))
+        self._send_apart(self.requests[-1:])
+
+    def _send_apart(self, events):
+        handler = Handler(self.deployment)
+        for each, value in zip(events, avro(events), strict=True):
+            handler.send(each, value)
+        handler.flush()
 
     def fall_behind(self):
         self.lag = 4 * SECOND
@@ -102,19 +151,28 @@ class LiveTrial(Trial):
         events = market.options(
             time.time_ns() + 3 * SECOND, _MOST_SECONDS, self.live_stocks, ticks=4
         )
-        queues = {t: deque(x for x in events if t == x.TOPIC) for t in ("quotes", "trades")}
+        queues = defaultdict(deque)
+        for each in events:
+            queues[each.TOPIC, _producer_of(each)].append(each)
         while True:
             ending, now, due = self._ending.wait(0.02), time.time_ns(), []
-            for topic, queue in queues.items():
-                until = now - (self.lag if topic == "quotes" else 0)
-                while topic not in self.held and queue[0].time < until:
+            for source, queue in queues.items():
+                until = now - (self.lag if "quotes" in source else 0)
+                while self.held.isdisjoint(source) and queue[0].time < until:
                     due.append(queue.popleft())
             due.sort(key=lambda each: each.time)
-            for event, value in zip(due, avro(due), strict=True):
-                self.handler.send(event, value)
+            for each, value in zip(due, avro(due), strict=True):
+                producer = _producer_of(each)
+                self.handlers.get(producer, self.handler).send(each, value, producer)
             self.events += due
             if ending:
-                return self.handler.flush()
+                break
+        for handler in (self.handler, *self.handlers.values()):
+            handler.flush()
+
+
+def _producer_of(event):
+    return event.venue if event.underlying == NAMED and type(event) is Quote else ""
 
 
 PROCESS_FAULTS = FAULTS | {
@@ -131,5 +189,10 @@ FEED_FAULTS = {
     "stall the trades past the patience": lambda trial: trial.stall(["trades"], PATIENCE + 5),
     "stall the whole feed": lambda trial: trial.stall(["quotes", "trades"], PATIENCE + 5),
     "let the quotes fall behind": LiveTrial.fall_behind,
+    "stall a named producer": lambda trial: trial.stall(["C"], PATIENCE / 2),
+    "stall a named producer past the patience": lambda trial: trial.stall(["C"], PATIENCE + 5),
+    "restart a named producer": LiveTrial.restart_a_producer,
+    "retry a batch": LiveTrial.retry_a_batch,
+    "send a request late": LiveTrial.request_late,
     "kill rejudge after a gap": LiveTrial.kill_rejudge,
 }

@@ -16,7 +16,7 @@ from schemas.columns import to_records, to_table
 from schemas.events.tape import Trade
 from schemas.outputs.results import Alert
 from tapewatch.testing import trade
-from tests.deployment import Deployment, tapewatch
+from tests.deployment import Deployment, eventually, tapewatch
 from tests.formats.samples import random_record
 
 
@@ -83,6 +83,18 @@ def test_time_to_live_counts_from_storage_and_can_be_lifted(store):
     assert store.raw("SELECT id FROM alerts") == b"kept\n"
     set_time_to_live(store, 0, 0)
     assert b"TTL" not in store.raw("SHOW CREATE TABLE raw_trades")
+
+
+def test_every_table_with_a_time_to_live_loses_its_old_rows_unasked(store):
+    """A merge of ClickHouse's own must remove them, since nobody runs OPTIMIZE."""
+    set_time_to_live(store, event_days=7, result_days=7)
+    limited = store.raw("SELECT name FROM system.tables WHERE engine_full LIKE '% TTL %'")
+    tables = limited.decode().split()
+    assert {"raw_quotes", "raw_alerts", "raw_fill_checks", "raw_trade_counts"} <= set(tables)
+    for table in tables:
+        store.raw(f"INSERT INTO {table} (stored_at) VALUES (now() - INTERVAL 7 DAY + 2)")
+    count = "SELECT " + " + ".join(f"(SELECT count() FROM {table})" for table in tables)
+    eventually(lambda: store.raw(count) == b"0\n")
 
 
 def test_a_failed_query_leaves_nothing_in_the_next_answer(store):

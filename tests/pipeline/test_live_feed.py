@@ -6,15 +6,19 @@ import time
 
 import pytest
 from confluent_kafka import Producer
+from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 from msgspec.structs import replace
 
 from schemas.times import HOUR, SECOND, format_time
 from streams.cluster import partition_of
 from streams.runtime.agents import Agent
-from tapewatch.testing import event, instrument, quote, trade
+from tapewatch.testing import CALL, event, instrument, quote, trade
 from tests.deployment import eventually, get, json_lines, write_events
+from tests.feeding import status_of
 from tests.streams.test_intake import encoded
 from tests.support import ROOT
+
+PUT = CALL.replace("C000", "P000")
 
 
 def producer_for(deployment):
@@ -97,15 +101,43 @@ def test_bad_messages_are_listed_and_a_repaired_one_is_sent_again(deployment):
     assert "invalid" not in deployment.run("dead-letters", "list").stdout
 
 
-def test_a_flood_of_bad_messages_stops_the_worker(deployment):
+@pytest.mark.long
+def test_a_flood_of_bad_messages_is_set_aside_and_status_says_so(deployment):
     topic, producer = deployment.cluster.name("quotes"), producer_for(deployment)
     for _ in range(1_500):
         producer.produce(topic, b'{"type": "quote"}', key="XYZ")
     producer.flush()
-    worker = deployment.start("worker", "--role", "rules", "--metrics-port", 0)
-    assert worker.finish() == 1
-    assert "more than 1,000 inputs from the topic quotes cannot be used" in worker.output
-    assert "Traceback" not in worker.output
+    worker = deployment.worker()
+    deployment.wait_until_stored(worker)
+    assert deployment.sql("SELECT count() AS letters FROM dead_letters") == [{"letters": 1_500}]
+    eventually(lambda: status_of(deployment)[0] == 1)
+    assert "most of quotes is set aside as unreadable" in deployment.run("status", status=1).stdout
+    worker.stop()
+
+
+@pytest.mark.long
+def test_a_result_that_kafka_refuses_becomes_a_dead_letter(deployment):
+    cluster = deployment.cluster
+    settings = {"max.message.bytes": "30000", "compression.type": "uncompressed"}
+    entries = [
+        ConfigEntry(*x, incremental_operation=AlterConfigOpType.SET) for x in settings.items()
+    ]
+    alerts = ConfigResource("topic", cluster.name("alerts"), incremental_configs=entries)
+    cluster.admin.incremental_alter_configs([alerts])[alerts].result()
+    venues = (f"V{number:031}" for number in range(300))
+    events = [
+        *(quote("09:59:00", "1", "2", name, CALL, ask_customer_size=5) for name in venues),
+        trade("10:00:00", "large", "2.05", 100, "B", CALL),
+        quote("09:59:00", "8.80", "9", "B", PUT),
+        trade("10:00:01", "small", "17", 1, "B", PUT),
+    ]
+    worker = deployment.worker()
+    deployment.run("publish", write_events(deployment.folder / "day.jsonl", events))
+    deployment.wait_until_stored(worker)
+    assert deployment.sql("SELECT ref FROM alerts") == [{"ref": "small"}]
+    (letter,) = deployment.sql("SELECT cause, reason FROM dead_letters")
+    assert letter["cause"] == "over_limit"
+    assert re.match("this alert has .* bytes, and Kafka takes", letter["reason"])
 
 
 def test_a_failure_during_a_graceful_stop_takes_no_snapshot(deployment):

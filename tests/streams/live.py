@@ -24,9 +24,11 @@ from tests.streams.memory import Pipeline
 class Live(Pipeline):
     """It is also `rejudge`'s view of the topics, and the sink, which starts with an empty store."""
 
-    def __init__(self, posts, store=None, step=SECOND // 4, **options):
+    def __init__(self, posts, store=None, step=SECOND // 4, producer_of=None, **options):
+        """`producer_of` gives the name under which an event is sent, if it has one."""
         super().__init__(now=posts[0].at, **options)
         self.store, self.step_length = store, step
+        self._producer_of = producer_of or (lambda event: "")
         self.events = [post.event for post in posts]
         self._posts = deque(zip(posts, avro(self.events), strict=True))
         self._stored = {}
@@ -42,13 +44,14 @@ class Live(Pipeline):
             self.now += self.step_length
             while self._posts and self._posts[0][0].at <= self.now:
                 (_, event), value = self._posts.popleft()
-                self.append((event.TOPIC, self.partition_of(event.underlying)), value)
+                headers = as_received(Marks(producer=self._producer_of(event)))
+                self.append((event.TOPIC, self.partition_of(event.underlying)), value, headers)
             for index in range(len(self.tasks)):
                 self.step(index, **how)
                 self._reports[index] = self.report(index) or self._reports.get(index)
 
     def say_quiet(self, topics=INPUT_TOPICS):
-        headers = [(name, text.encode()) for name, text in Marks(watermark=self.now).headers()]
+        headers = as_received(Marks(watermark=self.now))
         for lane in product(topics, range(len(self.tasks))):
             self.append(lane, None, headers)
 
@@ -104,6 +107,10 @@ class Live(Pipeline):
     def _fresh(self, key, items):
         start, self._stored[key] = self._stored.get(key, 0), len(items)
         return items[start:]
+
+
+def as_received(marks):
+    return [(name, text.encode()) for name, text in marks.headers()]
 
 
 def _empty(store):

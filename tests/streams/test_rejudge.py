@@ -11,9 +11,10 @@ from schemas.columns import to_table
 from schemas.events.tape import Quote, Trade, TradeCancel
 from schemas.outputs.doubts import Doubt, Gap
 from schemas.outputs.results import REJUDGED, Alert
-from schemas.times import DAY, SECOND, format_time
+from schemas.times import DAY, SECOND, date_of, format_time
 from tapewatch.batch.reconcile import reconcile
 from tapewatch.batch.rejudge import rejudge
+from tapewatch.batch.rejudge.late_facts import late_facts, misplaced_facts
 from tapewatch.batch.rejudge.stretches import stretches_of, trouble_in
 from tapewatch.testing import event, instrument, quote, trade
 from tests.streams import market
@@ -248,3 +249,18 @@ def test_alerts_whose_quotes_have_expired_are_left_alone(play, opened):
         assert live.rejudge().changes.records == []
     finally:
         opened.raw("ALTER TABLE raw_quotes REMOVE TTL")
+
+
+def test_the_watcher_finds_a_late_fact_and_a_step_on_it_but_no_late_tick(play):
+    def late(kind, seconds, sent, **terms):
+        return market.Post(at(sent), event(kind, format_time(at(seconds)), RARE, **terms))
+
+    request = late("review_request", 5, 12, id="r", trade_id="dear", venue="B", capacity="customer")
+    appeal = late("appeal", 20, 20, request_id="r")
+    live = play(with_a_late_quote(), 25)
+    live.wait_until_stored()
+    assert late_facts(live.store, 0) == misplaced_facts(live.store, 0) == {}
+    live = play([*with_a_late_quote(), request, appeal], 25)
+    live.wait_until_stored()
+    once = {("XYZ", date_of(TODAY)): 1}
+    assert late_facts(live.store, 0) == misplaced_facts(live.store, 0) == once

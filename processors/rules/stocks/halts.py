@@ -197,6 +197,9 @@ class TradesInHalts(RuleDefinition, PrintRule[_State, _Flagged]):
 
     def on_new_day(self) -> None:
         self.market.board.end_halt(self.market.underlying, MARKET_WIDE)
+        announced = self.state.announced
+        for place in [x for x in announced if self.market.has_long_expired(x.partition("\0")[0])]:
+            del announced[place]
         oldest, flagged = self.market.session.start - _AWAITS_RESUMPTION, self.state.flagged.items()
         awaiting = {
             key: flag

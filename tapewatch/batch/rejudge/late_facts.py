@@ -47,7 +47,7 @@ def misplaced_facts(store: Store, stored_since: int) -> Trouble:
         ) AS quotes USING (symbol, date) WHERE first < time
     """
     referred = f"""(
-        SELECT *, JSONExtractString(figures, 'trade_id') AS trade_id FROM rulings
+        SELECT *, JSONExtractString(figures, 'trade_id') AS trade_id FROM raw_rulings FINAL
         WHERE {_RECENT} AND status = 'referred' AND NOT JSONHas(figures, 'trade_time')
     )"""
     trades = " UNION ALL ".join(

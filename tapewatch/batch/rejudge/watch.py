@@ -6,6 +6,7 @@ troubled day is therefore judged again and again, at growing intervals.
 
 import datetime as dt
 import logging
+import re
 import threading
 import time
 from collections import Counter
@@ -88,10 +89,11 @@ class RejudgeWatcher(threading.Thread):
                 except _Stopped:
                     raise
                 except Exception as error:
-                    if str(error) != last_fault:
+                    fault = re.sub(r"\d+", "", str(error))  # A query's text has the time in it.
+                    if fault != last_fault:
                         foreseen = isinstance(error, Fatal | KafkaException)
                         log.warning("cannot rejudge yet: %s", error, exc_info=not foreseen)
-                    last_fault = str(error)
+                    last_fault = fault
                 else:
                     # The wall clock counts ClickHouse's work too, which this thread's would not.
                     self._schedule.spend(time.monotonic() - started - (self._slept - slept))

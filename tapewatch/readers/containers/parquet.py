@@ -94,7 +94,10 @@ class Parquet(Table):
 
 
 def _is_text(kind: pa.DataType) -> bool:
-    return kind in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+    return kind in (
+        *(pa.string(), pa.large_string(), pa.string_view()),
+        *(pa.binary(), pa.large_binary(), pa.binary_view()),
+    )
 
 
 def _as_json(cells: Mapping[str, pa.Array], first: int, origin: int) -> bytes:

@@ -28,7 +28,7 @@ from tapewatch.readers.tables import Layout, Table, TableSource, column_key
 from tapewatch.readers.values import clocks
 from tapewatch.readers.values.codes import listed
 from tapewatch.readers.values.rows import ABSENT, Ints, MadeIds, Rows, or_null
-from tapewatch.readers.values.series import OPTION_PREFIX, option_symbols
+from tapewatch.readers.values.series import OPTION_PREFIX, stock_or_option_symbols
 from tapewatch.readers.values.spelling import (
     EPOCHS,
     plain,
@@ -163,8 +163,7 @@ class MappedTable(TableSource):
         for name, value in self._constants.items():
             rows.columns[name] = pa.repeat(value, len(rows))
         if all(name in rows for name in SERIES):
-            symbols = option_symbols(rows, "symbol", 3 - self._plan.strike_decimals)
-            rows.columns["symbol"] = symbols.fill_null("")
+            rows.columns["symbol"] = stock_or_option_symbols(rows, 3 - self._plan.strike_decimals)
 
     def _codes(self, name: str, text: str) -> list[str]:
         """Splits a cell into codes. A cell that the map lists whole is one code."""

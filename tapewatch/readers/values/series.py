@@ -1,10 +1,12 @@
 """OCC symbols from the separate columns in which vendors describe an option."""
 
+from functools import reduce
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from tapewatch.readers.values.rows import Rows, required_code
-from tapewatch.readers.values.spelling import shown
+from tapewatch.readers.values.spelling import plain, shown
 
 OPTION_PREFIX = "O:"
 """Massive's mark on an OCC symbol."""
@@ -31,6 +33,19 @@ def option_symbols(rows: Rows, root: str, strike_places: int = 3) -> pa.Array:
     parts = {root: _root, "expiry": expiry, "right": _right, "strike": strike}
     columns = [rows.each(name, convert, pa.string()) for name, convert in parts.items()]
     return pc.binary_join_element_wise(*columns, "")
+
+
+def stock_or_option_symbols(rows: Rows, strike_places: int) -> pa.Array:
+    """A row with no expiry, right or strike is of the stock in its column `symbol`."""
+    terms = (rows.each(name, _is_given, pa.bool_()) for name in ("expiry", "right", "strike"))
+    is_option = reduce(pc.or_, terms)
+    options = option_symbols(rows.where(is_option.to_numpy(False)), "symbol", strike_places)
+    return pc.replace_with_mask(rows.columns["symbol"], is_option, options.fill_null(""))
+
+
+def _is_given(text: str) -> bool:
+    """Some brokers give a stock the strike 0."""
+    return bool(plain(text).strip("0.,"))
 
 
 def _root(text: str) -> str:
