@@ -17,6 +17,8 @@ from pathlib import Path
 from benchmarks import measure, replays, workloads
 from benchmarks.comparison import compare
 from benchmarks.connectors import connectors
+from benchmarks.delivery import delivery
+from benchmarks.late_facts import late_facts_on_a_large_day
 from benchmarks.latency import latency
 from benchmarks.releases import SECOND_RELEASE
 from benchmarks.through_kafka import beside_the_peers, many_symbols, on_the_mix, the_sink
@@ -29,8 +31,14 @@ WITH_A_BROKER = {
     "memory": many_symbols,
     "latency": latency,
     "connectors": connectors,
+    "delivery": delivery,
 }
-REPLAYS = {"replay": replays.whole_market, "options": replays.option_feed, "scale": replays.scale}
+REPLAYS = {
+    "replay": replays.whole_market,
+    "options": replays.option_feed,
+    "scale": replays.scale,
+    "late_facts": late_facts_on_a_large_day,
+}
 ON_THEIR_OWN = (
     "readers",
     "growth",
@@ -41,6 +49,8 @@ ON_THEIR_OWN = (
     "console_queries",
 )
 SECTIONS = (*REPLAYS, *WITH_A_BROKER, *ON_THEIR_OWN)
+NEVER_COMPARED = ("own_flow", "growth", "late_facts", "delivery")
+"""The first times nothing, and the others time what the second release cannot do."""
 WITH_REAL_DATA = {*REPLAYS, "peers", "sink", "memory", "latency", "own_flow"}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
@@ -73,8 +83,7 @@ del sys.argv[1:]
 if options.against:
     flags = [f"--{name}={getattr(options, name)}" for name in ("runs", "size", "symbols")]
     flags += ["--quick"] if options.quick else []
-    # own_flow counts alerts, and times nothing.
-    timed = options.sections or [name for name in SECTIONS if name != "own_flow"]
+    timed = options.sections or [name for name in SECTIONS if name not in NEVER_COMPARED]
     with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
         faults = compare(options.against, timed, flags, Path(scratch))
     sys.exit("\n".join(["", "Failed, or more than a tenth slower:", *faults]) if faults else 0)

@@ -85,5 +85,5 @@ def _too_large(record: Record, lane: str, size: int, largest: int) -> DeadLetter
     if isinstance(record, DeadLetter):
         return replace(record, reason=record.reason[:1_000] + cut, payload=record.payload[:kept])
     payload = to_json(record)
-    reason = f"this {type_name(type(record))} has {size:,} bytes, and Kafka takes {largest:,}"
+    reason = f"this {type_name(type(record))} has {size:,} bytes, too many for Kafka"
     return dead_letter(lane, "over_limit", reason + cut * (len(payload) > kept), payload[:kept])

@@ -137,7 +137,7 @@ def test_a_result_that_kafka_refuses_becomes_a_dead_letter(deployment):
     assert deployment.sql("SELECT ref FROM alerts") == [{"ref": "small"}]
     (letter,) = deployment.sql("SELECT cause, reason FROM dead_letters")
     assert letter["cause"] == "over_limit"
-    assert re.match("this alert has .* bytes, and Kafka takes", letter["reason"])
+    assert re.match("this alert has .* bytes, too many for Kafka", letter["reason"])
 
 
 def test_a_failure_during_a_graceful_stop_takes_no_snapshot(deployment):
