@@ -71,7 +71,7 @@ def name_gaps(records: Sequence[Record]) -> None:
             )
         elif not gap.revision:
             log.warning(
-                "%s began at %s: the topic was %s for longer than TAPEWATCH_STALL_PATIENCE."
+                "%s began at %s: it was %s for longer than TAPEWATCH_STALL_PATIENCE."
                 " Time goes on, and findings that rest on it are doubts",
                 where,
                 format_time(gap.time),

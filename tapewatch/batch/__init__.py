@@ -7,4 +7,6 @@ There is one driver, `run.run`, and one way to compare what it finds with what t
     backtest        the store                   print the differences
     rejudge         the store                   publish the differences
     check           files or data frames        return Arrow tables (`tapewatch.research`)
+
+`replay` first joins its files with the stored events of their days, as `memory` explains.
 """

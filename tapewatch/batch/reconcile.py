@@ -87,6 +87,11 @@ class Changes:
     left: Counter[WhyLeft] = field(default_factory=Counter)
     """How many findings were left alone, by the reason."""
 
+    @property
+    def settled_doubts(self) -> int:
+        doubts = (each for each in self.records if isinstance(each, Doubt) and each.revision)
+        return sum(each.status not in ("open", "unchecked") for each in doubts)
+
     def extend(self, other: Changes) -> None:
         self.records += other.records
         self.differences += other.differences

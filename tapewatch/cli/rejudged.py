@@ -5,7 +5,6 @@ import json
 import click
 
 from schemas.native import to_native
-from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Result, Ruling
 from schemas.times import END_OF_TIME, format_time
 from streams.event_time.gap_book import span_of
@@ -50,7 +49,7 @@ def print_outcome(
             click.echo(json.dumps({"change": "issued"} | to_native(ruling)))
         elif isinstance(ruling, Ruling):
             say(printable(f"Ruling on {ruling.ref} in {ruling.symbol}: {ruling.reason}"))
-    if settled := sum(isinstance(each, Doubt) for each in changes.records):
+    if settled := changes.settled_doubts:
         say(f"Doubts settled: {settled:,}.")
     if changes.records:
         where = "the alerts topic and the store" if published else "the store; no topics were found"

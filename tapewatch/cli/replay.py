@@ -82,6 +82,7 @@ def command(
     """
     from infra.settings import load_settings
     from infra.store import open_store
+    from schemas.events.tape import Quote, Trade
     from tapewatch.batch.replay import Replay
     from tapewatch.batch.results import LatestResults
     from tapewatch.cli import summary
@@ -120,7 +121,7 @@ def command(
                 restated = replay.through_kafka(findings, cluster)
         else:
             restated = replay.directly(findings)
-        _note_restated(restated, restates)
+        _note_restated(restated, not restates and bool(tape.counts.keys() & {Quote, Trade}))
         if restated.lacking:
             _note_lacking(restated.lacking, replay.earlier_loads)
         unchecked = summary.unchecked_in_the_store(tape, rulebook, findings)
@@ -142,13 +143,12 @@ def command(
         return summary.report_set_aside(findings, location, tape.unread)
 
 
-def _note_restated(restated: Settled, forced: bool) -> None:
-    from schemas.outputs.doubts import Doubt
+def _note_restated(restated: Settled, may_restate: bool) -> None:
     from tapewatch.cli.differences import note_left_to_their_rules
 
     changes = restated.changes
     if count := restated.stored_events:
-        remedy = "" if forced else " If the files replace those, use --restates."
+        remedy = " If the files replace those, use --restates." * may_restate
         events = f"{count:,} stored event{'s' * (count != 1)}"
         note(f"The files were judged together with {events}.{remedy}")
     if restated.replaced:
@@ -167,8 +167,8 @@ def _note_restated(restated: Settled, forced: bool) -> None:
             f"Of the alerts stored before, {alerts['lost']:,} no longer arise and are"
             f" superseded, and {alerts['changed']:,} have other figures."
         )
-    if doubts := sum(isinstance(x, Doubt) and x.status != "open" for x in changes.records):
-        note(f"Of the doubts stored before, {doubts:,} are settled.")
+    if doubts := changes.settled_doubts:
+        note(f"Stored doubts that are now settled: {doubts:,}.")
     if revised := +restated.revised:
         parts = ", ".join(f"{kind.TABLE.replace('_', ' ')} {n:,}" for kind, n in revised.items())
         note(f"Stored results that have changed, or no longer arise: {parts}.")

@@ -62,7 +62,8 @@ class LiveTrial(Trial):
             700,
         )
         self._check_rulings()
-        assert "None gained, lost or changed." in self.deployment.run("rejudge").stdout
+        said = self.deployment.run("rejudge").stdout
+        assert "None gained, lost or changed." in said, said
         on_topic = self.deployment.committed("alerts")
         alerts = [x for x in on_topic if type(x) is Alert and x.underlying in self.live_stocks]
         accused = [x for x in alerts if x.id not in expected and "doubt" not in x.figures]

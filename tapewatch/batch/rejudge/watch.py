@@ -20,7 +20,6 @@ from infra.errors import Fatal
 from infra.store import Store
 from infra.store.scope import Scope
 from processors.rulebook.base import Rulebook
-from schemas.outputs.doubts import Doubt
 from schemas.outputs.results import Ruling
 from streams.cluster import Cluster
 from streams.event_time.report import reports_of
@@ -191,10 +190,10 @@ def _log(outcome: Outcome) -> None:
         )
     if changes.records:
         tally = Counter(each.change for each in changes.differences)
-        types = Counter(map(type, changes.records))
+        rulings = sum(isinstance(each, Ruling) for each in changes.records)
         log.warning(
             "rejudged: %d alerts issued, %d superseded, %d corrected; %d doubts settled;"
             " %d rulings issued; %d fills or rulings differ and stand",
             *(tally[each] for each in ("gained", "lost", "changed")),
-            *(types[Doubt], types[Ruling], len(changes.divergences)),
+            *(changes.settled_doubts, rulings, len(changes.divergences)),
         )
