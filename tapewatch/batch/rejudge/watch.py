@@ -6,7 +6,6 @@ troubled day is therefore judged again and again, at growing intervals.
 
 import datetime as dt
 import logging
-import re
 import threading
 import time
 from collections import Counter
@@ -36,6 +35,8 @@ _FOLLOWED_SECONDS = 7 * 86_400
 _MISPLACED_SECONDS = 10
 """How often to look for misplaced facts though none is new, since their events may be."""
 _MOST_DAYS_A_ROUND = 500
+_FAULT_CHARACTERS = 80
+"""A fault is logged once. The rest of its text may hold a time or an id that changes each try."""
 _SIGNS = {
     "facts": "dead_letters",
     "ticks": "dead_letters gaps doubt_history",
@@ -88,7 +89,7 @@ class RejudgeWatcher(threading.Thread):
                 except _Stopped:
                     raise
                 except Exception as error:
-                    fault = re.sub(r"\d+", "", str(error))  # A query's text has the time in it.
+                    fault = str(error)[:_FAULT_CHARACTERS]
                     if fault != last_fault:
                         foreseen = isinstance(error, Fatal | KafkaException)
                         log.warning("cannot rejudge yet: %s", error, exc_info=not foreseen)
