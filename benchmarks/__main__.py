@@ -17,8 +17,6 @@ from pathlib import Path
 from benchmarks import measure, replays, workloads
 from benchmarks.comparison import compare
 from benchmarks.connectors import connectors
-from benchmarks.delivery import delivery
-from benchmarks.late_facts import late_facts_on_a_large_day
 from benchmarks.latency import latency
 from benchmarks.releases import SECOND_RELEASE
 from benchmarks.through_kafka import beside_the_peers, many_symbols, on_the_mix, the_sink
@@ -31,17 +29,17 @@ WITH_A_BROKER = {
     "memory": many_symbols,
     "latency": latency,
     "connectors": connectors,
-    "delivery": delivery,
 }
 REPLAYS = {
     "replay": replays.whole_market,
     "options": replays.option_feed,
     "scale": replays.scale,
-    "late_facts": late_facts_on_a_large_day,
 }
 ON_THEIR_OWN = (
     "readers",
     "growth",
+    "late_facts",
+    "delivery",
     "odd_lot_print",
     "book_order",
     "own_orders",
@@ -51,7 +49,7 @@ ON_THEIR_OWN = (
 SECTIONS = (*REPLAYS, *WITH_A_BROKER, *ON_THEIR_OWN)
 NEVER_COMPARED = ("own_flow", "growth", "late_facts", "delivery")
 """The first times nothing, and the others time what the second release cannot do."""
-WITH_REAL_DATA = {*REPLAYS, "peers", "sink", "memory", "latency", "own_flow"}
+WITH_REAL_DATA = {*REPLAYS, "peers", "sink", "memory", "latency", "own_flow", "late_facts"}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))

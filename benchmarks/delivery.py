@@ -3,13 +3,16 @@
 import os
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 from msgspec.structs import replace
 
 from benchmarks.measure import Table, scaled
+from infra.kafka.local import LocalKafka
 from infra.settings import load_settings
 from schemas.outputs.results import Alert
 from streams.cluster import Cluster
@@ -42,7 +45,7 @@ def _seconds(env, severity, posts):
     return arrivals[0] - started, arrivals[posts - 1] - started
 
 
-def delivery(broker, scratch, options):
+def main(broker):
     env, count = {"TAPEWATCH_KAFKA": broker.address}, scaled(100_000)
     events = [quote("09:59:00", "8.80", "9", "B", CALL), trade("10:00:00", "t", "17", 1, "B", CALL)]
     (critical,) = (each for each in records(events) if type(each) is Alert)
@@ -56,3 +59,11 @@ def delivery(broker, scratch, options):
     table.row("Passing unwanted alerts", f"{count / _seconds(env, 'critical', 1)[0]:,.0f}")
     first, last = _seconds(env, "high", posts := count // 20)
     table.row("Posting to a receiver on this machine", f"{posts / (last - first):,.0f}")
+
+
+if __name__ == "__main__":
+    with (
+        tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch,
+        LocalKafka(Path(scratch)) as kafka,
+    ):
+        main(kafka)

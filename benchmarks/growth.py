@@ -3,11 +3,10 @@
 import gc
 import time
 
-from processors.reporter import Output
-
 from benchmarks.measure import Table, report, scaled
 from benchmarks.shapes import OPENING, SHAPES
 from processors.engine import Engine
+from processors.market.reporter import Output
 from processors.rulebook.parse import built_in
 from schemas.columns import to_batch
 from schemas.times import END_OF_TIME

@@ -2,7 +2,9 @@
 
 import datetime as dt
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 from benchmarks import workloads
 from benchmarks.measure import Table, run, scaled
@@ -36,7 +38,7 @@ def _seconds(work, *arguments):
     return f"{time.monotonic() - started:.2f}"
 
 
-def late_facts_on_a_large_day(folder, options):
+def main(folder):
     table = Table("Late facts beside a whole market", "Work", "Ticks judged", "Wall s")
     location = folder / "store"
     replay = [sys.executable, "-m", "tapewatch", "replay", "--rules", "modern", "--store", location]
@@ -59,3 +61,8 @@ def late_facts_on_a_large_day(folder, options):
         touched = _write_blotter(blotter := folder / "blotter.jsonl", source)
         judged, usage = sum(map(ticks.get, touched)), run([*replay, blotter])
         table.row(f"{FILLS} fills {name} ({len(touched)})", f"{judged:,}", f"{usage.wall:.1f}")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory(prefix="tapewatch-") as scratch:
+        main(Path(scratch))

@@ -95,7 +95,7 @@ class Remembering:
         letters, not_kept = list[DeadLetter](), Counter[StockDay]()
         with LatestResults() as fresh:
             for tables, found, lacking in spool.drain():
-                fresh.add_digest(found._replace(letters=[], coverage=[]))
+                fresh.add_digest(found._replace(letters=[]))
                 letters += found.letters
                 not_kept.update(lacking)
                 for kind, table in tables.items():

@@ -2,14 +2,15 @@
 
 import sqlite3
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import msgspec
+import pyarrow as pa
 from msgspec.structs import astuple
 
 from schemas.catalog import RECORD_TYPES
-from schemas.columns import Batch
+from schemas.columns import Batch, to_records
 from schemas.outputs.coverage import FillCheck, TradeCount
 from schemas.outputs.dead_letters import DeadLetter
 from schemas.outputs.doubts import Doubt
@@ -46,17 +47,14 @@ class Digest(NamedTuple):
     rows: list[tuple[int, str, int, str, str, int, bytes, str]]
     letters: list[DeadLetter]
     doubts: list[tuple[str, str, str, str, bytes]]
-    coverage: list[FillCheck | TradeCount]
 
 
 def digest_of(records: Iterable[Record]) -> Digest:
-    digest = Digest([], [], [], [])
+    digest = Digest([], [], [])
     for record in records:
         if isinstance(record, Result):
             key = (record.time, record.underlying, record.seq, type_name(type(record)))
             digest.rows.append((*key, *_group(record), msgspec.msgpack.encode(record), record.id))
-        elif isinstance(record, FillCheck | TradeCount):
-            digest.coverage.append(record)
         elif isinstance(record, DeadLetter):
             digest.letters.append(record)
         elif isinstance(record, Doubt):
@@ -86,7 +84,9 @@ class LatestResults:
 
     def add(self, records: Iterable[Record]) -> None:
         """Revisions of one result must come in order."""
-        self.add_digest(digest_of(records))
+        every = list(records)
+        self.add_digest(digest_of(every))
+        self._add_coverage(every)
 
     def sink(self, batch: Batch, records: list[Record]) -> None:
         self.add(records)
@@ -96,9 +96,17 @@ class LatestResults:
             self._count(letter)
         self._db.executemany("REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?)", digest.rows)
         self._db.executemany("REPLACE INTO doubts VALUES (?, ?, ?, ?, ?)", digest.doubts)
-        counts = (each for each in digest.coverage if isinstance(each, TradeCount))
+
+    def add_coverage_among(self, tables: Mapping[type[Record], pa.Table]) -> None:
+        """A digest leaves out the counts of what was checked, so they are taken from here."""
+        for kind in (FillCheck, TradeCount):
+            if kind in tables:
+                self._add_coverage(to_records(kind, tables[kind]))
+
+    def _add_coverage(self, records: Sequence[Record]) -> None:
+        counts = (each for each in records if type(each) is TradeCount)
         self._trade_counts |= {(each.symbol, each.time, each.kind): each for each in counts}
-        checks = (each for each in digest.coverage if isinstance(each, FillCheck))
+        checks = (each for each in records if type(each) is FillCheck)
         self._db.executemany(
             "REPLACE INTO fills VALUES (?, ?)", ((repr(astuple(x)[:-1]), x.reason) for x in checks)
         )

@@ -10,9 +10,10 @@ from infra.store import Store
 from infra.store.scope import Scope, stored_types
 from processors.rulebook.base import Rulebook
 from schemas.columns import ORIGIN, to_records
+from schemas.outputs.doubts import Gap
 from schemas.outputs.results import Alert
 from schemas.record import Event
-from schemas.times import END_OF_TIME, SECOND, Time
+from schemas.times import END_OF_TIME, SECOND, Time, date_of
 from streams.inbound.flood import FloodGate
 from tapewatch.batch.memory.context import Window
 from tapewatch.batch.night_before import (
@@ -152,3 +153,45 @@ def stored_findings(store: Store, scope: Scope, types: Iterable[type[Finding]]) 
 
 def stored_alerts(store: Store, scope: Scope) -> list[Alert]:
     return to_records(Alert, store.read(Alert, *scope.where(scope.start, scope.stop)))
+
+
+def earlier_primaries(store: Store, scope: Scope) -> dict[str, str]:
+    """A worker remembers the primary market that an earlier day's opening trade showed it.
+
+    Failing that, the first that a load inferred holds from the scope's first event.
+    """
+    where, values = scope.where(0, scope.start)
+    inferred, own = scope.where(scope.start, scope.stop)
+    primaries = store.query(
+        "SELECT underlying, argMin(assumeNotNull(primary_venue), time) AS venue"
+        f" FROM raw_instruments WHERE {inferred} AND inferred AND primary_venue IS NOT NULL"
+        " GROUP BY underlying",
+        own,
+    ).to_pylist()
+    primaries += store.query(
+        "SELECT underlying, argMax(widths.venue, time) AS venue FROM raw_quote_widths AS widths"
+        f" WHERE {where} GROUP BY underlying",
+        values,
+    ).to_pylist()
+    return {row["underlying"]: row["venue"] for row in primaries}
+
+
+def whole_since(store: Store, scope: Scope) -> Time:
+    """The end of the last day on which alerts have outlived their ticks, or 0."""
+    expiring = store.raw(
+        "SELECT name FROM system.tables WHERE database = currentDatabase()"
+        " AND name IN ('raw_quotes', 'raw_trades') AND engine_full LIKE '% TTL %'"
+    )
+    where, values = Scope().where(scope.start, scope.stop)
+    lasts = [0]
+    for table in expiring.decode().split():
+        query = (
+            f"SELECT toUnixTimestamp64Nano(max(time)) FROM raw_alerts WHERE {where}"
+            f" AND ifNull(time < (SELECT minOrNull(time) FROM {table} WHERE {where}), true)"
+        )
+        lasts.append(int(store.raw(query, values)))
+    return max(lasts) and Scope(last_day=date_of(max(lasts))).stop
+
+
+def stored_gaps(store: Store) -> list[Gap]:
+    return to_records(Gap, store.read(Gap))

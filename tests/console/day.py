@@ -77,7 +77,8 @@ def fill(store, events, rules="classic"):
     events = sorted(events, key=lambda each: each.time)
     writer = Writer()
     writer.add_records(replace(each, seq=seq) for seq, each in enumerate(events))
-    writer.add_records(records(events, rules))
+    tables = store.raw("SHOW TABLES").decode().split()  # An older store lacks some.
+    writer.add_records(each for each in records(events, rules) if f"raw_{each.TABLE}" in tables)
     writer.flush(store)
 
 

@@ -98,5 +98,7 @@ def test_the_benchmarks_import_only_what_the_second_release_had():
     for listing in HERE.glob("1.0.0-*.txt"):
         for module, lines in read_listing(listing).items():
             released |= {module, *(f"{module}.{line.partition('(')[0]}" for line in lines)}
-    imported = {name for path in (ROOT / "benchmarks").glob("*.py") for name in imported_by(path)}
+    never_compared = ("growth", "shapes", "late_facts", "delivery")
+    paths = (x for x in (ROOT / "benchmarks").glob("*.py") if x.stem not in never_compared)
+    imported = {name for path in paths for name in imported_by(path)}
     assert sorted(filter(is_module, imported - released)) == []

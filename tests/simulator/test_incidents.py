@@ -84,7 +84,8 @@ def test_the_background_trades_in_both_order_systems(tmp_path):
 
 def test_every_kind_and_reason_is_planted():
     expected = simulate().expected + simulate(rules="modern").expected
-    assert {each.kind for each in expected} == built_in("modern").kinds.keys()
+    from_late_facts = {"ruling_differs"}
+    assert {each.kind for each in expected} == built_in("modern").kinds.keys() - from_late_facts
     reasons = {each.reason for each in expected if each.kind == "satisfaction_violation"}
     assert reasons == set(built_in("classic").satisfaction.severity.__struct_fields__)
     assert {each.status for each in expected} == {"open", "superseded"}

@@ -96,6 +96,7 @@ class RunInParts:
                 continue
             for tables, found, lacking in spool.drain():
                 findings.add_digest(found)
+                findings.add_coverage_among(tables)
                 for kind, table in tables.items():
                     self._writer.add(kind, table)
                 not_kept.update(lacking)

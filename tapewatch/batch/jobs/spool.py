@@ -18,7 +18,7 @@ from tapewatch.evidence.not_kept import StockDay
 
 class Entry(NamedTuple):
     tables: dict[type[Record], pa.Table]
-    digest: Digest = Digest([], [], [], [])
+    digest: Digest = Digest([], [], [])
     not_kept: Counter[StockDay] | None = None
 
 

@@ -21,12 +21,9 @@ from tapewatch.batch.jobs.spool import Entry, Spool
 from tapewatch.batch.memory.context import FROM_THE_STORE, Memory
 from tapewatch.batch.memory.merge import beside_the_stored
 from tapewatch.batch.memory.windows import Planner, first_and_last
-from tapewatch.batch.rejudge.pipeline import PartitionProgress
-from tapewatch.batch.rejudge.stretches import earlier_primaries, gaps_in, stored_gaps, whole_since
-from tapewatch.batch.rejudge.unsettled import unsettled
 from tapewatch.batch.restatement.replaced import replaced_among
 from tapewatch.batch.restatement.restated_days import RestatedDays
-from tapewatch.batch.stored import stored_window
+from tapewatch.batch.stored import earlier_primaries, stored_gaps, stored_window, whole_since
 from tapewatch.batch.stored_once import LEAST_LIVE_SEQ
 from tapewatch.evidence.not_kept import StockDay, count_by_day, in_days, ticks_noted
 from tapewatch.loads import EarlierLoads
@@ -208,7 +205,13 @@ class Recall:
 
     def _find_gaps(self, underlyings: set[str]) -> None:
         """A gap whose quotes never came still puts findings in doubt."""
-        gaps = stored_gaps(self._store) if underlyings else []
+        if not (gaps := stored_gaps(self._store) if underlyings else []):
+            return
+        # These load the Kafka clients, which a replay has no other use for.
+        from tapewatch.batch.rejudge.pipeline import PartitionProgress
+        from tapewatch.batch.rejudge.stretches import gaps_in
+        from tapewatch.batch.rejudge.unsettled import unsettled
+
         for _, scope, _ in self._memory.windows:
             for name in underlyings.intersection(scope.underlyings):
                 own = gaps_in(gaps, scope._replace(underlyings=(name,)))

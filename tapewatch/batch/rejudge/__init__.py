@@ -25,19 +25,19 @@ from streams.outbound.writer import Writer
 from tapewatch.batch.memory.context import Window
 from tapewatch.batch.reconcile import Changes, Covered, Versions, WhyLeft, by_own_rules, reconcile
 from tapewatch.batch.rejudge.pipeline import PartitionProgress, Pipeline
-from tapewatch.batch.rejudge.stretches import (
-    Stretch,
-    earlier_primaries,
-    gaps_in,
-    stored_gaps,
-    whole_since,
-    windows_of,
-)
+from tapewatch.batch.rejudge.stretches import Stretch, gaps_in, windows_of
 from tapewatch.batch.rejudge.unsettled import unsettled as unsettled_gaps
 from tapewatch.batch.results import FINDING_TYPES, Finding, LatestResults, RuleFailure
 from tapewatch.batch.rulings import settle_rulings
 from tapewatch.batch.run import run
-from tapewatch.batch.stored import source_of, stored_findings, stored_tape
+from tapewatch.batch.stored import (
+    earlier_primaries,
+    source_of,
+    stored_findings,
+    stored_gaps,
+    stored_tape,
+    whole_since,
+)
 from tapewatch.evidence.not_kept import is_whole, not_kept
 from tapewatch.tape.selection import Selection
 
