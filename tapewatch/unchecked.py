@@ -35,7 +35,7 @@ def unchecked_lines(counts: Iterable[tuple[str, str, int]]) -> list[str]:
     """A sentence for each kind of alert, reason and count, with the largest count first."""
     lines = []
     for kind, reason, count in sorted(counts, key=lambda each: (-each[2], each)):
-        trades = _count(count, "trade")
+        trades = f"{_count(count, 'trade')} or fill{'s' * (count != 1)}"
         lines.append(f"{_title(kind)}: {trades}, since {UNCHECKED_REASONS.get(reason, reason)}.")
     return lines
 

@@ -45,6 +45,37 @@ def test_a_users_rulebook_has_its_own_deadlines(blank, console, tmp_path):
     ] == "10:45"
 
 
+def test_an_alert_keeps_its_values_though_a_later_file_has_the_same_name(blank, console, tmp_path):
+    for minutes, time in ((45, "10:00:00"), (50, "11:00:00")):
+        text = f'name = "firm"\n[option_errors.request_within]\ncustomer = "{minutes}m"'
+        (path := tmp_path / f"{minutes}.toml").write_text(text)
+        keep_rulebooks(blank, own_rulebook(str(path)))
+        fill(blank, [ERROR[0], trade(time, f"t{minutes}", "9.60", 9, "B", CALL)], text)
+    found = {
+        (alert["rulebook"], deadline["time"][11:16])
+        for alert in console.alerts()
+        for deadline in alert["deadlines"]
+        if deadline["name"] == "Request from a customer"
+    }
+    assert found == {("firm/1", "10:45"), ("firm/1", "11:50")}
+
+
+def test_the_pages_count_the_fills_and_say_when_a_day_has_no_data(blank, console):
+    terms = {"account": "A", "side": "buy", "size": 1, "venue": "B"}
+    fills = [
+        event("own_fill", "10:01:00.5", CALL, id="quoted", price="9", **terms),
+        event("own_fill", "10:02:00.5", CALL.replace("C000", "P000"), id="no", price="95", **terms),
+        event("own_fill", "10:03:00.5", id="stock", price="20", **terms),
+    ]
+    fill(blank, [*ERROR, *fills])
+    reasons = blank.query("SELECT ref, reason FROM unchecked_fills ORDER BY ref").to_pydict()
+    assert reasons == {"ref": ["no", "stock"], "reason": ["no_quote", "no_rule"]}
+    for path in ("/report", "/feed"):
+        assert "1 of 3 fills checked" in console.get(path).words, path
+    assert "of the firm's fills could not be checked" in console.get("/").words
+    assert "No data that day" in console.get("/report", day="2009-01-07").words
+
+
 @pytest.mark.parametrize(
     ("bounds", "found"),
     [

@@ -26,7 +26,8 @@ def test_the_page_shows_the_reference_and_the_draft_asks_for_a_price(blank, cons
 
 def test_the_day_report_counts_the_trades_that_were_not_checked(blank, console):
     fill(blank, [trade(f"10:00:0{n}", f"t{n}", "9", 1, "B", CALL) for n in range(3)], "modern")
-    assert "3 trades, since there was no firm quote" in console.get("/report", day=DAY).words
+    report = console.get("/report", day=DAY).words
+    assert "3 trades or fills, since there was no firm quote" in report
 
 
 @pytest.mark.parametrize("root", ["SPX", "XYZ"])

@@ -17,6 +17,7 @@ from streams.outbound.transactions import send_records, transactional
 from streams.outbound.webhook import Webhook, slack_body
 from tapewatch.testing import CALL, event, quote, records, trade
 from tests.deployment import eventually, json_lines, table_digests, write_events
+from tests.feeding import status_of
 
 DAY = [
     quote("09:59:00", "8.80", "9", "B", CALL),
@@ -217,6 +218,11 @@ def test_notify_skips_nothing_after_its_offsets_have_expired(deployment, desk, r
     receiver.script = iter([(429, {"Retry-After": "3000"})])
     desk.issue("refused", 0)
     notifier.wait_for("next try in 3000s")
+
+    def waiting():
+        return status_of(deployment)[1]["delivery"]["receivers"]["desk"]["waiting"]
+
+    assert eventually(waiting) == 1
     notifier.stop()
     desk.issue("on the quiet partition", 1)
     desk.expire_offsets()

@@ -7,7 +7,7 @@ import pytest
 from schemas.outputs.results import Ruling
 from schemas.times import SECOND, format_time
 from tapewatch.testing import event, quote, trade
-from tests.deployment import eventually, write_events
+from tests.deployment import eventually, json_lines, write_events
 from tests.feeding import Handler, avro, status_of
 from tests.streams import market
 
@@ -77,3 +77,16 @@ def test_status_names_a_producer_that_has_stopped(deployment):
         assert code == 1
         assert "there is a gap in quotes from the producer feed-C" in reasons
     eventually(lambda: deployment.sql("SELECT topic FROM gaps WHERE producer = 'feed-C'"))
+
+
+def test_a_replay_through_kafka_is_judged_with_the_store_too(deployment):
+    terms = {"account": "A", "side": "buy", "price": "17", "size": 3, "venue": "B"}
+    market_data = [quote("09:59:00", "8.80", "9", "B", CALL)]
+    blotter = [event("own_fill", "10:00:00.5", CALL, id="f", **terms)]
+    deployment.run("replay", write_events(deployment.folder / "market.jsonl", market_data))
+    path = write_events(deployment.folder / "blotter.jsonl", blotter)
+    done = deployment.run("replay", "--kafka", "--format", "jsonl", path)
+    assert [each["harm"] for each in json_lines(done.stdout)] == ["2400.00"]
+    assert "1 of 1 fill checked." in done.stderr
+    assert deployment.sql("SELECT ref FROM alerts") == [{"ref": "f"}]
+    assert deployment.sql("SELECT count() AS stored FROM quotes") == [{"stored": 1}]
