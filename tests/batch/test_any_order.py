@@ -14,6 +14,7 @@ pytestmark = pytest.mark.long
 SEEDS = range(6 * int(os.environ.get("TAPEWATCH_TEST_EXAMPLES", "1")))
 
 
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_shuffled_and_repeated_loads_end_as_one_replay(desk, seed):
     chance, name = random.Random(seed), ("modern", "modern", "classic")[seed % 3]

@@ -69,11 +69,12 @@ class LiveTrial(Trial):
         accused = [x for x in alerts if x.id not in expected and "doubt" not in x.figures]
         assert not accused, [(x.symbol, x.ref, x.working[-1]) for x in accused[:20]]
         assert set(Counter((each.id, each.revision) for each in alerts).values()) == {1}
-        stocks = f"underlying IN {self.live_stocks}"
-        counts = " + ".join(
-            f"(SELECT count() FROM {x} WHERE {stocks})" for x in ("quotes", "trades")
-        )
-        assert self.deployment.sql(f"SELECT {counts} AS events") == [{"events": len(self.events)}]
+        for kind in (Quote, Trade):
+            sql = f"SELECT underlying, count() AS rows FROM {kind.TABLE} GROUP BY underlying"
+            rows = {row["underlying"]: row["rows"] for row in self.deployment.sql(sql)}
+            stored = {stock: rows[stock] for stock in self.live_stocks}
+            sent = Counter(each.underlying for each in self.events if type(each) is kind)
+            assert stored == sent, (kind.TABLE, stored, sent)
         others = "SELECT * FROM dead_letters WHERE cause NOT IN ('late', 'duplicate')"
         assert self.deployment.sql(others) == []
         duplicates = self.deployment.sql(

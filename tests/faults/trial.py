@@ -1,5 +1,6 @@
 """A simulated day sent through real processes while faults are made, then held against `replay`."""
 
+import gc
 import signal
 import sys
 import threading
@@ -152,8 +153,12 @@ class Trial:
         return server
 
     def _members(self, count):
-        cluster = Cluster(self.deployment.cluster.settings)  # as `tapewatch status` would ask
-        eventually(lambda: cluster.members(cluster.rules_group) == count)
+        def wait():
+            cluster = Cluster(self.deployment.cluster.settings)  # as `tapewatch status` would ask
+            eventually(lambda: cluster.members(cluster.rules_group) == count)
+
+        wait()
+        gc.collect()  # librdkafka can hang closing a consumer that lay unused while brokers died.
 
     def kill(self, role):
         getattr(self, role).kill()
