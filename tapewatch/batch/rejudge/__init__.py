@@ -94,6 +94,11 @@ def rejudge(
             )
             stored = findings_to_rejudge(store, scope)
             found = reconcile(stored, trial.findings, _before(trial.horizon, covered), "rejudge")
+            # A day that lacks its ticks has its new requests answered, but corrects no ruling.
+            lacking = not_kept(store, scope)
+            found.divergences = [
+                x for x in found.divergences if not x.issued or is_whole(x.issued, lacking)
+            ]
             settle_rulings(found, stored)
             changes.extend(found)
         if changes.records and not dry_run:
