@@ -58,12 +58,15 @@ def serve_health(worker: Worker, host: str, port: int | None) -> Iterator[str]:
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         stopping = threading.Event()
-        threading.Thread(target=_follow_backlogs, args=(worker, stopping), daemon=True).start()
+        follower = threading.Thread(target=_follow_backlogs, args=(worker, stopping), daemon=True)
+        follower.start()
         try:
             yield f"http://{host}:{server.server_port}"
         finally:
             stopping.set()
             server.shutdown()
+            # A request that is still with the Kafka client could hold up the process's exit.
+            follower.join(_BACKLOG_SECONDS)
 
 
 def _follow_backlogs(worker: Worker, stopping: threading.Event) -> None:
